@@ -1,0 +1,1 @@
+//! CCSDS space packets, packet streams and bounded packet queues.

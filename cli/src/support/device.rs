@@ -1,0 +1,1 @@
+//! Opening the card that `-d` names.

@@ -1,0 +1,29 @@
+//! Files by name, where `-` is standard input or output.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use anyhow::Context;
+
+pub fn is_standard(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// What to call an input in a message.
+pub fn input_name(path: &Path) -> String {
+    if is_standard(path) { "standard input".into() } else { path.display().to_string() }
+}
+
+pub fn open(path: &Path) -> anyhow::Result<Box<dyn Read + Send>> {
+    if is_standard(path) {
+        return Ok(Box::new(io::stdin()));
+    }
+    Ok(Box::new(File::open(path).with_context(|| format!("cannot open {}", path.display()))?))
+}
+
+/// Reads a text document and parses it; any error names the file.
+pub fn load<T, E: Into<anyhow::Error>>(path: &Path, parse: impl FnOnce(&str) -> Result<T, E>) -> anyhow::Result<T> {
+    let text = mil1553_text::read_document(open(path)?).with_context(|| input_name(path))?;
+    parse(&text).map_err(Into::into).with_context(|| input_name(path))
+}

@@ -1,0 +1,1 @@
+//! Ground links: packets on files, pipes, TCP and UDP.

@@ -1,0 +1,1 @@
+//! Printing, filtering and recording bus messages.

@@ -1,0 +1,13 @@
+//! What several commands share.
+
+#![allow(dead_code)]
+
+pub mod device;
+pub mod exit;
+pub mod files;
+pub mod links;
+pub mod messages;
+pub mod output;
+pub mod parse;
+pub mod progress;
+pub mod stop;

@@ -1,0 +1,1 @@
+//! The GLAST packet protocol over MIL-STD-1553B.

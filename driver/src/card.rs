@@ -1,0 +1,156 @@
+//! The interface that every card has, real or mock.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::Error;
+
+/// The controller on a card.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Chip {
+    /// UTMC SuMMIT: pending interrupts clear when another register is read after them.
+    #[default]
+    Summit,
+    /// Core1553BRM: pending interrupts clear when they are read.
+    Core1553Brm,
+}
+
+/// What stays the same while a card is open.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CardInfo {
+    /// The name to use in messages.
+    pub name: String,
+    /// The controller.
+    pub chip: Chip,
+    /// The word addresses, as the chip counts them, that are free for tables and data.
+    pub ram: RangeInclusive<u16>,
+}
+
+impl CardInfo {
+    /// Describes a card.
+    pub fn new(name: impl Into<String>, chip: Chip, ram: RangeInclusive<u16>) -> Self {
+        Self { name: name.into(), chip, ram }
+    }
+
+    /// Fails unless all `words` from `address` on are in the card's RAM.
+    #[inline]
+    pub fn check_access(&self, address: u16, words: usize) -> Result<(), Error> {
+        let end = usize::from(address).saturating_add(words);
+        if address < *self.ram.start() || end > usize::from(*self.ram.end()) + 1 {
+            return Err(Error::OutOfRange { address, words });
+        }
+        Ok(())
+    }
+}
+
+/// Why [`Card::wait`] returned.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Wake {
+    /// The card may need service.
+    Interrupt,
+    /// The time ran out.
+    Timeout,
+    /// A [`Waker`] asked for it.
+    Woken,
+}
+
+/// Ends a card's current or next [`Card::wait`] from another thread.
+#[derive(Clone)]
+pub struct Waker(Arc<dyn Fn() + Send + Sync>);
+
+impl Waker {
+    /// A waker that calls `wake`.
+    pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Self {
+        Self(Arc::new(wake))
+    }
+
+    /// Makes the wait return [`Wake::Woken`].
+    pub fn wake(&self) {
+        (self.0)();
+    }
+}
+
+impl fmt::Debug for Waker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Waker")
+    }
+}
+
+/// One channel of a card: 16-bit registers, shared RAM and an interrupt.
+///
+/// Accesses take effect in program order. The chip may use the RAM between any two words.
+pub trait Card: Send {
+    /// The card's fixed properties.
+    fn info(&self) -> &CardInfo;
+
+    /// Resets the chip by the board's own means, if it has any. RAM keeps its content.
+    fn reset(&mut self) -> Result<(), Error>;
+
+    /// Reads a register, with whatever side effect that has.
+    fn read_register(&mut self, index: u8) -> Result<u16, Error>;
+
+    /// Writes a register.
+    fn write_register(&mut self, index: u8, value: u16) -> Result<(), Error>;
+
+    /// Reads consecutive words, lowest address first.
+    fn read_ram(&mut self, address: u16, words: &mut [u16]) -> Result<(), Error>;
+
+    /// Writes consecutive words, lowest address first.
+    fn write_ram(&mut self, address: u16, words: &[u16]) -> Result<(), Error>;
+
+    /// Waits for an interrupt, for at most `timeout` on the clock of [`now`](Self::now).
+    ///
+    /// An interrupt raised since the last wait ends this one at once, so none is lost between
+    /// servicing the card and waiting again. It may also return early for no reason.
+    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error>;
+
+    /// A monotonic clock that keeps pace with the chip: the host's for hardware, bus time for
+    /// a mock. It is cheap to read, and never behind anything that the chip has done.
+    fn now(&self) -> Duration;
+
+    /// A handle that ends a wait from another thread.
+    fn waker(&self) -> Waker;
+}
+
+impl<C: Card + ?Sized> Card for Box<C> {
+    fn info(&self) -> &CardInfo {
+        (**self).info()
+    }
+
+    fn reset(&mut self) -> Result<(), Error> {
+        (**self).reset()
+    }
+
+    fn read_register(&mut self, index: u8) -> Result<u16, Error> {
+        (**self).read_register(index)
+    }
+
+    fn write_register(&mut self, index: u8, value: u16) -> Result<(), Error> {
+        (**self).write_register(index, value)
+    }
+
+    fn read_ram(&mut self, address: u16, words: &mut [u16]) -> Result<(), Error> {
+        (**self).read_ram(address, words)
+    }
+
+    fn write_ram(&mut self, address: u16, words: &[u16]) -> Result<(), Error> {
+        (**self).write_ram(address, words)
+    }
+
+    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
+        (**self).wait(timeout)
+    }
+
+    fn now(&self) -> Duration {
+        (**self).now()
+    }
+
+    fn waker(&self) -> Waker {
+        (**self).waker()
+    }
+}

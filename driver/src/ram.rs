@@ -1,0 +1,83 @@
+//! The RAM that a mock chip shares with its host.
+
+use std::any::Any;
+use std::fmt;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, Ordering};
+
+/// One word for every 16-bit address, so that no address can be out of bounds.
+const WORDS: usize = 1 << 16;
+
+/// 64K words that two threads or processes use at once. Clones share the words.
+#[derive(Clone)]
+pub struct Ram {
+    words: NonNull<[AtomicU16; WORDS]>,
+    /// Keeps `words` allocated or mapped.
+    _owner: Arc<dyn Any + Send + Sync>,
+}
+
+// SAFETY: `words` points at atomics, which any thread may use, and `_owner` is `Send`.
+unsafe impl Send for Ram {}
+// SAFETY: as for `Send`; shared access only loads and stores atomics.
+unsafe impl Sync for Ram {}
+
+impl Ram {
+    /// Zeroed RAM for use within this process.
+    #[must_use]
+    pub fn new() -> Self {
+        let owner: Arc<Vec<AtomicU16>> = Arc::new((0..WORDS).map(|_| AtomicU16::new(0)).collect());
+        Self { words: NonNull::from(owner.as_slice()).cast(), _owner: owner }
+    }
+
+    #[inline]
+    fn words(&self) -> &[AtomicU16; WORDS] {
+        // SAFETY: `_owner` keeps `WORDS` aligned words alive for as long as `self`.
+        unsafe { self.words.as_ref() }
+    }
+
+    /// Reads one word.
+    #[inline]
+    #[must_use]
+    pub fn load(&self, address: u16) -> u16 {
+        self.words()[usize::from(address)].load(Ordering::Acquire)
+    }
+
+    /// Writes one word.
+    #[inline]
+    pub fn store(&self, address: u16, value: u16) {
+        self.words()[usize::from(address)].store(value, Ordering::Release);
+    }
+
+    /// Reads consecutive words; addresses wrap, as the chip's do.
+    #[inline]
+    pub fn read(&self, mut address: u16, words: &mut [u16]) {
+        let all = self.words();
+        for word in words {
+            *word = all[usize::from(address)].load(Ordering::Acquire);
+            address = address.wrapping_add(1);
+        }
+    }
+
+    /// Writes consecutive words; addresses wrap, as the chip's do.
+    #[inline]
+    pub fn write(&self, mut address: u16, words: &[u16]) {
+        let all = self.words();
+        for &word in words {
+            all[usize::from(address)].store(word, Ordering::Release);
+            address = address.wrapping_add(1);
+        }
+    }
+}
+
+impl Default for Ram {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Ram {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Ram")
+    }
+}

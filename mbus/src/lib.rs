@@ -1,0 +1,1 @@
+//! The IAE/DLR Measurement Bus.

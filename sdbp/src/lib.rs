@@ -1,0 +1,1 @@
+//! The Herschel/Planck Satellite Data Bus Protocol over MIL-STD-1553B.

@@ -1,0 +1,141 @@
+//! Whole documents of bounded size, and TOML.
+
+use std::io::{self, Read};
+
+use serde::de::DeserializeOwned;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, Deserializer};
+
+use crate::{Utf8Reader, printable};
+
+/// The largest profile, schedule, board or parameter file: 1 MiB.
+pub const MAX_DOCUMENT_BYTES: usize = 1 << 20;
+
+/// Why a document could not be read.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Reading failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The document is larger than [`MAX_DOCUMENT_BYTES`].
+    #[error("larger than the limit of {MAX_DOCUMENT_BYTES} bytes")]
+    TooLarge,
+    /// The content is wrong.
+    #[error("line {line}: {cause}")]
+    #[non_exhaustive]
+    Invalid {
+        /// The line, counted from 1.
+        line: usize,
+        /// What is wrong there.
+        cause: String,
+    },
+}
+
+fn invalid(text: &[u8], offset: usize, cause: &str) -> Error {
+    let line = 1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count();
+    Error::Invalid { line, cause: printable(cause.trim()).into_owned() }
+}
+
+/// Reads a document of at most [`MAX_DOCUMENT_BYTES`] in any encoding that [`Utf8Reader`] takes.
+pub fn read_document(source: impl Read) -> Result<String, Error> {
+    let mut bytes = Vec::new();
+    Utf8Reader::new(source).take(MAX_DOCUMENT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > MAX_DOCUMENT_BYTES {
+        return Err(Error::TooLarge);
+    }
+    String::from_utf8(bytes).map_err(|error| {
+        invalid(error.as_bytes(), error.utf8_error().valid_up_to(), "not UTF-8 or UTF-16 text; save it as UTF-8")
+    })
+}
+
+/// Parses TOML whose keys may be in any letter case and whose lines may end in LF, CRLF or CR.
+///
+/// Keys reach `T` in lower case, so users' own names belong in values.
+pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
+    if text.len() > MAX_DOCUMENT_BYTES {
+        return Err(Error::TooLarge);
+    }
+    // DOS editors end a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').replace("\r\n", "\n").replace('\r', "\n");
+    let located = |error: toml::de::Error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        invalid(text.as_bytes(), offset, error.message())
+    };
+    let mut table = DeTable::parse(&text).map_err(|error| name_lookalike(&text, located(error)))?;
+    lower_keys(table.get_mut())
+        .map_err(|offset| invalid(text.as_bytes(), offset, "duplicate key (letter case is ignored)"))?;
+    T::deserialize(Deserializer::from(table)).map_err(located)
+}
+
+/// Word processors swap in characters that look right, so the parser's own message would puzzle.
+fn name_lookalike(text: &str, mut error: Error) -> Error {
+    if let Error::Invalid { line, cause } = &mut error {
+        let content = text.lines().nth(*line - 1).unwrap_or_default();
+        if content.contains(['\u{201C}', '\u{201D}', '\u{2018}', '\u{2019}']) {
+            cause.push_str(" (the line has typographic quotes; use \")");
+        } else if content.contains(['\u{A0}', '\u{200B}', '\u{FEFF}']) {
+            cause.push_str(" (the line has a no-break or zero-width space)");
+        }
+    }
+    error
+}
+
+/// Fails with the offset of a key that occurs twice. The parser has already bounded the depth.
+fn lower_keys(table: &mut DeTable<'_>) -> Result<(), usize> {
+    for (key, mut value) in std::mem::take(table) {
+        lower_value(value.get_mut())?;
+        let span = key.span();
+        let lowered = Spanned::new(span.clone(), key.get_ref().to_ascii_lowercase().into());
+        if table.insert(lowered, value).is_some() {
+            return Err(span.start);
+        }
+    }
+    Ok(())
+}
+
+fn lower_value(value: &mut DeValue<'_>) -> Result<(), usize> {
+    match value {
+        DeValue::Table(table) => lower_keys(table),
+        DeValue::Array(items) => items.iter_mut().try_for_each(|item| lower_value(item.get_mut())),
+        _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Debug, PartialEq, serde::Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Node {
+        rt: u8,
+        #[serde(default)]
+        child: Vec<Node>,
+    }
+
+    fn refusal(text: &str) -> String {
+        parse_toml::<Node>(text).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn case_and_line_ends_do_not_matter() {
+        let node: Node = parse_toml("RT = 1\r\n\r[[Child]]\rRt = 2").unwrap();
+        assert_eq!(node, Node { rt: 1, child: vec![Node { rt: 2, child: vec![] }] });
+    }
+
+    #[test]
+    fn errors_name_line_and_cause() {
+        assert!(refusal("rt = 1\n\nsa = 2").starts_with("line 3: unknown field `sa`"));
+        assert!(refusal("rt = 1\nRT = 2").contains("duplicate key"));
+        assert!(refusal("rt = \u{201C}1\u{201D}").contains("typographic quotes"));
+        assert!(read_document(&b"a\n\xE9"[..]).unwrap_err().to_string().starts_with("line 2: not UTF-8"));
+    }
+
+    #[test]
+    fn endless_and_deep_input_is_refused() {
+        assert!(matches!(read_document(io::repeat(b'#')), Err(Error::TooLarge)));
+        assert!(refusal(&format!("rt = {}", "[".repeat(100_000))).contains("recurs"));
+        assert!(refusal(&format!("{}b = 1", "a.".repeat(100_000))).contains("recurs"));
+    }
+}
