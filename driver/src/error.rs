@@ -24,4 +24,29 @@ pub enum Error {
         /// The length of the access.
         words: usize,
     },
+    /// A virtual bus ended, stopped answering, or broke its protocol.
+    #[error("{device}: {cause}")]
+    #[non_exhaustive]
+    BusLost {
+        /// The card's name.
+        device: String,
+        /// What became of the bus.
+        cause: String,
+    },
+    /// A virtual bus turned a request down.
+    #[error("{device}: {cause}")]
+    #[non_exhaustive]
+    Refused {
+        /// The name of the card or bus.
+        device: String,
+        /// The reason.
+        cause: String,
+    },
+}
+
+impl Error {
+    /// For `map_err`: the failure of a system call during `action`.
+    pub fn io<E: Into<io::Error>>(action: impl std::fmt::Display) -> impl FnOnce(E) -> Self {
+        move |cause| Self::Io { action: action.to_string(), cause: cause.into() }
+    }
 }

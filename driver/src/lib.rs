@@ -7,6 +7,7 @@
 mod card;
 mod error;
 mod ram;
+pub mod shared;
 
 pub use card::{Card, CardInfo, Chip, Wake, Waker};
 pub use error::Error;

@@ -6,6 +6,8 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering};
 
+use memmap2::MmapRaw;
+
 /// One word for every 16-bit address, so that no address can be out of bounds.
 const WORDS: usize = 1 << 16;
 
@@ -28,6 +30,13 @@ impl Ram {
     pub fn new() -> Self {
         let owner: Arc<Vec<AtomicU16>> = Arc::new((0..WORDS).map(|_| AtomicU16::new(0)).collect());
         Self { words: NonNull::from(owner.as_slice()).cast(), _owner: owner }
+    }
+
+    /// The RAM at the start of `map`, if that is large enough.
+    #[allow(dead_code)]
+    pub(crate) fn mapped(map: Arc<MmapRaw>) -> Option<Self> {
+        let words = NonNull::new(map.as_mut_ptr())?.cast::<[AtomicU16; WORDS]>();
+        (map.len() >= size_of::<[AtomicU16; WORDS]>() && words.is_aligned()).then(|| Self { words, _owner: map })
     }
 
     #[inline]

@@ -1,0 +1,1 @@
+//! Cards that another process serves, over the protocol of QEMU's ivshmem server.
