@@ -33,7 +33,6 @@ impl Ram {
     }
 
     /// The RAM at the start of `map`, if that is large enough.
-    #[allow(dead_code)]
     pub(crate) fn mapped(map: Arc<MmapRaw>) -> Option<Self> {
         let words = NonNull::new(map.as_mut_ptr())?.cast::<[AtomicU16; WORDS]>();
         (map.len() >= size_of::<[AtomicU16; WORDS]>() && words.is_aligned()).then(|| Self { words, _owner: map })

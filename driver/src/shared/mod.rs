@@ -1,1 +1,27 @@
 //! Cards that another process serves, over the protocol of QEMU's ivshmem server.
+//!
+//! A client that connects to a server's socket gets a block of shared memory and two eventfds:
+//! a doorbell to the server and an interrupt from it. QEMU turns the same three into a PCI
+//! device. The memory holds the card's RAM and a mailbox that stands in for its registers.
+//!
+//! This module is the plumbing under `lib1553::shared`, which is the interface to use.
+
+#![doc(hidden)]
+
+mod client;
+mod folder;
+mod hub;
+mod ivshmem;
+mod launch;
+mod mailbox;
+mod port;
+mod socket;
+
+#[allow(unused_imports)]
+pub(crate) use client::{Client, Link};
+pub use folder::{Endpoint, FOLDER_VARIABLE};
+pub use hub::{Event, Hub, Question};
+pub use launch::Detached;
+pub use mailbox::Request;
+pub use port::Port;
+pub use socket::{Attached, ask, attach};

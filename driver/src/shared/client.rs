@@ -1,0 +1,265 @@
+//! The host's side of the mailbox: a [`Card`], in a process or in a guest.
+//!
+//! Register writes are posted. The registers that an interrupt service needs are mirrored, so
+//! the only doorbell of a service is the one that ends it.
+
+use std::cell::RefCell;
+use std::mem;
+use std::sync::Arc;
+use std::sync::atomic::{Ordering, fence};
+use std::time::{Duration, Instant};
+
+use memmap2::MmapRaw;
+
+use super::mailbox::{MAGIC, Memory, PENDING_REGISTER, RING_LENGTH, Request};
+use crate::{Card, CardInfo, Chip, Error, Wake, Waker};
+
+/// An idle server sleeps and its clock stands still, so a reading older than this is renewed.
+const FRESH_FOR: Duration = Duration::from_millis(1);
+/// How long a wait goes without a sign of life before it asks for one. A guest has no other
+/// way to learn that the server was killed.
+const QUIET_LIMIT: Duration = Duration::from_secs(1);
+/// How many times [`QUIET_LIMIT`] the server may take to answer. Counting waits instead of
+/// reading a clock forgives the time for which this side was itself suspended.
+pub(super) const ANSWER_SECONDS: u32 = 10;
+
+/// The signals between a client and its server.
+pub(crate) trait Link: Send {
+    /// Rings the server's doorbell.
+    fn ring(&mut self) -> Result<(), Error>;
+
+    /// Sleeps until the server's interrupt, a waker, or `timeout` on this side's own clock.
+    /// Neither signal may be lost if it came before the call; a spurious interrupt is harmless.
+    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error>;
+
+    /// Makes [`wait`](Self::wait) return [`Wake::Woken`].
+    fn waker(&self) -> Waker;
+}
+
+pub(super) fn lost(device: &str, cause: impl Into<String>) -> Error {
+    Error::BusLost { device: device.into(), cause: cause.into() }
+}
+
+pub(super) fn ended(device: &str) -> Error {
+    lost(device, "the bus has ended")
+}
+
+pub(super) fn silent(device: &str) -> Error {
+    lost(device, format!("the bus has not answered for {ANSWER_SECONDS} s"))
+}
+
+/// A served card.
+pub(crate) struct Client<L: Link> {
+    info: CardInfo,
+    memory: Memory,
+    /// In a cell because reading the clock may take a round trip.
+    session: RefCell<Session<L>>,
+    /// The count of interrupts that waits have reported.
+    seen: u32,
+    /// Pending bits that have been read, and clear with the next read of another register.
+    reported: u16,
+}
+
+struct Session<L> {
+    link: L,
+    submitted: u64,
+    /// Whether a register write may not have taken effect yet.
+    posted: bool,
+    /// Whether a waker fired during a round trip.
+    woken: bool,
+    /// Whether the server has let a request run into the deadline.
+    given_up: bool,
+    heard_at: Instant,
+}
+
+impl<L: Link> Client<L> {
+    /// Opens and resets the card whose shared memory is `map`.
+    pub(crate) fn open(name: impl Into<String>, map: Arc<MmapRaw>, link: L) -> Result<Self, Error> {
+        let info = CardInfo::new(name, Chip::Summit, 0..=u16::MAX);
+        let Some(memory) = Memory::new(map).filter(|memory| memory.server().magic.get() == MAGIC) else {
+            let cause = "the shared memory is not that of a virtual 1553 card".into();
+            return Err(Error::Refused { device: info.name, cause });
+        };
+        // In a guest the card outlives its users, so the counts carry on from the last one's.
+        let submitted = memory.client().submitted.get();
+        let session =
+            Session { link, submitted, posted: false, woken: false, given_up: false, heard_at: Instant::now() };
+        let mut client = Self { info, memory, session: RefCell::new(session), seen: 0, reported: 0 };
+        client.call(Request::Open)?;
+        client.seen = client.interrupts();
+        Ok(client)
+    }
+
+    fn interrupts(&self) -> u32 {
+        self.memory.server().interrupts.get() as u32
+    }
+
+    fn check_alive(&self, session: &Session<L>) -> Result<(), Error> {
+        if self.memory.server().closed.get() != 0 {
+            Err(ended(&self.info.name))
+        } else if session.given_up {
+            Err(silent(&self.info.name))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Hands a request to the server and returns its number.
+    fn submit(&self, request: Request) -> Result<u64, Error> {
+        let outstanding = self.session.borrow().submitted.wrapping_sub(self.memory.server().completed.get());
+        // The last place is kept for the request that waits for the others.
+        if outstanding >= RING_LENGTH - 1 && !matches!(request, Request::Refresh | Request::Open) {
+            self.call(Request::Refresh)?;
+        }
+        let session = &mut *self.session.borrow_mut();
+        self.check_alive(session)?;
+        session.submitted = session.submitted.wrapping_add(1);
+        self.memory.client().put(session.submitted, request);
+        self.memory.client().submitted.set(session.submitted);
+        session.link.ring()?;
+        Ok(session.submitted)
+    }
+
+    /// Makes a request and waits until it and all before it have been carried out.
+    fn call(&self, request: Request) -> Result<(), Error> {
+        let number = self.submit(request)?;
+        let session = &mut *self.session.borrow_mut();
+        let (mut since, mut seconds) = (Instant::now(), 0);
+        while self.memory.server().completed.get() != number {
+            if since.elapsed() >= QUIET_LIMIT {
+                (since, seconds) = (Instant::now(), seconds + 1);
+                session.given_up = seconds >= ANSWER_SECONDS;
+            }
+            self.check_alive(session)?;
+            session.woken |= session.link.wait(QUIET_LIMIT)? == Wake::Woken;
+        }
+        session.posted = false;
+        session.heard_at = Instant::now();
+        Ok(())
+    }
+
+    /// Keeps an access to RAM from overtaking a register write.
+    #[inline]
+    fn flush(&mut self) -> Result<(), Error> {
+        if self.session.get_mut().posted { self.call(Request::Refresh) } else { Ok(()) }
+    }
+
+    /// Makes sure that the mirrors show all that has happened before this call.
+    fn refresh(&self) -> Result<(), Error> {
+        // Pairs with the fence in `Port::begin`: either this side sees that the server is busy,
+        // or the server's next run sees all that this side has written.
+        fence(Ordering::SeqCst);
+        let current = {
+            let session = self.session.borrow();
+            !session.posted && self.memory.server().busy.get() == 0 && session.heard_at.elapsed() < FRESH_FOR
+        };
+        if current { Ok(()) } else { self.call(Request::Refresh) }
+    }
+
+    /// Why the wait with this number is over, if it is.
+    fn outcome(&mut self, number: Option<u64>) -> Option<Wake> {
+        let interrupts = self.interrupts();
+        if mem::replace(&mut self.seen, interrupts) != interrupts {
+            Some(Wake::Interrupt)
+        } else if mem::take(&mut self.session.get_mut().woken) {
+            Some(Wake::Woken)
+        } else {
+            (number == Some(self.memory.server().expired.get())).then_some(Wake::Timeout)
+        }
+    }
+}
+
+impl<L: Link> Card for Client<L> {
+    fn info(&self) -> &CardInfo {
+        &self.info
+    }
+
+    fn reset(&mut self) -> Result<(), Error> {
+        self.reported = 0;
+        self.call(Request::Reset)
+    }
+
+    fn read_register(&mut self, index: u8) -> Result<u16, Error> {
+        let (server, acknowledged) = (self.memory.server(), &self.memory.client().acknowledged);
+        let pending = || (server.raised.get() ^ acknowledged.get()) as u16;
+        if index == PENDING_REGISTER {
+            self.refresh()?;
+            self.reported = pending();
+            return Ok(self.reported);
+        }
+        if self.reported != 0 {
+            // A posted write may be a reset, which changes what is pending.
+            if self.session.borrow().posted {
+                self.call(Request::Refresh)?;
+            }
+            acknowledged.set(acknowledged.get() ^ u64::from(mem::take(&mut self.reported) & pending()));
+        }
+        let mirror = server.registers.get(usize::from(index)).filter(|_| server.mirrored.get() >> index & 1 != 0);
+        match mirror {
+            Some(mirror) => self.refresh().map(|()| mirror.get() as u16),
+            None => self.call(Request::Read { index }).map(|()| server.reply.get() as u16),
+        }
+    }
+
+    fn write_register(&mut self, index: u8, value: u16) -> Result<(), Error> {
+        self.submit(Request::Write { index, value })?;
+        self.session.get_mut().posted = true;
+        Ok(())
+    }
+
+    fn read_ram(&mut self, address: u16, words: &mut [u16]) -> Result<(), Error> {
+        self.info.check_access(address, words.len())?;
+        self.flush()?;
+        self.memory.ram.read(address, words);
+        Ok(())
+    }
+
+    fn write_ram(&mut self, address: u16, words: &[u16]) -> Result<(), Error> {
+        self.info.check_access(address, words.len())?;
+        self.flush()?;
+        self.memory.ram.write(address, words);
+        Ok(())
+    }
+
+    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
+        if let Some(wake) = self.outcome(None) {
+            return Ok(wake);
+        }
+        let number = self.submit(Request::Wait { seen: self.seen, timeout })?;
+        let mut quiet_since = Instant::now();
+        loop {
+            let session = self.session.get_mut();
+            session.woken |= session.link.wait(QUIET_LIMIT)? == Wake::Woken;
+            if quiet_since.elapsed() >= QUIET_LIMIT {
+                self.call(Request::Refresh)?;
+                quiet_since = Instant::now();
+            }
+            if let Some(wake) = self.outcome(Some(number)) {
+                let session = self.session.get_mut();
+                if wake != Wake::Woken && self.memory.server().completed.get() == session.submitted {
+                    session.posted = false;
+                    session.heard_at = Instant::now();
+                }
+                return Ok(wake);
+            }
+            self.check_alive(&self.session.borrow())?;
+        }
+    }
+
+    fn now(&self) -> Duration {
+        // A lost bus leaves the clock standing; the next access reports it.
+        let _ = self.refresh();
+        Duration::from_nanos(self.memory.server().time.get())
+    }
+
+    fn waker(&self) -> Waker {
+        self.session.borrow().link.waker()
+    }
+}
+
+impl<L: Link> Drop for Client<L> {
+    fn drop(&mut self) {
+        // A bus that is gone needs no notice.
+        let _ = self.submit(Request::Close);
+    }
+}
