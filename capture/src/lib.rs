@@ -1,1 +1,36 @@
 //! MIL-STD-1553B recordings: IRIG 106 Chapter 10, a text log, filters and statistics.
+//!
+//! A [`Reader`] takes either format from a file or a pipe and a [`Writer`] gives any [`Format`],
+//! both in constant memory. No input can make them panic.
+//!
+//! ```
+//! use mil1553_capture::{Event, Format, Reader, Writer};
+//!
+//! let mut reader = Reader::new(&b"(0.001) A 2822 1111 2222 2800 gap=6"[..])?;
+//! let mut writer = Writer::new(Vec::new(), Format::Chapter10);
+//! while let Some(event) = reader.read()? {
+//!     match event {
+//!         Event::Message(record) => writer.write(&record)?,
+//!         Event::Warning(warning) => eprintln!("{warning}"),
+//!     }
+//! }
+//! assert_eq!(writer.finish()?[..2], [0x25, 0xEB]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod chapter10;
+mod clock;
+mod digits;
+mod error;
+mod export;
+mod input;
+mod log;
+mod reader;
+mod record;
+mod writer;
+
+pub use clock::{Clock, ClockTime};
+pub use error::{Damage, Error, SyntaxError, Warning};
+pub use reader::{Event, Reader};
+pub use record::{Record, Stamp};
+pub use writer::{Format, Writer};

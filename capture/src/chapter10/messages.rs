@@ -1,0 +1,68 @@
+//! The layout of MIL-STD-1553 format 1 packets (10.6.4.2).
+
+use lib1553::{Bus, MessageErrors};
+
+use crate::digits::TICK_NS;
+use crate::{Record, Stamp};
+
+/// Time stamp (4), block status, gaps and length.
+pub const INTRA_HEADER_WORDS: usize = 7;
+const COUNT_MASK: u32 = 0x00FF_FFFF;
+const STAMP_SHIFT: u32 = 30;
+const STAMPS: [Stamp; 4] = [Stamp::End, Stamp::Start, Stamp::CommandEnd, Stamp::Reserved];
+
+const BUS_B: u16 = 0x2000;
+const RT_TO_RT: u16 = 0x0800;
+pub const RESERVED: u16 = !(BUS_B | RT_TO_RT | MessageErrors::all().bits());
+pub const MAX_RESPONSE_NS: u16 = u8::MAX as u16 * TICK_NS as u16;
+
+/// The message count and the stamped instant in a channel-specific word.
+pub fn parse_channel_word(word: u32) -> (u32, Stamp) {
+    (word & COUNT_MASK, STAMPS[(word >> STAMP_SHIFT) as usize])
+}
+
+pub fn channel_word(count: u32, stamp: Stamp) -> u32 {
+    let code = STAMPS.iter().position(|&known| known == stamp).unwrap_or_default();
+    (code as u32) << STAMP_SHIFT | count
+}
+
+/// The length in words, header included, of the message that `body` starts with, if it is whole.
+#[inline]
+pub fn whole_length(body: &[u16]) -> Option<usize> {
+    let bytes = usize::from(*body.get(INTRA_HEADER_WORDS - 1)?);
+    Some(INTRA_HEADER_WORDS + bytes / 2).filter(|&length| bytes % 2 == 0 && length <= body.len())
+}
+
+/// The raw time stamp of a message.
+#[inline]
+pub fn stamp(header: &[u16; INTRA_HEADER_WORDS]) -> u64 {
+    header[..4].iter().rev().fold(0, |stamp, &word| stamp << 16 | u64::from(word))
+}
+
+/// A message, short of its time and of what its packet says.
+#[inline]
+pub fn parse<'a>(header: &[u16; INTRA_HEADER_WORDS], words: &'a [u16]) -> Record<'a> {
+    let [.., status, gaps, _] = *header;
+    Record {
+        rt_to_rt: status & RT_TO_RT != 0,
+        errors: MessageErrors::from_bits_truncate(status),
+        response_ns: gaps.to_le_bytes().map(|gap| u16::from(gap) * TICK_NS as u16),
+        reserved: status & RESERVED,
+        ..Record::new(0, if status & BUS_B == 0 { Bus::A } else { Bus::B }, words)
+    }
+}
+
+/// Appends a message whose response times are whole ticks within [`MAX_RESPONSE_NS`].
+#[inline]
+pub fn emit(out: &mut Vec<u8>, counter: i64, record: &Record<'_>) {
+    let bit = |set: bool, bit: u16| if set { bit } else { 0 };
+    let status = record.errors.bits()
+        | record.reserved & RESERVED
+        | bit(record.bus == Bus::B, BUS_B)
+        | bit(record.rt_to_rt, RT_TO_RT);
+    out.extend_from_slice(&counter.to_le_bytes());
+    out.extend_from_slice(&status.to_le_bytes());
+    out.extend_from_slice(&record.response_ns.map(|response| (response / TICK_NS as u16) as u8));
+    out.extend_from_slice(&(2 * record.words.len() as u16).to_le_bytes());
+    out.extend(record.words.iter().flat_map(|word| word.to_le_bytes()));
+}

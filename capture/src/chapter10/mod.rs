@@ -1,0 +1,18 @@
+//! IRIG 106 Chapter 10 (from the 2017 edition on, Chapter 11). Every field is little-endian.
+
+mod header;
+mod messages;
+mod packets;
+mod read;
+mod setup;
+mod time;
+mod write;
+
+pub(crate) use messages::RESERVED as RESERVED_STATUS_BITS;
+pub(crate) use read::Reader;
+pub(crate) use write::Encoder;
+
+/// Whether `start`, the first bytes of a file, shows a packet.
+pub(crate) fn is_in(start: &[u8]) -> bool {
+    start.starts_with(&header::SYNC) || header::Header::find(start).is_some()
+}

@@ -1,0 +1,106 @@
+//! From a stream of text to messages.
+
+use std::io::Read;
+
+use super::parse::{self, Line, Time};
+use crate::clock::{DAY_NS, MINUTE_NS};
+use crate::input::Input;
+use crate::{Clock, ClockTime, Damage, Error, Event, Record, SyntaxError, Warning};
+
+/// Room for the longest message that Chapter 10 can hold.
+const MAX_LINE_BYTES: usize = 256 * 1024;
+
+#[derive(Debug)]
+pub struct Reader<R> {
+    input: Input<R>,
+    line: u64,
+    /// Whether the last line ended in CR, so that an LF now is the rest of its end.
+    after_cr: bool,
+    /// Whether a line so far shows that this is a log.
+    recognized: bool,
+    /// Whether a program wrote it, so that a bad last line without an end is a cut and not a slip.
+    signed: bool,
+    clock: Option<Clock>,
+    words: Vec<u16>,
+}
+
+impl<R: Read> Reader<R> {
+    pub fn new(source: R) -> Self {
+        Self {
+            input: Input::new(source),
+            line: 0,
+            after_cr: false,
+            recognized: false,
+            signed: false,
+            clock: None,
+            words: Vec::new(),
+        }
+    }
+
+    #[inline(never)]
+    pub fn read(&mut self) -> Result<Option<Event<'_>>, Error> {
+        while let Some((length, terminated)) = self.next_line()? {
+            let offset = self.input.offset();
+            // Only a comment can rightly hold anything but ASCII, so its encoding does not matter.
+            let line = parse::line(&String::from_utf8_lossy(&self.input.held()[..length]), &mut self.words);
+            self.input.consume(length + usize::from(terminated));
+            match line {
+                Ok(Line::Blank) => continue,
+                Ok(Line::Signature) => self.signed = true,
+                Ok(Line::Clock(clock)) => self.clock = clock,
+                Ok(Line::Message(time, record)) => {
+                    self.recognized = true;
+                    let time_ns = match time {
+                        Time::Counter(time_ns) => time_ns,
+                        Time::Clock(time) => self.counter_at(time),
+                    };
+                    let record = Record { time_ns, clock: self.clock.as_ref(), words: &self.words, ..record };
+                    return Ok(Some(Event::Message(record)));
+                }
+                Err(_) if !terminated && self.signed => {
+                    return Ok(Some(Event::Warning(Warning { offset, damage: Damage::CutLine { line: self.line } })));
+                }
+                Err(cause) => return Err(self.refuse(cause)),
+            }
+            self.recognized = true;
+        }
+        Ok(None)
+    }
+
+    fn refuse(&self, cause: SyntaxError) -> Error {
+        let error = Error::Line { line: self.line, cause };
+        if self.recognized { error } else { Error::NotARecording(error.to_string()) }
+    }
+
+    /// The counter at a time of day. Without a clock line, it counts from the first message's midnight.
+    fn counter_at(&mut self, time: ClockTime) -> i64 {
+        let clock = self.clock.get_or_insert_with(|| {
+            // Another channel may be a little behind, and so on the day before.
+            let spare_day = if time.ns_of_day() < MINUTE_NS { DAY_NS } else { 0 };
+            Clock::new(time.ns_of_day() + spare_day, time)
+        });
+        clock.time_ns.saturating_add(time.since(clock.time))
+    }
+
+    /// The length of the next line, and whether it has a line end.
+    fn next_line(&mut self) -> Result<Option<(usize, bool)>, Error> {
+        if std::mem::take(&mut self.after_cr) && self.input.require(1)? && self.input.held()[0] == b'\n' {
+            self.input.consume(1);
+        }
+        self.line += 1;
+        let mut searched = 0;
+        while self.input.require(searched + 1)? {
+            let bytes = self.input.held();
+            let end = bytes[searched..].iter().position(|&byte| byte == b'\n' || byte == b'\r');
+            searched = end.map_or(bytes.len(), |end| searched + end);
+            if searched > MAX_LINE_BYTES {
+                return Err(self.refuse(SyntaxError(format!("longer than the limit of {MAX_LINE_BYTES} bytes"))));
+            }
+            if end.is_some() {
+                self.after_cr = bytes[searched] == b'\r';
+                return Ok(Some((searched, true)));
+            }
+        }
+        Ok((searched > 0).then_some((searched, false)))
+    }
+}

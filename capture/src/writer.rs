@@ -1,0 +1,148 @@
+//! Writing messages in any format.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::str::FromStr;
+
+use crate::{Record, SyntaxError, chapter10, export, log};
+
+/// How much is gathered for one write.
+const BATCH_BYTES: usize = 128 * 1024;
+
+/// The forms that messages can be written in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// IRIG 106 Chapter 10.
+    Chapter10,
+    /// The text log, which keeps all that Chapter 10 does of a message.
+    Log,
+    /// The log's message lines alone, with the time of day where it is known. It reads back as a
+    /// log, on a counter of its own.
+    Text,
+    /// A table for spreadsheets. It cannot be read back.
+    Csv,
+    /// One JSON object a line. It cannot be read back.
+    Json,
+}
+
+impl Format {
+    /// The format that a file's extension stands for.
+    #[must_use]
+    pub fn of_path(path: &Path) -> Option<Self> {
+        path.extension()?.to_str()?.parse().ok()
+    }
+}
+
+impl FromStr for Format {
+    type Err = SyntaxError;
+
+    fn from_str(text: &str) -> Result<Self, SyntaxError> {
+        match text.to_ascii_lowercase().as_str() {
+            "c10" | "ch10" => Ok(Self::Chapter10),
+            "log" => Ok(Self::Log),
+            "txt" | "text" => Ok(Self::Text),
+            "csv" => Ok(Self::Csv),
+            "json" | "jsonl" => Ok(Self::Json),
+            _ => Err(SyntaxError::expected("c10, ch10, log, txt, csv or json", text)),
+        }
+    }
+}
+
+#[derive(Debug)]
+enum Encoder {
+    Chapter10(Box<chapter10::Encoder>),
+    Log(log::Encoder),
+    Text,
+    Csv,
+    Json,
+}
+
+/// Writes messages in the order given.
+///
+/// It does its own buffering and hands over only whole packets or lines, so what has been written
+/// is always readable. Call [`finish`](Self::finish) or [`flush`](Self::flush) at the end: dropping
+/// it loses what it still holds.
+#[derive(Debug)]
+pub struct Writer<W> {
+    sink: W,
+    encoder: Encoder,
+    pending: Vec<u8>,
+}
+
+impl<W: Write> Writer<W> {
+    /// Starts a recording; nothing is written yet.
+    pub fn new(sink: W, format: Format) -> Self {
+        let mut pending = Vec::with_capacity(2 * BATCH_BYTES);
+        let encoder = match format {
+            Format::Chapter10 => Encoder::Chapter10(Box::default()),
+            Format::Log => Encoder::Log(log::Encoder::new(&mut pending)),
+            Format::Text => Encoder::Text,
+            Format::Csv => {
+                export::csv::header(&mut pending);
+                Encoder::Csv
+            }
+            Format::Json => Encoder::Json,
+        };
+        Self { sink, encoder, pending }
+    }
+
+    /// Announces a channel before its first message, so that Chapter 10's first setup record lists it.
+    ///
+    /// A channel that turns up unannounced after the first 128 KiB, or after a flush, brings a
+    /// further setup record.
+    pub fn declare_channel(&mut self, channel: u16) {
+        if let Encoder::Chapter10(encoder) = &mut self.encoder {
+            encoder.declare(channel);
+        }
+    }
+
+    /// Adds a message of at most [`Record::MAX_WORDS`] words.
+    #[inline]
+    pub fn write(&mut self, record: &Record<'_>) -> io::Result<()> {
+        if record.words.len() > Record::MAX_WORDS {
+            let cause = format!("a message of {} words, over the limit of {}", record.words.len(), Record::MAX_WORDS);
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, cause));
+        }
+        match &mut self.encoder {
+            Encoder::Chapter10(encoder) => encoder.message(&mut self.pending, record),
+            Encoder::Log(encoder) => encoder.message(&mut self.pending, record),
+            Encoder::Text => log::text_line(&mut self.pending, record),
+            Encoder::Csv => export::csv::message(&mut self.pending, record),
+            Encoder::Json => export::json::message(&mut self.pending, record),
+        }
+        if self.pending.len() < BATCH_BYTES { Ok(()) } else { self.drain() }
+    }
+
+    fn drain(&mut self) -> io::Result<()> {
+        if let Encoder::Chapter10(encoder) = &mut self.encoder {
+            encoder.seal(&mut self.pending);
+        }
+        let result = self.sink.write_all(&self.pending);
+        self.pending.clear();
+        result
+    }
+
+    /// Hands everything so far to the sink, and flushes that.
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.drain()?;
+        self.sink.flush()
+    }
+
+    /// How many messages had a time or a response time that the format could not hold exactly.
+    ///
+    /// Only Chapter 10 has such limits: steps of 100 ns, and responses of at most 25.5 us.
+    #[must_use]
+    pub fn rounded(&self) -> u64 {
+        match &self.encoder {
+            Encoder::Chapter10(encoder) => encoder.rounded(),
+            _ => 0,
+        }
+    }
+
+    /// Flushes, and gives the sink back.
+    pub fn finish(mut self) -> io::Result<W> {
+        self.flush()?;
+        Ok(self.sink)
+    }
+}

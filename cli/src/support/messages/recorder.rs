@@ -1,0 +1,143 @@
+//! Writing a recording that survives its recorder.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use mil1553_capture::{Format, Record, Writer};
+
+use crate::support::exit::usage;
+use crate::support::files;
+
+/// A killed recorder loses no more than this.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
+
+#[derive(clap::Args, Debug, Clone, Default)]
+pub struct RecordArgs {
+    /// Record every message: Chapter 10 (.c10, .ch10), a text log (.log, or - for standard output) or .csv
+    #[arg(long, value_name = "FILE")]
+    pub record: Option<PathBuf>,
+    /// Overwrite an existing recording
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl RecordArgs {
+    /// Creates the recording, if one was asked for.
+    pub fn create(&self) -> anyhow::Result<Option<Recorder>> {
+        self.record.as_deref().map(|path| Recorder::create(path, format_of(path)?, self.force)).transpose()
+    }
+}
+
+/// The format that a file's name asks for.
+pub fn format_of(path: &Path) -> anyhow::Result<Format> {
+    match Format::of_path(path) {
+        Some(format) => Ok(format),
+        None if files::is_standard(path) => Ok(Format::Log),
+        None if path.extension().is_none() => Ok(Format::Chapter10),
+        None => {
+            Err(usage(format_args!("{}: unknown kind of recording; name it .c10, .ch10, .log or .csv", path.display())))
+        }
+    }
+}
+
+/// Creates a file, or takes standard output for `-`. A file with content stays unless `force` is set.
+pub fn create_file(path: &Path, force: bool) -> anyhow::Result<File> {
+    if files::is_standard(path) {
+        return Ok(io::stdout().as_fd().try_clone_to_owned()?.into());
+    }
+    let cannot = || format!("cannot create {}", path.display());
+    let file = fs::OpenOptions::new().write(true).create(true).truncate(false).open(path).with_context(cannot)?;
+    let metadata = file.metadata().with_context(cannot)?;
+    if metadata.is_file() && metadata.len() > 0 {
+        if !force {
+            bail!("{} exists; give --force to overwrite it", path.display());
+        }
+        file.set_len(0).with_context(cannot)?;
+    }
+    Ok(file)
+}
+
+/// Waits for a file to reach the disk: some file systems report a full disk only then.
+pub fn settle(mut file: &File) -> io::Result<()> {
+    file.flush()?;
+    if file.metadata()?.is_file() { file.sync_data() } else { Ok(()) }
+}
+
+struct Shared {
+    writer: Writer<File>,
+    /// A failure of the timed flush, kept for the next call.
+    failure: Option<io::Error>,
+}
+
+/// A recording in progress. A thread flushes it four times a second, whatever its owner is doing.
+pub struct Recorder {
+    shared: Arc<Mutex<Shared>>,
+    file: File,
+    name: String,
+}
+
+impl Recorder {
+    fn create(path: &Path, format: Format, force: bool) -> anyhow::Result<Self> {
+        let file = create_file(path, force)?;
+        let mut writer = Writer::new(file.try_clone()?, format);
+        writer.declare_channel(Record::DEFAULT_CHANNEL);
+        let name = if files::is_standard(path) { "standard output".into() } else { path.display().to_string() };
+        let recorder = Self { shared: Arc::new(Mutex::new(Shared { writer, failure: None })), file, name };
+        recorder.with_writer(Writer::flush)?;
+        let shared = Arc::downgrade(&recorder.shared);
+        thread::Builder::new().name("recorder".into()).spawn(move || flush_regularly(&shared))?;
+        Ok(recorder)
+    }
+
+    /// Adds a `&lib1553::Message` or a `Record`.
+    pub fn record<'a>(&mut self, message: impl Into<Record<'a>>) -> anyhow::Result<()> {
+        self.with_writer(|writer| writer.write(&message.into()))
+    }
+
+    /// Fails if the disk has refused something since the last call.
+    pub fn check(&self) -> anyhow::Result<()> {
+        self.with_writer(|_| Ok(()))
+    }
+
+    /// Writes the rest. Dropping the recorder does too, but cannot report a full disk.
+    pub fn finish(self) -> anyhow::Result<()> {
+        self.with_writer(|writer| writer.flush().and_then(|()| settle(&self.file)))
+    }
+
+    fn with_writer(&self, action: impl FnOnce(&mut Writer<File>) -> io::Result<()>) -> anyhow::Result<()> {
+        let mut shared = lock(&self.shared);
+        let result = shared.failure.take().map_or_else(|| action(&mut shared.writer), Err);
+        result.with_context(|| format!("cannot write {}", self.name))
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        // Either `finish` has left nothing, or another error is already on its way to the user.
+        let _ = self.with_writer(Writer::flush);
+    }
+}
+
+fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn flush_regularly(shared: &Weak<Mutex<Shared>>) {
+    loop {
+        thread::sleep(FLUSH_INTERVAL);
+        let Some(shared) = shared.upgrade() else {
+            return;
+        };
+        let mut shared = lock(&shared);
+        if let Err(error) = shared.writer.flush() {
+            shared.failure = Some(error);
+            return;
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Reading a recording, with its warnings and progress shown.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::ControlFlow;
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use anyhow::{Context, bail};
+use indicatif::ProgressBar;
+use mil1553_capture::{Event, Reader, Record, Warning};
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+use crate::support::output::warn;
+use crate::support::{files, progress, stop};
+
+/// Warnings past this many are only counted.
+const SHOWN_WARNINGS: u64 = 20;
+const MEGABYTE: u64 = 1_000_000;
+
+#[derive(clap::Args, Debug, Clone)]
+pub struct RecordingArgs {
+    /// A Chapter 10 file or a text log; - is standard input
+    pub file: PathBuf,
+    /// Exit with status 1 if the recording is damaged
+    #[arg(long)]
+    pub strict: bool,
+}
+
+impl RecordingArgs {
+    pub fn open(&self) -> anyhow::Result<Recording> {
+        Recording::open(&self.file, self.strict)
+    }
+}
+
+/// A file or pipe that gives up when the user asks to stop.
+struct Source {
+    file: File,
+    is_regular: bool,
+    read: u64,
+    started: Instant,
+    progress: ProgressBar,
+}
+
+impl Read for Source {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let interval = PollTimeout::try_from(stop::CHECK_INTERVAL).unwrap_or(PollTimeout::MAX);
+        loop {
+            if stop::requested() {
+                return Err(io::Error::other("stopped"));
+            }
+            if self.is_regular {
+                break;
+            }
+            match poll(&mut [PollFd::new(self.file.as_fd(), PollFlags::POLLIN)], interval) {
+                Ok(0) | Err(Errno::EINTR) => {}
+                Ok(_) => break,
+                Err(errno) => return Err(errno.into()),
+            }
+        }
+        let count = self.file.read(out)?;
+        self.read += count as u64;
+        if self.started.elapsed() > stop::CHECK_INTERVAL {
+            self.progress.set_position(self.read / MEGABYTE);
+        }
+        Ok(count)
+    }
+}
+
+/// An open recording. Ctrl-C ends it early, as if the file ended there.
+pub struct Recording {
+    /// Absent if the user stopped before the first byte.
+    reader: Option<Reader<Source>>,
+    progress: ProgressBar,
+    name: String,
+    strict: bool,
+    warnings: u64,
+}
+
+impl Recording {
+    pub fn open(path: &Path, strict: bool) -> anyhow::Result<Self> {
+        let name = files::input_name(path);
+        let file = if files::is_standard(path) {
+            io::stdin().as_fd().try_clone_to_owned().map(File::from)
+        } else {
+            File::open(path)
+        };
+        let file = file.with_context(|| format!("cannot open {name}"))?;
+        let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
+        let progress = progress::bar(size.map(|size| size / MEGABYTE), "MB");
+        let source =
+            Source { file, is_regular: size.is_some(), read: 0, started: Instant::now(), progress: progress.clone() };
+        let reader = match Reader::new(source) {
+            Err(_) if stop::requested() => None,
+            reader => Some(reader.with_context(|| name.clone())?),
+        };
+        Ok(Self { reader, progress, name, strict, warnings: 0 })
+    }
+
+    /// Shows no progress bar, for commands that use the terminal themselves.
+    pub fn hide_progress(&self) {
+        self.progress.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+    }
+
+    /// Hands each message to `each`, in the order of the file, and prints the warnings between them.
+    #[inline]
+    pub fn for_each(&mut self, mut each: impl FnMut(&Record<'_>) -> anyhow::Result<()>) -> anyhow::Result<()> {
+        self.try_for_each(|record| each(record).map(ControlFlow::Continue))
+    }
+
+    /// As [`for_each`](Self::for_each), until `each` breaks off. Another call goes on from there.
+    #[inline]
+    pub fn try_for_each(
+        &mut self,
+        mut each: impl FnMut(&Record<'_>) -> anyhow::Result<ControlFlow<()>>,
+    ) -> anyhow::Result<()> {
+        while let Some(reader) = &mut self.reader {
+            match reader.read() {
+                Ok(Some(Event::Message(record))) => {
+                    if each(&record)?.is_break() {
+                        break;
+                    }
+                }
+                Ok(Some(Event::Warning(warning))) => self.report(warning),
+                Ok(None) => break,
+                Err(_) if stop::requested() => break,
+                Err(error) => return Err(error).context(self.name.clone()),
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn report(&mut self, warning: Warning) {
+        self.warnings += 1;
+        if self.warnings <= SHOWN_WARNINGS {
+            self.progress.suspend(|| warn(format_args!("{}: {warning}", self.name)));
+        }
+    }
+
+    /// How often damage was met so far.
+    pub fn warnings(&self) -> u64 {
+        self.warnings
+    }
+
+    /// Sums up the damage, and fails on any if `--strict` was given.
+    pub fn finish(self) -> anyhow::Result<()> {
+        self.progress.finish_and_clear();
+        if self.warnings > SHOWN_WARNINGS {
+            warn(format_args!("{}: {} more warnings not shown", self.name, self.warnings - SHOWN_WARNINGS));
+        }
+        if self.strict && self.warnings > 0 {
+            let plural = if self.warnings == 1 { "" } else { "s" };
+            bail!("{} is damaged: {} warning{plural}", self.name, self.warnings);
+        }
+        Ok(())
+    }
+}
