@@ -1,0 +1,5 @@
+//! The commands that need no card: `mbus run`, `sdbp plan` and `sdbp check`.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod mbus;
