@@ -1,0 +1,10 @@
+//! The SDBP commands that only look and calculate.
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+impl Command {
+    pub fn run(self) -> anyhow::Result<()> {
+        match self {}
+    }
+}

@@ -1,0 +1,1 @@
+//! A passive checker of bus traffic.

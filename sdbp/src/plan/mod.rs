@@ -1,0 +1,1 @@
+//! Subframe budgets, and the sizing of mass memory and downlink.
