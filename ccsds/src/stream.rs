@@ -97,6 +97,12 @@ impl Splitter {
         Err(self.fail(cause))
     }
 
+    /// Begins a new stream, such as the next datagram or connection, in the same memory.
+    pub fn reset(&mut self) {
+        self.buffer.clear();
+        (self.state, self.number, self.offset, self.fill_octets) = (State::Header, 1, 0, 0);
+    }
+
     /// Octets of zero fill stepped over so far.
     pub fn fill_octets(&self) -> u64 {
         self.fill_octets

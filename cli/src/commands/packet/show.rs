@@ -1,0 +1,220 @@
+//! `mil1553 packet show`.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+use mil1553_ccsds::{Apid, MAX_OCTETS, Packet, PacketError, PacketType, SequenceCount, Wait, glast, pus};
+use serde::Serialize;
+
+use super::{apid, hexadecimal};
+use crate::support::links::{self, Endpoint, Oversize, Source};
+use crate::support::{output, parse, stop};
+
+/// Data octets on a line of text, unless all are asked for.
+const SHOWN_OCTETS: usize = 16;
+
+/// Show packets, one a line
+#[derive(clap::Args)]
+#[command(after_help = format!("{}\n\n{EXAMPLES}", links::HELP))]
+pub struct Args {
+    /// Where the packets come from
+    #[arg(value_name = "LINK", default_value = "-")]
+    input: Endpoint,
+    /// How to read secondary headers. With a mission named, a wrong checksum is a failure
+    #[arg(long, value_enum, ignore_case = true, default_value = "auto")]
+    format: Format,
+    /// Only these APIDs: decimal, or hexadecimal after 0x
+    #[arg(long, value_parser = apid, value_delimiter = ',')]
+    apid: Vec<Apid>,
+    /// Show all the data, not only its first 16 octets
+    #[arg(long)]
+    full: bool,
+    /// Stop after this many packets
+    #[arg(long, value_name = "N")]
+    count: Option<u64>,
+    /// Stop after this long
+    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
+    timeout: Option<Duration>,
+    /// Print JSON Lines
+    #[arg(long)]
+    json: bool,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  mil1553 packet show telemetry.bin --apid 0x502 --json
+  mil1553 packet show tcp:10015 --format glast --count 10
+  mil1553 packet build --apid 0x500 --pus 17,1 | mil1553 packet show";
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    /// PUS, or a GLAST telecommand, where the checksum bears it out
+    Auto,
+    /// The primary header only
+    Ccsds,
+    /// Herschel PUS
+    Pus,
+    /// GLAST
+    Glast,
+}
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        stop::requested();
+        let mut source = Source::open(&self.input, MAX_OCTETS, Oversize::Stop)?;
+        let (start, mut sequences) = (Instant::now(), Sequences::default());
+        let (mut number, mut shown, mut damaged) = (0, 0, 0);
+        while self.count != Some(shown) && !source.is_finished() && !stop::requested() {
+            let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(start.elapsed()));
+            if left.is_zero() {
+                ensure!(self.count.is_none(), "timed out after {shown} of {} packets", self.count.unwrap_or(0));
+                break;
+            }
+            let Some(packet) = source.receive(Wait::For(left.min(stop::CHECK_INTERVAL))) else {
+                if output::closed() {
+                    break;
+                }
+                continue;
+            };
+            number += 1;
+            if self.apid.is_empty() || self.apid.contains(&packet.header().apid) {
+                let line = Line::new(number, packet, self.format, sequences.missing_before(packet));
+                shown += 1;
+                damaged += u64::from(line.error.is_some());
+                let shown_octets = if self.full { MAX_OCTETS } else { SHOWN_OCTETS };
+                if self.json { output::json(&line) } else { output::line(Text(&line, shown_octets)) }?;
+            }
+        }
+        // A fault beyond the packets that were asked for is none of this run's business.
+        if self.count != Some(shown) {
+            source.finish()?;
+        }
+        ensure!(damaged == 0, "{damaged} of {shown} packets have a wrong checksum or header");
+        Ok(())
+    }
+}
+
+/// The latest count of each telemetry APID. Telecommands from several sources share an APID, so have no sequence.
+#[derive(Default)]
+struct Sequences(HashMap<Apid, SequenceCount>);
+
+impl Sequences {
+    fn missing_before(&mut self, packet: Packet<'_>) -> u16 {
+        let header = packet.header();
+        if header.packet_type == PacketType::Telecommand || header.apid == Apid::IDLE {
+            return 0;
+        }
+        self.0.insert(header.apid, header.count).map_or(0, |last| header.count.since(last).saturating_sub(1))
+    }
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    number: u64,
+    r#type: &'static str,
+    apid: u16,
+    sequence_flags: u8,
+    sequence: u16,
+    missing: u16,
+    secondary_header: bool,
+    octets: usize,
+    #[serde(flatten)]
+    secondary: Secondary,
+    data: &'a [u8],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "format")]
+enum Secondary {
+    #[serde(rename = "ccsds")]
+    None,
+    #[serde(rename = "pus")]
+    PusTc { service: u8, subtype: u8, ack: u8 },
+    #[serde(rename = "pus")]
+    PusTm { service: u8, subtype: u8, time_ns: u64 },
+    #[serde(rename = "glast")]
+    GlastTc { function: u16 },
+    #[serde(rename = "glast")]
+    GlastTm { time_ns: u64 },
+}
+
+fn decode(packet: Packet<'_>, format: Format) -> Result<(Secondary, &[u8]), PacketError> {
+    let (header, plain) = (packet.header(), (Secondary::None, packet.data()));
+    let nanoseconds = |time: Duration| time.as_nanos() as u64;
+    match (format, header.packet_type) {
+        _ if !header.secondary_header => Ok(plain),
+        (Format::Ccsds, _) => Ok(plain),
+        (Format::Auto, PacketType::Telemetry) => decode(packet, Format::Pus).or(Ok(plain)),
+        (Format::Auto, PacketType::Telecommand) => {
+            decode(packet, Format::Pus).or_else(|_| decode(packet, Format::Glast)).or(Ok(plain))
+        }
+        (Format::Pus, PacketType::Telecommand) => pus::Telecommand::parse(packet)
+            .map(|tc| (Secondary::PusTc { service: tc.service, subtype: tc.subtype, ack: tc.ack }, tc.data)),
+        (Format::Pus, PacketType::Telemetry) => pus::Telemetry::parse(packet).map(|tm| {
+            let time_ns = nanoseconds(tm.time.to_duration());
+            (Secondary::PusTm { service: tm.service, subtype: tm.subtype, time_ns }, tm.data)
+        }),
+        (Format::Glast, PacketType::Telecommand) => {
+            glast::Telecommand::parse(packet).map(|tc| (Secondary::GlastTc { function: tc.function }, tc.data))
+        }
+        (Format::Glast, PacketType::Telemetry) => glast::Telemetry::parse(packet)
+            .map(|tm| (Secondary::GlastTm { time_ns: nanoseconds(tm.time.to_duration()) }, tm.data)),
+    }
+}
+
+impl<'a> Line<'a> {
+    fn new(number: u64, packet: Packet<'a>, format: Format, missing: u16) -> Self {
+        let (header, decoded) = (packet.header(), decode(packet, format));
+        let error = decoded.as_ref().err().map(ToString::to_string);
+        let (secondary, data) = decoded.unwrap_or((Secondary::None, packet.data()));
+        Self {
+            number,
+            r#type: if header.packet_type == PacketType::Telemetry { "tm" } else { "tc" },
+            apid: header.apid.get(),
+            sequence_flags: header.flags as u8,
+            sequence: header.count.get(),
+            missing,
+            secondary_header: header.secondary_header,
+            octets: packet.octets().len(),
+            secondary,
+            data,
+            error,
+        }
+    }
+}
+
+/// A line for people, with at most so many octets of data.
+struct Text<'a>(&'a Line<'a>, usize);
+
+impl fmt::Display for Text<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(Line { number, r#type, apid, sequence, missing, octets, secondary, data, error, .. }, shown) = *self;
+        let (kind, apid) = (r#type.to_ascii_uppercase(), Apid::masked(*apid));
+        write!(f, "{number:>6}  {kind}  apid {apid}  sequence {sequence:>5}  {octets:>4} octets")?;
+        let seconds = |time_ns| {
+            let time = Duration::from_nanos(time_ns);
+            format!("time {}.{:06}", time.as_secs(), time.subsec_micros())
+        };
+        match *secondary {
+            Secondary::None => {}
+            Secondary::PusTc { service, subtype, ack } => write!(f, "  PUS({service},{subtype}) ack {ack}")?,
+            Secondary::PusTm { service, subtype, time_ns } => {
+                write!(f, "  PUS({service},{subtype}) {}", seconds(time_ns))?;
+            }
+            Secondary::GlastTc { function } => write!(f, "  GLAST function {function}")?,
+            Secondary::GlastTm { time_ns } => write!(f, "  GLAST {}", seconds(time_ns))?,
+        }
+        if !data.is_empty() {
+            let more = if data.len() > shown { " ..." } else { "" };
+            write!(f, "  {}{more}", hexadecimal(&data[..data.len().min(shown)]))?;
+        }
+        if *missing > 0 {
+            write!(f, "  [{missing} missing before]")?;
+        }
+        error.iter().try_for_each(|error| write!(f, "  [{error}]"))
+    }
+}

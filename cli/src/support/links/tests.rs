@@ -1,0 +1,210 @@
+//! Links against sockets, pipes and files of the tests' own.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream, UdpSocket};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use mil1553_ccsds::{Apid, Generator, Ledger, PacketType, Reader, Wait};
+
+use super::*;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+const LIMIT: usize = 1024;
+
+fn generator() -> Generator {
+    Generator::new(PacketType::Telemetry, Apid::masked(0x123), 1)
+}
+
+fn packets(lengths: &[usize]) -> Vec<Vec<u8>> {
+    let mut generator = generator();
+    lengths.iter().map(|&octets| generator.packet(octets).octets().to_vec()).collect()
+}
+
+fn link(text: &str) -> Endpoint {
+    text.parse().unwrap()
+}
+
+fn connect(address: Option<SocketAddr>) -> TcpStream {
+    let stream = TcpStream::connect(address.unwrap()).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream
+}
+
+fn take(source: &mut Source) -> Option<Vec<u8>> {
+    source.receive(Wait::For(PATIENCE)).map(|packet| packet.octets().to_vec())
+}
+
+fn until(mut condition: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !condition() {
+        assert!(start.elapsed() < PATIENCE);
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+#[test]
+fn links_are_on_loopback_unless_told_otherwise() {
+    for (text, meaning) in [
+        ("tcp-listen:10015", "tcp-listen:127.0.0.1:10015"),
+        ("TCP::7", "tcp:127.0.0.1:7"),
+        ("udp://localhost:7", "udp:localhost:7"),
+        ("tcp:[::1]:7", "tcp:[::1]:7"),
+        ("pass 12:00.bin", "pass 12:00.bin"),
+    ] {
+        assert_eq!(link(text).to_string(), meaning);
+    }
+    for text in ["tcp:", "tcp:70000", "udp-listen:7", "tcp_listen:7", "serial://x"] {
+        assert!(text.parse::<Endpoint>().is_err(), "{text}");
+    }
+}
+
+#[test]
+fn a_file_gives_its_good_packets_before_its_fault() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, sent) = (folder.path().join("tm.bin"), packets(&[20, 1508, 30]));
+    fs::write(&path, sent.concat()).unwrap();
+    for (oversize, kept, fault) in [
+        (Oversize::Stop, vec![0], "packet 2 at offset 20: 1508 octets long, over the limit of 1024"),
+        (Oversize::Skip, vec![0, 2], "left out 1 packet over 1024 octets"),
+    ] {
+        let mut source = Source::open(&Endpoint::File(path.clone()), LIMIT, oversize).unwrap();
+        let got: Vec<_> = std::iter::from_fn(|| take(&mut source)).collect();
+        assert_eq!(got, kept.iter().map(|&index| sent[index].clone()).collect::<Vec<_>>());
+        assert!(format!("{:#}", source.finish().unwrap_err()).ends_with(fault));
+    }
+}
+
+#[test]
+fn a_bad_tcp_client_harms_no_other() {
+    let mut source = Source::open(&link("tcp-listen:0"), LIMIT, Oversize::Stop).unwrap();
+    let sent = packets(&[20, 2000, 30, 40]);
+    let mut silent = connect(source.address());
+    silent.write_all(&sent[3][..9]).unwrap();
+    connect(source.address()).write_all(b"no packet at all").unwrap();
+    connect(source.address()).write_all(&sent[..3].concat()).unwrap();
+    assert_eq!([take(&mut source).unwrap(), take(&mut source).unwrap()], [&sent[0][..], &sent[2][..]]);
+    silent.write_all(&sent[3][9..]).unwrap();
+    assert_eq!(take(&mut source).unwrap(), sent[3]);
+    until(|| source.counts().rejected == 2);
+    assert_eq!(source.finish().unwrap(), Counts { packets: 3, octets: 90, dropped: 0, rejected: 2 });
+}
+
+#[test]
+fn a_tcp_source_connects_again() {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let endpoint = link(&format!("tcp:{}", server.local_addr().unwrap()));
+    let mut source = Source::open(&endpoint, LIMIT, Oversize::Stop).unwrap();
+    for packet in packets(&[20, 30]) {
+        server.accept().unwrap().0.write_all(&packet).unwrap();
+        assert_eq!(take(&mut source).unwrap(), packet);
+    }
+}
+
+#[test]
+fn each_datagram_stands_alone() {
+    let mut source = Source::open(&link("udp:0"), LIMIT, Oversize::Stop).unwrap();
+    let (socket, sent) = (UdpSocket::bind("127.0.0.1:0").unwrap(), packets(&[20, 30, 40]));
+    let padded = [&sent[0][..], &sent[1], &[0; 9]].concat();
+    for datagram in [&sent[2][..15], &[8, 1, 0xC0, 0, 0xFF, 0xFF], &padded] {
+        socket.send_to(datagram, source.address().unwrap()).unwrap();
+    }
+    assert_eq!([take(&mut source).unwrap(), take(&mut source).unwrap()], sent[..2]);
+    assert_eq!(source.counts().rejected, 2);
+}
+
+#[test]
+fn packets_wait_for_the_first_tcp_client() {
+    let mut sink = Sink::open(&link("tcp-listen:0"), LIMIT).unwrap();
+    let mut generator = generator();
+    (0..50).for_each(|_| sink.send(generator.packet(100)).unwrap());
+    let (mut client, mut got) = (connect(sink.address()), Vec::new());
+    client.write_all(b"ignored").unwrap();
+    assert_eq!(sink.finish().unwrap().dropped, 0);
+    client.read_to_end(&mut got).unwrap();
+    assert_eq!(got, packets(&[100; 50]).concat());
+}
+
+#[test]
+fn a_slow_client_gets_whole_packets_and_the_rest_are_counted() {
+    const SENT: usize = 30_000;
+    let mut sink = Sink::open(&link("tcp-listen:0"), LIMIT).unwrap();
+    let (client, mut generator, mut ledger) = (connect(sink.address()), generator(), Ledger::new(SENT));
+    for _ in 0..SENT {
+        let packet = generator.packet(999);
+        ledger.sent(packet.octets());
+        sink.send(packet).unwrap();
+    }
+    let reading = std::thread::spawn(move || {
+        let mut reader = Reader::new(client, LIMIT);
+        while let Some(packet) = reader.read().unwrap() {
+            ledger.arrived(packet.octets());
+        }
+        ledger.tally().settled()
+    });
+    let (counts, tally) = (sink.finish().unwrap(), reading.join().unwrap());
+    assert!(counts.dropped > 0);
+    assert_eq!((tally.lost, tally.corrupt, tally.reordered), (counts.dropped, 0, 0));
+}
+
+#[test]
+fn a_vanished_client_is_counted_and_the_next_is_served() {
+    let mut sink = Sink::open(&link("tcp-listen:0"), LIMIT).unwrap();
+    let mut generator = generator();
+    drop(connect(sink.address()));
+    until(|| {
+        sink.send(generator.packet(20)).unwrap();
+        sink.counts().dropped > 0
+    });
+    let (mut client, mut got) = (connect(sink.address()), Vec::new());
+    let last = generator.packet(30);
+    sink.send(last).unwrap();
+    sink.finish().unwrap();
+    client.read_to_end(&mut got).unwrap();
+    assert!(got.ends_with(last.octets()));
+}
+
+#[test]
+fn a_udp_sink_sends_one_packet_a_datagram() {
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    let mut sink = Sink::open(&link(&format!("udp:{}", socket.local_addr().unwrap())), LIMIT).unwrap();
+    let (mut generator, mut datagram) = (generator(), [0; LIMIT]);
+    for octets in [20, 71] {
+        let packet = generator.packet(octets);
+        sink.send(packet).unwrap();
+        assert_eq!(socket.recv(&mut datagram).map(|octets| &datagram[..octets]).unwrap(), packet.octets());
+    }
+}
+
+#[test]
+fn a_pipe_that_nobody_opens_holds_nothing_up() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("pipe");
+    nix::unistd::mkfifo(&path, nix::sys::stat::Mode::S_IRWXU).unwrap();
+    let mut sink = Sink::open(&Endpoint::File(path), LIMIT).unwrap();
+    let mut generator = generator();
+    (0..5000).for_each(|_| sink.send(generator.packet(20)).unwrap());
+    assert_eq!(sink.finish().unwrap().dropped, 5000);
+}
+
+#[test]
+fn a_full_disk_is_an_error() {
+    let mut sink = Sink::open(&link("/dev/full"), LIMIT).unwrap();
+    let error = sink.send(generator().packet(20)).and_then(|()| sink.finish()).unwrap_err();
+    assert_eq!(error.to_string(), "cannot write to /dev/full");
+}
+
+#[test]
+fn an_output_may_not_be_an_input() {
+    let folder = tempfile::tempdir().unwrap();
+    let [input, alias, fresh] = ["in", "alias", "fresh"].map(|name| folder.path().join(name));
+    fs::write(&input, "x").unwrap();
+    fs::hard_link(&input, &alias).unwrap();
+    let (standard, null) = (Some(Path::new("-")), Some(Path::new("/dev/null")));
+    assert!(refuse_overlap(&[Some(&input)], &[Some(&alias)]).is_err());
+    assert!(refuse_overlap(&[], &[Some(&fresh), Some(&fresh)]).is_err());
+    assert!(refuse_overlap(&[], &[standard, standard]).is_err());
+    assert!(refuse_overlap(&[Some(&input), standard], &[Some(&fresh), standard, null, null]).is_ok());
+}
