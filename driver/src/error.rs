@@ -1,6 +1,9 @@
 //! What can go wrong between the host and a card.
 
 use std::io;
+use std::time::Duration;
+
+use crate::host::Problem;
 
 /// A failure to reach a card.
 #[derive(Debug, thiserror::Error)]
@@ -41,6 +44,67 @@ pub enum Error {
         device: String,
         /// The reason.
         cause: String,
+    },
+    /// A card cannot be opened or bound until something is put right.
+    #[error("{device}: {}; {}", problem.cause, problem.cure)]
+    #[non_exhaustive]
+    Unavailable {
+        /// The card's name.
+        device: String,
+        /// The cause and its cure.
+        problem: Problem,
+    },
+    /// A card lacks what was asked of it.
+    #[error("{device}: {cause}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// The card's name.
+        device: String,
+        /// What it lacks.
+        cause: String,
+    },
+    /// The card was unplugged or unbound. The kernel waits until it has been dropped.
+    #[error("{device}: the card was removed ({cause})")]
+    #[non_exhaustive]
+    Removed {
+        /// The card's name.
+        device: String,
+        /// How that showed.
+        cause: &'static str,
+    },
+    /// The board's reset had no effect.
+    #[error("{device}: the chip did not come out of reset in {waited:?}")]
+    #[non_exhaustive]
+    ResetFailed {
+        /// The card's name.
+        device: String,
+        /// The time allowed.
+        waited: Duration,
+    },
+    /// A board description is wrong.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Board {
+        /// Where, and what is wrong.
+        cause: String,
+    },
+    /// A name or value has the wrong form.
+    #[error("{text:?} is not {expected}")]
+    #[non_exhaustive]
+    Invalid {
+        /// What was given.
+        text: String,
+        /// What would do.
+        expected: &'static str,
+    },
+    /// The system refused a real-time setting.
+    #[error("not permitted to {action}: {advice}")]
+    #[non_exhaustive]
+    NotPermitted {
+        /// What was asked for.
+        action: String,
+        /// How to get it.
+        advice: &'static str,
     },
 }
 

@@ -4,11 +4,22 @@
 
 #![allow(unsafe_code)]
 
+mod board;
 mod card;
+#[doc(hidden)]
+pub mod direct;
 mod error;
+pub mod host;
+mod options;
 mod ram;
+mod realtime;
 pub mod shared;
+mod vfio;
 
+pub use board::{Board, Boards, PciId};
 pub use card::{Card, CardInfo, Chip, Wake, Waker};
 pub use error::Error;
+pub use options::{InterruptMode, OpenOptions};
 pub use ram::Ram;
+pub use realtime::RealTime;
+pub use vfio::open;

@@ -1,0 +1,98 @@
+//! Checks interrupt delivery on QEMU's `edu` device, which interrupts on request.
+//!
+//! The guest test runs it as `edu ADDRESS MODE`. The device has no 1553 chip, but a board
+//! description makes its registers look like one's, so this is the code path of a real board.
+
+use std::error::Error;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use mil1553_driver::{Board, Card, InterruptMode, OpenOptions, Wake, open};
+
+/// Channel 0 is the device's registers. Channel 1 has nothing behind it, and only waits.
+const BOARD: &str = r#"
+name = "edu"
+pci_ids = ["1234:11e8"]
+chip = "summit"
+channels = 2
+registers = { bar = 0, width = 32, channel_stride = 0x1000 }
+ram = { bar = 0, offset = 0x40000, width = 32, last_word = 15, channel_stride = 0x1000 }
+"#;
+const ECHO: &str = r#"
+[interrupt]
+status = { bar = 0, offset = 0x24, width = 32 }
+acknowledge = { bar = 0, offset = 0x64, width = 32 }
+"#;
+
+const IDENTITY: u8 = 0;
+const STATUS: u8 = 0x24 / 4;
+const RAISE: u8 = 0x60 / 4;
+const CLEAR: u8 = 0x64 / 4;
+
+const ROUNDS: u16 = 100;
+const DEADLINE: Duration = Duration::from_secs(20);
+const QUIET: Duration = Duration::from_millis(50);
+
+type Outcome = Result<(), Box<dyn Error>>;
+
+fn main() -> Outcome {
+    let arguments: Vec<String> = std::env::args().collect();
+    let [_, address, mode] = arguments.as_slice() else { return Err("usage: edu ADDRESS MODE".into()) };
+    let mode: InterruptMode = mode.parse()?;
+    let options = |text: &str| Board::parse(text).map(|board| OpenOptions::new().interrupt(mode).board(board));
+
+    let mut card = open(address, &options(BOARD)?)?;
+    assert_eq!(card.read_register(IDENTITY)?, 0x00ED);
+    rounds(&mut *card, mode, true)?;
+    wakes_from_another_thread(&mut *card)?;
+    drop(card);
+
+    if mode != InterruptMode::Poll {
+        let options = options(&format!("{BOARD}{ECHO}"))?;
+        let mut card = open(address, &options)?;
+        rounds(&mut *card, mode, false)?;
+        assert!(open(address, &options).is_err_and(|error| error.to_string().contains("in use")));
+        channels_share_the_interrupt(&mut *card, &mut *open(&format!("{address}/1"), &options)?)?;
+    }
+    Ok(())
+}
+
+/// Every interrupt comes before the wait for it begins, which is where one could be lost.
+fn rounds(card: &mut dyn Card, mode: InterruptMode, clear_by_hand: bool) -> Outcome {
+    for round in 1..=ROUNDS {
+        card.write_register(RAISE, round)?;
+        assert_eq!(card.wait(DEADLINE)?, Wake::Interrupt, "round {round}");
+        if clear_by_hand {
+            assert_eq!(card.read_register(STATUS)?, round);
+            card.write_register(CLEAR, round)?;
+        }
+        assert_eq!(card.read_register(STATUS)?, 0, "round {round} was not acknowledged");
+        // Drains early returns, so that the next round needs an interrupt of its own.
+        while mode != InterruptMode::Poll && card.wait(Duration::ZERO)? != Wake::Timeout {}
+    }
+    if mode != InterruptMode::Poll {
+        assert_eq!(card.wait(QUIET)?, Wake::Timeout, "an interrupt from nowhere");
+    }
+    let counts = std::fs::read_to_string("/proc/interrupts")?;
+    counts.lines().filter(|line| line.contains("vfio")).for_each(|line| println!("{line}"));
+    Ok(())
+}
+
+fn wakes_from_another_thread(card: &mut dyn Card) -> Outcome {
+    let (waker, start) = (card.waker(), Instant::now());
+    thread::spawn(move || waker.wake());
+    while card.wait(DEADLINE)? != Wake::Woken {
+        assert!(start.elapsed() < DEADLINE, "the waker had no effect");
+    }
+    Ok(())
+}
+
+/// Whichever channel takes an interrupt, the other hears of it.
+fn channels_share_the_interrupt(first: &mut dyn Card, second: &mut dyn Card) -> Outcome {
+    assert_eq!(second.wait(Duration::ZERO)?, Wake::Timeout);
+    first.write_register(RAISE, 1)?;
+    assert_eq!(first.wait(DEADLINE)?, Wake::Interrupt);
+    assert_eq!(first.read_register(STATUS)?, 0);
+    assert_eq!(second.wait(Duration::ZERO)?, Wake::Interrupt);
+    Ok(())
+}

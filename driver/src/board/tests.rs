@@ -1,0 +1,75 @@
+use super::*;
+
+const FPGA: &str = include_str!("../../tests/fixtures/v1/fpga-brm.toml");
+
+fn id(text: &str) -> PciId {
+    text.parse().unwrap()
+}
+
+#[test]
+fn built_in_boards_have_the_published_ids() {
+    let boards = Boards::built_in();
+    let name = |text| boards.find(id(text)).map(Board::name);
+    assert_eq!(name("1405:4003:1405:0001"), Some("excalibur-mch"));
+    assert_eq!(name("1405:4000"), Some("excalibur-4000pci"));
+    assert_eq!(name("0x1405:0xE400"), Some("excalibur-4000pcie"));
+    assert_eq!(name("1405:1002"), None);
+    let opt_in: Vec<_> = boards.iter().filter(|board| board.is_opt_in()).map(Board::name).collect();
+    assert_eq!(opt_in, ["virtual"]);
+}
+
+#[test]
+fn letter_case_and_line_ends_do_not_matter() {
+    let shouted = FPGA.to_uppercase().replace("0X", "0x").replace('\n', "\r\n");
+    let (board, clean) = (Board::parse(&shouted).unwrap(), Board::parse(FPGA).unwrap());
+    assert_eq!(Board { description: clean.description.clone(), ..board }, clean);
+}
+
+#[test]
+fn mistakes_are_named() {
+    for (good, bad, message) in [
+        ("version = 1", "version = 2\nnew_key = 1", "version 1, not 2"),
+        ("\"fpga-brm\"", "\"a\\\", RUN+=\\\"x\"", "name: expected"),
+        ("\"11aa:1556:11aa:1553\"", "\"11aa\"", "pci_ids: \"11aa\" is not a PCI id"),
+        ("\"11aa:1556:11aa:1553\"", "", "at least one"),
+        ("\"core1553brm\"", "\"ace\"", "chip: expected summit or core1553brm"),
+        ("channels = 2", "channels = 0", "channels: expected 1 to 16"),
+        ("channels = 2", "chanels = 2", "line 7: unknown field `chanels`"),
+        ("channels = 2", "interface = \"mailbox\"", "a mailbox board"),
+        ("bar = 2", "bar = 6", "ram.bar: expected 0 to 5"),
+        ("bar = 2", "bar = 0", "the RAM of channel 0 and the registers of channel 0 overlap"),
+        ("bar = 2", "bar = 2\nvalue = 1", "ram: value has no meaning"),
+        ("bar = 2", "bar = 2\nwidth = 8", "a word needs 16 or 32 bits"),
+        ("bar = 2", "bar = 2\nfirst_word = 2\nlast_word = 1", "first_word is above"),
+        ("channel_stride = 0x20000", "", "the RAM of channel 1 and the RAM of channel 0 overlap"),
+        ("stride = 4", "stride = 2", "registers.stride: must be a multiple of 4"),
+        ("stride = 4", "stride = 0", "must not be 0"),
+        ("channel_stride = 0x1000\nvalue = 0x400", "value = 0x400", "would reset the others"),
+        ("width = 32\nvalue = 0x3", "width = 8\nvalue = 0x100", "needs more than 8 bits"),
+        ("\"msi\"", "\"irq\"", "interrupt.mode: \"irq\" is not"),
+        ("offset = 0x14,", "offset = 0x14, value = 1,", "give either"),
+    ] {
+        assert!(FPGA.contains(good), "{good}");
+        let error = Board::parse(&FPGA.replace(good, bad)).unwrap_err().to_string();
+        assert!(error.contains(message), "{bad}: {error}");
+    }
+}
+
+#[test]
+fn a_folder_adds_and_overrides() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    write("a.toml", FPGA);
+    write("b.TOML", &FPGA.replace("fpga-brm", "bridge").replace("1556:11aa:1553", "1556\", \"1405:4002"));
+    write(".#a.toml", "not TOML");
+    write("notes.txt", "not TOML");
+    let mut boards = Boards::built_in();
+    boards.add_folder(folder.path()).unwrap();
+    let name = |text| boards.find(id(text)).unwrap().name();
+    assert_eq!(name("11aa:1556:11aa:1553"), "fpga-brm");
+    assert_eq!(name("11aa:1556:11aa:0001"), "bridge");
+    assert_eq!(name("1405:4002"), "bridge");
+
+    write("c.toml", "name = 1");
+    assert!(boards.add_folder(folder.path()).unwrap_err().to_string().contains("c.toml: line 1"));
+}
