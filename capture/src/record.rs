@@ -154,3 +154,43 @@ impl<'a> From<&'a Message> for Record<'a> {
         }
     }
 }
+
+/// A record that owns what it borrowed.
+#[derive(Debug)]
+pub(crate) struct Kept {
+    bare: Record<'static>,
+    clock: Option<Clock>,
+    words: Vec<u16>,
+}
+
+impl Kept {
+    /// RT to RT with 32 data words.
+    pub const LONGEST_LEGAL: usize = 36;
+
+    /// Copies `record`, into the memory of `spent` if there is one.
+    pub fn new(record: &Record<'_>, spent: Option<Self>) -> Self {
+        let mut words = spent.map_or_else(|| Vec::with_capacity(Self::LONGEST_LEGAL), |spent| spent.words);
+        words.clear();
+        words.shrink_to(Self::LONGEST_LEGAL);
+        words.extend_from_slice(record.words);
+        let Record { time_ns, channel, bus, rt_to_rt, errors, response_ns, overrun, stamp, reserved, .. } = *record;
+        let bare = Record {
+            time_ns,
+            clock: None,
+            channel,
+            bus,
+            rt_to_rt,
+            errors,
+            response_ns,
+            overrun,
+            stamp,
+            reserved,
+            words: &[],
+        };
+        Self { bare, clock: record.clock.copied(), words }
+    }
+
+    pub fn record(&self) -> Record<'_> {
+        Record { clock: self.clock.as_ref(), words: &self.words, ..self.bare }
+    }
+}

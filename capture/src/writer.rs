@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::str::FromStr;
 
+use crate::parameters::Parameters;
 use crate::{Record, SyntaxError, chapter10, export, log};
 
 /// How much is gathered for one write.
@@ -56,6 +57,7 @@ enum Encoder {
     Text,
     Csv,
     Json,
+    Values(Format, Parameters),
 }
 
 /// Writes messages in the order given.
@@ -87,6 +89,20 @@ impl<W: Write> Writer<W> {
         Self { sink, encoder, pending }
     }
 
+    /// Starts a list of the engineering values in the messages, as text, CSV or JSON.
+    ///
+    /// Text and CSV have a line for each value; JSON adds `parameters` to each message's object.
+    /// The formats that are read back hold no values, and are written as by [`new`](Self::new).
+    pub fn with_parameters(sink: W, format: Format, parameters: Parameters) -> Self {
+        let mut writer = Self::new(sink, format);
+        if matches!(format, Format::Text | Format::Csv | Format::Json) {
+            writer.pending.clear();
+            export::values::header(&mut writer.pending, format);
+            writer.encoder = Encoder::Values(format, parameters);
+        }
+        writer
+    }
+
     /// Announces a channel before its first message, so that Chapter 10's first setup record lists it.
     ///
     /// A channel that turns up unannounced after the first 128 KiB, or after a flush, brings a
@@ -110,6 +126,9 @@ impl<W: Write> Writer<W> {
             Encoder::Text => log::text_line(&mut self.pending, record),
             Encoder::Csv => export::csv::message(&mut self.pending, record),
             Encoder::Json => export::json::message(&mut self.pending, record),
+            Encoder::Values(format, parameters) => {
+                export::values::message(&mut self.pending, *format, record, parameters.readings(record));
+            }
         }
         if self.pending.len() < BATCH_BYTES { Ok(()) } else { self.drain() }
     }

@@ -114,8 +114,8 @@ impl StampFormat {
     fn nanoseconds(self, stamp: u64) -> i64 {
         let (high, low) = ((stamp >> 32) as i64, i64::from(stamp as u32));
         match self {
-            // Assumed: a reserved word, microseconds, then a 32-bit count of 10 ms.
-            Self::Chapter4 => high * STEP_NS + (low >> 16) * 1_000,
+            // Assumed: the high and the low word of a count of 10 ms, then microseconds.
+            Self::Chapter4 => i64::from((stamp as u32).rotate_left(16)) * STEP_NS + i64::from(high as u16) * 1_000,
             Self::Ieee1588 => high * SECOND_NS + low,
             Self::ExtendedCounter => stamp as i64,
             Self::Counter | Self::Reserved => 0,

@@ -2,10 +2,11 @@
 
 pub mod csv;
 pub mod json;
+pub mod values;
 
 use lib1553::{Direction, Format};
 
-fn direction_name(direction: Direction) -> &'static str {
+pub fn direction_name(direction: Direction) -> &'static str {
     match direction {
         Direction::Receive => "receive",
         Direction::Transmit => "transmit",

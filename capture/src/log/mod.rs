@@ -11,7 +11,7 @@ mod read;
 mod write;
 
 pub(crate) use read::Reader;
-pub(crate) use write::{Encoder, text_line};
+pub(crate) use write::{Encoder, place, text_line};
 
 use crate::Stamp;
 

@@ -27,7 +27,8 @@ impl Encoder {
         }
         out.push(b'(');
         out.seconds(record.time_ns);
-        after_time(out, record);
+        channel_and_bus(out, record);
+        content(out, record);
     }
 }
 
@@ -51,12 +52,19 @@ fn clock_line(out: &mut Vec<u8>, clock: Option<&Clock>) {
 /// A message line with the time of day, where that is known.
 #[inline]
 pub fn text_line(out: &mut Vec<u8>, record: &Record<'_>) {
+    place(out, record);
+    content(out, record);
+}
+
+/// When and where a message was seen, and a space.
+#[inline]
+pub fn place(out: &mut Vec<u8>, record: &Record<'_>) {
     out.push(b'(');
     match record.clock_time() {
         Some(time) => time.append_to(out),
         None => out.seconds(record.time_ns),
     }
-    after_time(out, record);
+    channel_and_bus(out, record);
 }
 
 /// A command as terminal, T/R, subaddress and word count, or with `MC` and a mode code.
@@ -73,10 +81,14 @@ pub fn label(command: Command) -> [u8; 10] {
 }
 
 #[inline]
-fn after_time(out: &mut Vec<u8>, record: &Record<'_>) {
+fn channel_and_bus(out: &mut Vec<u8>, record: &Record<'_>) {
     out.text(") ch");
     out.decimal(record.channel.into());
     out.extend_from_slice(if record.bus == Bus::A { b" A " } else { b" B " });
+}
+
+#[inline]
+fn content(out: &mut Vec<u8>, record: &Record<'_>) {
     match record.command() {
         Some(command) => out.extend_from_slice(&label(command)),
         None => out.text("no_words"),

@@ -2,8 +2,12 @@
 
 #![allow(unused_imports)]
 
+mod printing;
 mod recorder;
 mod recording;
+mod selection;
 
-pub use recorder::{RecordArgs, Recorder};
+pub use printing::{PrintArgs, load_parameters};
+pub use recorder::{RecordArgs, Recorder, format_of};
 pub use recording::{Recording, RecordingArgs};
+pub use selection::{FilterArgs, Selection, SelectionArgs};

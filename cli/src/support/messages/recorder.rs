@@ -1,7 +1,7 @@
 //! Writing a recording that survives its recorder.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
@@ -9,6 +9,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use mil1553_capture::parameters::Parameters;
 use mil1553_capture::{Format, Record, Writer};
 
 use crate::support::exit::usage;
@@ -16,6 +17,7 @@ use crate::support::files;
 
 /// A killed recorder loses no more than this.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
+const STANDARD_OUTPUT: &str = "standard output";
 
 #[derive(clap::Args, Debug, Clone, Default)]
 pub struct RecordArgs {
@@ -30,7 +32,8 @@ pub struct RecordArgs {
 impl RecordArgs {
     /// Creates the recording, if one was asked for.
     pub fn create(&self) -> anyhow::Result<Option<Recorder>> {
-        self.record.as_deref().map(|path| Recorder::create(path, format_of(path)?, self.force)).transpose()
+        let create = |path| Recorder::create(path, format_of(path)?, self.force, None, &[Record::DEFAULT_CHANNEL]);
+        self.record.as_deref().map(create).transpose()
     }
 }
 
@@ -47,7 +50,7 @@ pub fn format_of(path: &Path) -> anyhow::Result<Format> {
 }
 
 /// Creates a file, or takes standard output for `-`. A file with content stays unless `force` is set.
-pub fn create_file(path: &Path, force: bool) -> anyhow::Result<File> {
+fn create_file(path: &Path, force: bool) -> anyhow::Result<File> {
     if files::is_standard(path) {
         return Ok(io::stdout().as_fd().try_clone_to_owned()?.into());
     }
@@ -63,12 +66,6 @@ pub fn create_file(path: &Path, force: bool) -> anyhow::Result<File> {
     Ok(file)
 }
 
-/// Waits for a file to reach the disk: some file systems report a full disk only then.
-pub fn settle(mut file: &File) -> io::Result<()> {
-    file.flush()?;
-    if file.metadata()?.is_file() { file.sync_data() } else { Ok(()) }
-}
-
 struct Shared {
     writer: Writer<File>,
     /// A failure of the timed flush, kept for the next call.
@@ -78,18 +75,33 @@ struct Shared {
 /// A recording in progress. A thread flushes it four times a second, whatever its owner is doing.
 pub struct Recorder {
     shared: Arc<Mutex<Shared>>,
-    file: File,
+    /// The file, if it is one that we made on a disk.
+    stored: Option<File>,
     name: String,
 }
 
 impl Recorder {
-    fn create(path: &Path, format: Format, force: bool) -> anyhow::Result<Self> {
+    /// Starts a recording of `channels`, or a list of values if there are `parameters`.
+    pub fn create(
+        path: &Path,
+        format: Format,
+        force: bool,
+        parameters: Option<Parameters>,
+        channels: &[u16],
+    ) -> anyhow::Result<Self> {
         let file = create_file(path, force)?;
-        let mut writer = Writer::new(file.try_clone()?, format);
-        writer.declare_channel(Record::DEFAULT_CHANNEL);
-        let name = if files::is_standard(path) { "standard output".into() } else { path.display().to_string() };
-        let recorder = Self { shared: Arc::new(Mutex::new(Shared { writer, failure: None })), file, name };
-        recorder.with_writer(Writer::flush)?;
+        if format == Format::Chapter10 && file.is_terminal() {
+            return Err(usage("Chapter 10 is binary, and the output is a terminal"));
+        }
+        let mut writer = match parameters {
+            Some(parameters) => Writer::with_parameters(file.try_clone()?, format, parameters),
+            None => Writer::new(file.try_clone()?, format),
+        };
+        channels.iter().for_each(|&channel| writer.declare_channel(channel));
+        let name = if files::is_standard(path) { STANDARD_OUTPUT.into() } else { path.display().to_string() };
+        let stored = (!files::is_standard(path) && file.metadata()?.is_file()).then_some(file);
+        let recorder = Self { shared: Arc::new(Mutex::new(Shared { writer, failure: None })), stored, name };
+        recorder.flush()?;
         let shared = Arc::downgrade(&recorder.shared);
         thread::Builder::new().name("recorder".into()).spawn(move || flush_regularly(&shared))?;
         Ok(recorder)
@@ -100,6 +112,16 @@ impl Recorder {
         self.with_writer(|writer| writer.write(&message.into()))
     }
 
+    /// Writes what it holds now.
+    pub fn flush(&self) -> anyhow::Result<()> {
+        self.with_writer(Writer::flush)
+    }
+
+    /// How many messages had times that the format had to round.
+    pub fn rounded(&self) -> u64 {
+        lock(&self.shared).writer.rounded()
+    }
+
     /// Fails if the disk has refused something since the last call.
     pub fn check(&self) -> anyhow::Result<()> {
         self.with_writer(|_| Ok(()))
@@ -107,20 +129,28 @@ impl Recorder {
 
     /// Writes the rest. Dropping the recorder does too, but cannot report a full disk.
     pub fn finish(self) -> anyhow::Result<()> {
-        self.with_writer(|writer| writer.flush().and_then(|()| settle(&self.file)))
+        self.flush()?;
+        // Some file systems report a full disk only when the data has to reach it.
+        self.with_writer(|_| self.stored.as_ref().map_or(Ok(()), File::sync_data))
     }
 
     fn with_writer(&self, action: impl FnOnce(&mut Writer<File>) -> io::Result<()>) -> anyhow::Result<()> {
         let mut shared = lock(&self.shared);
         let result = shared.failure.take().map_or_else(|| action(&mut shared.writer), Err);
-        result.with_context(|| format!("cannot write {}", self.name))
+        match result {
+            // A reader that has seen enough is no failure, but a recording that went nowhere is.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.name != STANDARD_OUTPUT => {
+                bail!("cannot write {}: {error}", self.name)
+            }
+            result => result.with_context(|| format!("cannot write {}", self.name)),
+        }
     }
 }
 
 impl Drop for Recorder {
     fn drop(&mut self) {
         // Either `finish` has left nothing, or another error is already on its way to the user.
-        let _ = self.with_writer(Writer::flush);
+        let _ = self.flush();
     }
 }
 

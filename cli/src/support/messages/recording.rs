@@ -1,5 +1,7 @@
 //! Reading a recording, with its warnings and progress shown.
 
+use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::ControlFlow;
@@ -9,10 +11,11 @@ use std::time::Instant;
 
 use anyhow::{Context, bail};
 use indicatif::ProgressBar;
-use mil1553_capture::{Event, Reader, Record, Warning};
+use mil1553_capture::{Event, Reader, Record, Sorter, Warning};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
+use super::Selection;
 use crate::support::output::warn;
 use crate::support::{files, progress, stop};
 
@@ -77,6 +80,9 @@ pub struct Recording {
     name: String,
     strict: bool,
     warnings: u64,
+    /// Warnings that wait for [`finish`](Self::finish).
+    deferred: Option<Vec<Warning>>,
+    is_regular: bool,
 }
 
 impl Recording {
@@ -96,12 +102,61 @@ impl Recording {
             Err(_) if stop::requested() => None,
             reader => Some(reader.with_context(|| name.clone())?),
         };
-        Ok(Self { reader, progress, name, strict, warnings: 0 })
+        Ok(Self { reader, progress, name, strict, warnings: 0, deferred: None, is_regular: size.is_some() })
     }
 
     /// Shows no progress bar, for commands that use the terminal themselves.
     pub fn hide_progress(&self) {
         self.progress.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+    }
+
+    /// Shows nothing until [`finish`](Self::finish).
+    pub fn defer_warnings(&mut self) {
+        self.hide_progress();
+        self.deferred = Some(Vec::new());
+    }
+
+    /// Whether it is a stored file, as opposed to a pipe.
+    pub fn is_stored(&self) -> bool {
+        self.is_regular
+    }
+
+    /// The channels that `selection` leaves of a stored file; of a pipe, which can be read only once, none.
+    pub fn channels(path: &Path, mut selection: Selection) -> anyhow::Result<Vec<u16>> {
+        let mut channels = BTreeSet::new();
+        if !files::is_standard(path) && path.is_file() {
+            let mut recording = Self::open(path, false)?;
+            recording.deferred = Some(Vec::new());
+            // The pass that follows meets the same error, after the messages before it.
+            let _ = recording.try_for_each(|record| {
+                selection.offer(record, |record| {
+                    channels.insert(record.channel);
+                    Ok(())
+                })
+            });
+        }
+        Ok(channels.into_iter().collect())
+    }
+
+    /// As [`try_for_each`](Self::try_for_each), with the channels merged in time order if `sort` is set.
+    pub fn try_for_each_sorted(
+        &mut self,
+        sort: bool,
+        mut each: impl FnMut(&Record<'_>) -> anyhow::Result<ControlFlow<()>>,
+    ) -> anyhow::Result<()> {
+        if !sort {
+            return self.try_for_each(each);
+        }
+        let mut sorter = Sorter::default();
+        let flow = Cell::new(ControlFlow::Continue(()));
+        let mut pass = |record: &Record<'_>| {
+            if flow.replace(ControlFlow::Break(())).is_continue() {
+                flow.set(each(record)?);
+            }
+            anyhow::Ok(())
+        };
+        let result = self.try_for_each(|record| sorter.offer(record, &mut pass).map(|()| flow.get()));
+        result.and(sorter.finish(pass))
     }
 
     /// Hands each message to `each`, in the order of the file, and prints the warnings between them.
@@ -135,9 +190,15 @@ impl Recording {
     #[cold]
     fn report(&mut self, warning: Warning) {
         self.warnings += 1;
-        if self.warnings <= SHOWN_WARNINGS {
-            self.progress.suspend(|| warn(format_args!("{}: {warning}", self.name)));
+        match &mut self.deferred {
+            _ if self.warnings > SHOWN_WARNINGS => {}
+            Some(deferred) => deferred.push(warning),
+            None => self.show(warning),
         }
+    }
+
+    fn show(&self, warning: Warning) {
+        self.progress.suspend(|| warn(format_args!("{}: {warning}", self.name)));
     }
 
     /// How often damage was met so far.
@@ -148,6 +209,7 @@ impl Recording {
     /// Sums up the damage, and fails on any if `--strict` was given.
     pub fn finish(self) -> anyhow::Result<()> {
         self.progress.finish_and_clear();
+        self.deferred.iter().flatten().for_each(|&warning| self.show(warning));
         if self.warnings > SHOWN_WARNINGS {
             warn(format_args!("{}: {} more warnings not shown", self.name, self.warnings - SHOWN_WARNINGS));
         }

@@ -1,0 +1,181 @@
+//! Choosing messages.
+
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use lib1553::{Bus, Command, Destination, Direction};
+
+use crate::clock::parse_time_of_day;
+use crate::digits::{parse_digits, parse_seconds};
+use crate::{ClockTime, Record, SyntaxError};
+
+/// The greatest value of a command's five-bit fields.
+const FIELD_MAX: u16 = Destination::Broadcast.get() as u16;
+
+/// One end of a time range: `1.5`, `20:05:01.5`, `132:20:05:01.5` or `2024-02-29T12:34:56`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TimeBound {
+    /// Nanoseconds after the first message.
+    Elapsed(i64),
+    /// Nanoseconds after midnight, on any day.
+    TimeOfDay(i64),
+    /// A time on one day.
+    Clock(ClockTime),
+}
+
+impl TimeBound {
+    /// Whether `record` starts at or after it; `None` if that takes a clock and there is none.
+    fn is_reached(self, record: &Record<'_>, origin_ns: i64) -> Option<bool> {
+        Some(match self {
+            Self::Elapsed(ns) => record.time_ns.saturating_sub(origin_ns) >= ns,
+            Self::TimeOfDay(ns) => record.clock_time()?.ns_of_day() >= ns,
+            Self::Clock(time) => record.clock_time()?.since(time) >= 0,
+        })
+    }
+}
+
+impl FromStr for TimeBound {
+    type Err = SyntaxError;
+
+    fn from_str(text: &str) -> Result<Self, SyntaxError> {
+        let text = text.trim();
+        (parse_seconds(text).map(Self::Elapsed))
+            .or_else(|| parse_time_of_day(text).map(Self::TimeOfDay))
+            .or_else(|| text.parse().ok().map(Self::Clock))
+            .ok_or_else(|| SyntaxError::expected("seconds, HH:MM:SS, DAY:HH:MM:SS or YYYY-MM-DDTHH:MM:SS", text))
+    }
+}
+
+/// Conditions that a message has to meet, all of them. The default lets everything pass.
+///
+/// It is written as conditions with commas or spaces between them: `channel`, `rt`, `sa` and `mode`
+/// take lists of numbers and ranges; `direction`, `bus`, `from` and `to` take one value; `errors` none.
+///
+/// ```
+/// use lib1553::Bus;
+/// use mil1553_capture::{Filter, Record};
+///
+/// let mut filter: Filter = "rt=5,7-9 direction=transmit".parse()?;
+/// assert!(filter.matches(&Record::new(0, Bus::A, &[0x2C21, 0x2800, 0x1111])));
+/// assert!(!filter.matches(&Record::new(0, Bus::A, &[0x2821, 0x1111, 0x2800])));
+/// # Ok::<(), mil1553_capture::SyntaxError>(())
+/// ```
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Filter {
+    channels: Vec<RangeInclusive<u16>>,
+    // A bit for each value; none set means any.
+    terminals: u32,
+    subaddresses: u32,
+    mode_codes: u32,
+    direction: Option<Direction>,
+    bus: Option<Bus>,
+    errors_only: bool,
+    from: Option<TimeBound>,
+    to: Option<TimeBound>,
+    origin_ns: Option<i64>,
+}
+
+impl Filter {
+    /// Adds the condition `name`, with its value as text. A list adds to an earlier one.
+    pub fn add(&mut self, name: &str, value: &str) -> Result<(), SyntaxError> {
+        let bits = |what| {
+            let ranges = ranges(value, what, FIELD_MAX)?;
+            Ok::<u32, SyntaxError>(ranges.into_iter().flatten().fold(0, |bits, value| bits | 1 << value))
+        };
+        match name.to_ascii_lowercase().as_str() {
+            "channel" | "ch" => self.channels.extend(ranges(value, "channel", u16::MAX)?),
+            "rt" => self.terminals |= bits("RT address")?,
+            "sa" => self.subaddresses |= bits("subaddress")?,
+            "mode" => self.mode_codes |= bits("mode code")?,
+            "direction" => {
+                self.direction = Some(value.parse().map_err(|_| SyntaxError::expected("receive or transmit", value))?);
+            }
+            "bus" => self.bus = Some(value.parse().map_err(|_| SyntaxError::expected("bus A or B", value))?),
+            "errors" if value.is_empty() => self.errors_only = true,
+            "errors" => return Err(SyntaxError::expected("no value after errors", value)),
+            "from" => self.from = Some(value.parse()?),
+            "to" => self.to = Some(value.parse()?),
+            _ => {
+                return Err(SyntaxError::expected(
+                    "channel=, rt=, sa=, mode=, direction=, bus=, errors, from= or to=",
+                    name,
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether it has no condition.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        *self == Self { origin_ns: self.origin_ns, ..Self::default() }
+    }
+
+    /// Whether its time range is by the time of day, which no message without a clock is in.
+    #[must_use]
+    pub fn needs_clock(&self) -> bool {
+        [self.from, self.to].iter().flatten().any(|bound| !matches!(bound, TimeBound::Elapsed(_)))
+    }
+
+    /// Whether `record` meets every condition. Seconds count from the first record asked about.
+    ///
+    /// RT to RT passes if either of its commands does. `from` is inside the range and `to` is not.
+    #[inline]
+    pub fn matches(&mut self, record: &Record<'_>) -> bool {
+        let origin_ns = *self.origin_ns.get_or_insert(record.time_ns);
+        let any_command = (self.terminals | self.subaddresses | self.mode_codes) == 0 && self.direction.is_none();
+        let mut commands = [record.command(), record.transmit_command()].into_iter().flatten();
+        (self.channels.is_empty() || self.channels.iter().any(|range| range.contains(&record.channel)))
+            && self.bus.is_none_or(|bus| bus == record.bus)
+            && !(self.errors_only && record.errors.is_empty())
+            && (any_command || commands.any(|command| self.admits(command)))
+            && self.from.is_none_or(|from| from.is_reached(record, origin_ns) == Some(true))
+            && self.to.is_none_or(|to| to.is_reached(record, origin_ns) == Some(false))
+    }
+
+    #[inline]
+    fn admits(&self, command: Command) -> bool {
+        let has = |bits: u32, value: u8| bits >> value & 1 != 0;
+        // Subaddresses and mode codes are alternatives, as no command has both.
+        let operation = self.subaddresses | self.mode_codes == 0
+            || has(self.subaddresses, command.subaddress_field())
+            || command.mode_code().is_some_and(|code| has(self.mode_codes, code.get()));
+        operation
+            && (self.terminals == 0 || has(self.terminals, command.destination().get()))
+            && self.direction.is_none_or(|direction| direction == command.direction())
+    }
+}
+
+fn ranges(list: &str, what: &str, max: u16) -> Result<Vec<RangeInclusive<u16>>, SyntaxError> {
+    let number = |text: &str| match text.trim() {
+        text if text.eq_ignore_ascii_case("broadcast") && what == "RT address" => Some(FIELD_MAX),
+        text => parse_digits(text)?.try_into().ok().filter(|&value| value <= max),
+    };
+    let range = |item: &str| {
+        let (first, last) = item.split_once('-').unwrap_or((item, item));
+        Some(number(first)?..=number(last)?).filter(|range| !range.is_empty())
+    };
+    let refusal =
+        |item| SyntaxError::expected(&format!("a decimal {what} from 0 to {max}, or a list such as 1,3-5"), item);
+    list.split(',').map(|item| range(item).ok_or_else(|| refusal(item))).collect()
+}
+
+impl FromStr for Filter {
+    type Err = SyntaxError;
+
+    fn from_str(text: &str) -> Result<Self, SyntaxError> {
+        let mut filter = Self::default();
+        let mut list = None;
+        for item in text.split([',', ' ']).filter(|item| !item.is_empty()) {
+            let goes_on = item.starts_with(|c: char| c.is_ascii_digit()) || item.eq_ignore_ascii_case("broadcast");
+            let (name, value) = match list.filter(|_| goes_on) {
+                Some(name) => (name, item),
+                None => item.split_once('=').unwrap_or((item, "")),
+            };
+            filter.add(name, value)?;
+            list = Some(name).filter(|name| !["from", "to"].iter().any(|time| name.eq_ignore_ascii_case(time)));
+        }
+        Ok(filter)
+    }
+}

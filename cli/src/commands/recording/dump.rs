@@ -1,0 +1,46 @@
+//! `mil1553 dump`.
+
+use std::io::{self, IsTerminal};
+
+use crate::support::messages::{PrintArgs, RecordingArgs, SelectionArgs};
+
+const EXAMPLES: &str = "\
+A line is: (time) channel, bus, terminal-direction-subaddress-count, every word, then response
+times and errors. It is a line of the text log, so other commands read it back.
+
+Examples:
+  mil1553 dump flight.c10 --rt 9 --sa 3 --count 10
+  mil1553 dump flight.c10 --sort --trigger errors --before 20 --after 5
+  mil1553 dump flight.c10 --parameters parameters.toml --csv > values.csv
+  zcat flight.c10.gz | mil1553 dump - --json";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(flatten)]
+    input: RecordingArgs,
+    /// Merge the channels in time order, instead of keeping the order of the file
+    #[arg(long)]
+    sort: bool,
+    #[command(flatten)]
+    print: PrintArgs,
+    #[command(flatten)]
+    selection: SelectionArgs,
+}
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        let selection = self.selection.selection()?;
+        let parameters = self.print.parameters()?;
+        let mut selection = selection.carrying(parameters.clone());
+        let mut recording = self.input.open()?;
+        if io::stdout().is_terminal() {
+            recording.hide_progress();
+        }
+        let mut out = self.print.open(parameters)?;
+        recording.try_for_each_sorted(self.sort, |record| selection.offer(record, |record| out.record(*record)))?;
+        out.finish()?;
+        selection.finish();
+        recording.finish()
+    }
+}

@@ -1,0 +1,175 @@
+//! `mil1553 stats`.
+
+use std::io::{self, BufWriter, Write};
+
+use mil1553_capture::Record;
+use mil1553_capture::stats::{Channel, Responses, Statistics, Summary};
+
+use crate::support::messages::{FilterArgs, RecordingArgs};
+use crate::support::{output, stop};
+
+const EXAMPLES: &str = "\
+Examples:
+  mil1553 stats flight.c10
+  mil1553 stats flight.c10 --channel 5 --by subaddress
+  mil1553 stats flight.c10 --json --strict";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(flatten)]
+    input: RecordingArgs,
+    /// The finest table to print
+    #[arg(long, value_enum, ignore_case = true, default_value = "terminal")]
+    by: Depth,
+    /// Print one JSON object with every table
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    filter: FilterArgs,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, PartialEq, PartialOrd)]
+enum Depth {
+    Channel,
+    #[value(alias = "rt")]
+    Terminal,
+    #[value(alias = "sa")]
+    Subaddress,
+}
+
+#[derive(serde::Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    summary: &'a Summary,
+    warnings: u64,
+}
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        let mut selection = self.filter.selection()?;
+        let mut recording = self.input.open()?;
+        let mut statistics = Statistics::default();
+        let mut add = |record: &Record<'_>| {
+            statistics.add(record);
+            Ok(())
+        };
+        if selection.is_everything() {
+            recording.for_each(add)?;
+        } else {
+            recording.try_for_each(|record| selection.offer(record, &mut add))?;
+        }
+        recording.hide_progress();
+        if stop::requested() {
+            output::note("stopped; these are the figures so far");
+        }
+        let summary = statistics.summary();
+        if self.json {
+            output::json(&Report { summary: &summary, warnings: recording.warnings() })?;
+        } else {
+            let mut out = BufWriter::new(io::stdout().lock());
+            print(&mut out, &summary, self.by)?;
+            out.flush()?;
+        }
+        selection.finish();
+        recording.finish()
+    }
+}
+
+fn print(out: &mut impl Write, summary: &Summary, depth: Depth) -> io::Result<()> {
+    let counts = &summary.counts;
+    write!(out, "Messages   {} in {:.3} s", counts.messages, summary.bus_seconds)?;
+    match summary.start_clock {
+        Some(start) => writeln!(out, " from {start}")?,
+        None => writeln!(out)?,
+    }
+    writeln!(out, "Words      {}\nRT to RT   {}\nOn bus B   {}", counts.words, counts.rt_to_rt, counts.bus_b)?;
+    writeln!(out, "Errors     {}", counts.errors)?;
+    for (kind, count) in counts.error_kinds.iter().filter(|&(_, &count)| count > 0) {
+        writeln!(out, "  {kind:<14} {count}")?;
+    }
+    if counts.overruns > 0 {
+        writeln!(out, "Overruns   {} (the recorder lost messages there)", counts.overruns)?;
+    }
+
+    let channels = &summary.channels;
+    let heads = ["channel", "messages", "errors", "msg/s", "kb/s", "load A", "load B", "peak", RESPONSE];
+    let rows = channels.iter().map(|channel| {
+        let percent = |share: f64| format!("{share:.1} %");
+        [
+            name(channel),
+            channel.counts.messages.to_string(),
+            channel.counts.errors.to_string(),
+            format!("{:.1}", channel.counts.rate_hz),
+            format!("{:.1}", channel.counts.rate_kbps),
+            percent(channel.load_a_percent),
+            percent(channel.load_b_percent),
+            percent(channel.peak_load_percent),
+            responses(channel.counts.response),
+        ]
+    });
+    table(out, heads, rows)?;
+
+    let terminals =
+        channels.iter().flat_map(|channel| channel.terminals.iter().map(move |terminal| (channel, terminal)));
+    if depth >= Depth::Terminal {
+        let rows = terminals.clone().map(|(channel, terminal)| {
+            let [rt, messages, errors, words] =
+                [terminal.rt.into(), terminal.messages, terminal.errors, terminal.words].map(|count| count.to_string());
+            [
+                name(channel),
+                rt,
+                messages,
+                errors,
+                words,
+                format!("{:.1}", terminal.rate_hz),
+                responses(terminal.response),
+            ]
+        });
+        table(out, ["channel", "RT", "messages", "errors", "words", "msg/s", RESPONSE], rows)?;
+    }
+    if depth >= Depth::Subaddress {
+        let rows = terminals.flat_map(|(channel, terminal)| {
+            terminal.subaddresses.iter().map(move |entry| {
+                let [rt, sa, messages, errors, words] =
+                    [terminal.rt.into(), entry.sa.into(), entry.messages, entry.errors, entry.words]
+                        .map(|n| n.to_string());
+                let rate = format!("{:.1}", entry.rate_hz);
+                [name(channel), rt, sa, entry.direction.to_string(), messages, errors, words, rate]
+            })
+        });
+        table(out, ["channel", "RT", "SA", "direction", "messages", "errors", "words", "msg/s"], rows)?;
+    }
+    Ok(())
+}
+
+const RESPONSE: &str = "response us min/mean/max";
+
+fn name(channel: &Channel) -> String {
+    channel.channel.map_or_else(|| "others".into(), |number| number.to_string())
+}
+
+fn responses(responses: Option<Responses>) -> String {
+    let figures =
+        |found: Responses| [found.min_ns, found.mean_ns, found.max_ns].map(|ns| format!("{:.1}", ns as f64 / 1e3));
+    responses.map_or_else(|| "-".into(), |found| figures(found).join(" / "))
+}
+
+/// Right-aligned columns after a blank line; nothing if there is no row.
+fn table<const N: usize>(
+    out: &mut impl Write,
+    heads: [&str; N],
+    rows: impl Iterator<Item = [String; N]> + Clone,
+) -> io::Result<()> {
+    if rows.clone().next().is_none() {
+        return Ok(());
+    }
+    let lines = std::iter::once(heads.map(String::from)).chain(rows);
+    let widths = lines.clone().fold([0; N], |widths, line| std::array::from_fn(|at| widths[at].max(line[at].len())));
+    writeln!(out)?;
+    for line in lines {
+        let cells: Vec<_> = line.iter().zip(widths).map(|(cell, width)| format!("{cell:>width$}")).collect();
+        writeln!(out, "{}", cells.join("  "))?;
+    }
+    Ok(())
+}
