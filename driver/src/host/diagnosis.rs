@@ -37,6 +37,8 @@ pub enum ProblemKind {
     Permission,
     /// Somebody else has it open.
     InUse,
+    /// The device opens, but does not behave as its board description says.
+    NoAnswer,
 }
 
 /// One thing that keeps a card from opening.

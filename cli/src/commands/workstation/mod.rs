@@ -1,10 +1,66 @@
-//! The workstation commands.
+//! The commands that look after the machine: finding cards, binding them, and udev.
+
+mod bind;
+mod doctor;
+mod list;
+mod manual;
+mod rules;
+mod udev;
+
+use std::path::PathBuf;
+
+use mil1553_driver::host::Host;
+use mil1553_driver::{Board, Boards};
+
+use crate::support::files;
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Lists cards and running virtual buses
+    List(list::Args),
+    /// Says why a card cannot be opened, and the cure
+    Doctor(doctor::Args),
+    /// Gives a card to the kernel's vfio-pci driver
+    Bind(bind::Bind),
+    /// Takes a card from vfio-pci
+    Unbind(bind::Unbind),
+    /// Prints or installs the udev rules for the known boards
+    #[command(subcommand, after_help = udev::EXAMPLES)]
+    Udev(udev::Command),
+    /// Prints a shell's completion script
+    Completions(manual::Completions),
+    /// Writes the man pages into a folder
+    #[command(hide = true)]
+    ManPages(manual::Pages),
+}
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::List(args) => args.run(),
+            Self::Doctor(args) => args.run(),
+            Self::Bind(args) => args.run(),
+            Self::Unbind(args) => args.run(),
+            Self::Udev(command) => command.run(),
+            Self::Completions(args) => args.run(),
+            Self::ManPages(args) => args.run(),
+        }
+    }
+}
+
+#[derive(clap::Args)]
+struct BoardFiles {
+    /// A board description beside those built in and in /etc/mil1553/boards (repeatable)
+    #[arg(long = "board", value_name = "FILE")]
+    paths: Vec<PathBuf>,
+}
+
+impl BoardFiles {
+    fn host(&self) -> anyhow::Result<Host> {
+        let mut boards = Boards::installed()?;
+        for path in &self.paths {
+            boards.add(files::load(path, Board::parse)?);
+        }
+        Ok(Host::new(boards))
     }
 }

@@ -1,0 +1,94 @@
+//! `list`: cards and virtual buses, or the board descriptions.
+
+use std::io;
+
+use mil1553_driver::host::Host;
+use mil1553_text::printable;
+use serde_json::json;
+
+use super::BoardFiles;
+use crate::support::output;
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  mil1553 list
+  mil1553 list --json
+  mil1553 list --boards --board my-fpga.toml")]
+pub struct Args {
+    /// List the board descriptions instead
+    #[arg(long)]
+    boards: bool,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    files: BoardFiles,
+}
+
+/// One entry, in both forms.
+struct Row<const N: usize>([String; N], serde_json::Value);
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        let host = self.files.host()?;
+        if self.boards {
+            return Ok(self.print(["BOARD", "PCI IDS", "CHANNELS", "DESCRIPTION"], &boards(&host))?);
+        }
+        let rows = cards(&host)?;
+        if rows.is_empty() {
+            output::note(
+                "no card and no running bus; `-d mock:NAME` starts a virtual bus, and `mil1553 doctor` looks for faults",
+            );
+            return Ok(());
+        }
+        Ok(self.print(["DEVICE", "NAME", "STATE"], &rows)?)
+    }
+
+    fn print<const N: usize>(&self, header: [&str; N], rows: &[Row<N>]) -> io::Result<()> {
+        if self.json {
+            return rows.iter().try_for_each(|row| output::json(&row.1));
+        }
+        let header = header.map(String::from);
+        let lines = || [&header].into_iter().chain(rows.iter().map(|row| &row.0));
+        let widths: [usize; N] =
+            std::array::from_fn(|column| lines().map(|cells| cells[column].len()).max().unwrap_or(0));
+        lines().try_for_each(|cells| {
+            let padded: Vec<_> =
+                cells.iter().zip(widths).map(|(cell, width)| format!("{:width$}", printable(cell))).collect();
+            output::line(padded.join("  ").trim_end())
+        })
+    }
+}
+
+fn boards(host: &Host) -> Vec<Row<4>> {
+    let rows = host.boards().iter().map(|board| {
+        let ids: Vec<_> = board.pci_ids().iter().map(ToString::to_string).collect();
+        let (name, channels, description) = (board.name(), board.channels(), board.description());
+        Row(
+            [name.into(), ids.join(" "), channels.to_string(), description.into()],
+            json!({"board": name, "pci_ids": ids, "channels": channels, "opt_in": board.is_opt_in(), "description": description}),
+        )
+    });
+    rows.collect()
+}
+
+fn cards(host: &Host) -> anyhow::Result<Vec<Row<3>>> {
+    let mut rows = Vec::new();
+    for device in host.cards()? {
+        let Some(board) = host.boards().find(device.id) else { continue };
+        let (address, name) = (device.address.to_string(), host.stable_name(&device).unwrap_or_default());
+        let problem = host.diagnose(&device)?.into_iter().next();
+        let state = match (&problem, board.channels()) {
+            (Some(problem), _) => problem.cause.clone(),
+            (None, 1) => "ready".into(),
+            (None, channels) => format!("ready, up to {channels} channels"),
+        };
+        let object = json!({
+            "kind": "card", "device": address, "name": name, "board": board.name(), "channels": board.channels(),
+            "driver": device.driver, "iommu_group": device.iommu_group, "problem": problem.map(|problem| problem.kind),
+        });
+        rows.push(Row([address, name, state], object));
+    }
+    Ok(rows)
+}

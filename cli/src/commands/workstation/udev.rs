@@ -1,0 +1,169 @@
+//! `udev`: printing and installing the rules, and the steps that those rules run.
+
+use std::fs;
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
+use std::process::{self, Stdio};
+
+use anyhow::{Context, ensure};
+use mil1553_driver::Boards;
+use mil1553_driver::host::{Host, PciAddress, USER_GROUP};
+use nix::unistd::{Group, Uid};
+
+use super::rules::{self, OptIns};
+use crate::support::output;
+
+const PACKAGED_PROGRAM: &str = "/usr/bin/mil1553";
+/// Runs after the package's file, and adds to it.
+const LOCAL_RULES: &str = "/etc/udev/rules.d/71-mil1553-local.rules";
+const WRITABLE_BY_OTHERS: u32 = 0o022;
+
+pub const EXAMPLES: &str = "\
+Examples:
+  mil1553 udev rules
+  sudo mil1553 udev install
+  sudo mil1553 udev install --with 0000:01:00.0
+  sudo mil1553 udev install --with virtual";
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Prints the rules
+    #[command(after_help = EXAMPLES)]
+    Rules {
+        #[command(flatten)]
+        with: With,
+        /// Leave out the descriptions in /etc/mil1553/boards
+        #[arg(long)]
+        built_in: bool,
+    },
+    /// Writes the rules to /etc/udev/rules.d and applies them; earlier opt-ins are kept
+    #[command(after_help = EXAMPLES)]
+    Install(With),
+    /// Applies the rules to the cards that are already plugged in
+    #[command(hide = true)]
+    Trigger,
+    /// Binds a card that has appeared
+    #[command(hide = true)]
+    Plug { address: PciAddress },
+    /// Has udev look again at the VFIO node of a device's group
+    #[command(hide = true)]
+    Refresh { address: PciAddress },
+    /// Prints the udev properties of a VFIO node
+    #[command(hide = true)]
+    Node {
+        group: u32,
+        #[command(flatten)]
+        with: With,
+    },
+}
+
+#[derive(clap::Args)]
+pub struct With {
+    /// Also claim an opt-in board's cards: all by the board's name, or one by its PCI address (repeatable)
+    #[arg(long = "with", value_name = "BOARD|ADDRESS")]
+    names: Vec<String>,
+}
+
+impl Command {
+    pub fn run(self) -> anyhow::Result<()> {
+        let built_in = matches!(self, Self::Rules { built_in: true, .. });
+        let host = Host::new(if built_in { Boards::built_in() } else { Boards::installed()? });
+        let boards = host.boards();
+        match self {
+            Self::Rules { with, .. } => {
+                let text = rules::generate(boards, &OptIns::new(&with.names, boards)?, PACKAGED_PROGRAM)?;
+                Ok(io::stdout().write_all(text.as_bytes())?)
+            }
+            Self::Install(with) => install(&host, OptIns::new(&with.names, boards)?),
+            Self::Trigger => trigger(&host),
+            Self::Plug { address } => Ok(host.device(address).map_or(Ok(()), |device| host.bind(&device, false))?),
+            Self::Refresh { address } => refresh(&host, address),
+            Self::Node { group, with } => {
+                // A board whose file has been deleted must not cost the other cards their nodes.
+                let mut opt_ins = OptIns::default();
+                for name in &with.names {
+                    opt_ins.add(name, boards);
+                }
+                describe_node(&host, group, &opt_ins)
+            }
+        }
+    }
+}
+
+fn install(host: &Host, mut opt_ins: OptIns) -> anyhow::Result<()> {
+    ensure!(Uid::effective().is_root(), "only root may install udev rules; run the command with sudo");
+    let program = trusted_program()?;
+    ensure!(
+        Group::from_name(USER_GROUP)?.is_some(),
+        "there is no group {USER_GROUP}; run `sudo groupadd --system {USER_GROUP}`"
+    );
+    opt_ins.keep(&fs::read_to_string(LOCAL_RULES).unwrap_or_default(), host.boards());
+    let text = rules::generate(host.boards(), &opt_ins, &program)?;
+    fs::write(LOCAL_RULES, text).with_context(|| format!("cannot write {LOCAL_RULES}"))?;
+    output::note(format_args!("wrote {LOCAL_RULES}"));
+    trigger(host)
+}
+
+/// This program's path, if it is fit for a rule: udev runs it as root.
+fn trusted_program() -> anyhow::Result<String> {
+    let path = std::env::current_exe().context("cannot find this program")?;
+    let only_roots = path
+        .ancestors()
+        .all(|part| part.metadata().is_ok_and(|it| it.uid() == 0 && it.mode() & WRITABLE_BY_OTHERS == 0));
+    let text = path.display().to_string();
+    let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-".contains(&byte));
+    ensure!(
+        only_roots && plain,
+        "udev runs this program as root, so it needs a plain path that only root can change, unlike {text}; \
+         install the package, or copy the program to /usr/local/bin"
+    );
+    Ok(text)
+}
+
+fn trigger(host: &Host) -> anyhow::Result<()> {
+    tool("udevadm", &["control", "--reload"])?;
+    for card in host.cards()? {
+        tool("udevadm", &["trigger", "--action=add", &format!("/sys/bus/pci/devices/{}", card.address)])?;
+        refresh(host, card.address)?;
+    }
+    settle()
+}
+
+fn refresh(host: &Host, address: PciAddress) -> anyhow::Result<()> {
+    let Some(group) = host.device(address).and_then(|device| device.iommu_group) else { return Ok(()) };
+    if !host.cards()?.iter().any(|card| card.iommu_group == Some(group) && card.is_bound()) {
+        return Ok(());
+    }
+    let uevent = format!("/sys/class/vfio/{group}/uevent");
+    fs::write(&uevent, "change").with_context(|| format!("cannot write {uevent}"))
+}
+
+fn describe_node(host: &Host, group: u32, opt_ins: &OptIns) -> anyhow::Result<()> {
+    let bound = host.devices()?.into_iter().filter(|device| device.iommu_group == Some(group) && device.is_bound());
+    let (cards, others): (Vec<_>, Vec<_>) = bound.partition(|device| opt_ins.claims(device, host.boards()));
+    if cards.is_empty() {
+        return Ok(());
+    }
+    let links: Vec<_> = cards.iter().filter_map(|card| Some(format!("mil1553/{}", host.stable_name(card)?))).collect();
+    let node = if others.is_empty() { "cards" } else { "mixed" };
+    Ok(output::line(format_args!("MIL1553_NODE={node}\nMIL1553_LINKS={}", links.join(" ")))?)
+}
+
+/// Waits until udev has handled every event so far.
+pub fn settle() -> anyhow::Result<()> {
+    tool("udevadm", &["settle", "--timeout=60"])
+}
+
+/// Runs one of the system's programs; a failure carries the last line that it printed.
+pub fn tool(program: &str, arguments: &[&str]) -> anyhow::Result<()> {
+    let output = process::Command::new(program).args(arguments).stdin(Stdio::null()).output();
+    let output = output.with_context(|| format!("cannot run {program}"))?;
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    ensure!(
+        output.status.success(),
+        "`{program} {}` failed: {}",
+        arguments.join(" "),
+        complaint.lines().last().unwrap_or_default()
+    );
+    Ok(())
+}
