@@ -1,0 +1,129 @@
+//! The handle to a virtual bus.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use mil1553_driver::{Chip, Ram};
+
+use super::medium::members;
+use super::sim::{Sim, Waiter};
+use super::{CardId, Fault, FaultId, MockCard, Probe, Tap};
+use crate::Error;
+use crate::summit::nanos;
+
+/// A simulation of buses A and B at virtual pace. Clones are handles to the same bus.
+///
+/// Time passes only inside [`run_until`](Self::run_until) and while one of the bus's cards
+/// waits, so a single thread can hold a bus controller and its terminals, and every run gives
+/// the same result. Programs with several threads use a [shared](crate::shared) bus.
+///
+/// A bus has room for 64 cards. A tap or a fault that adds a terminal takes one place, and a
+/// probe two.
+#[derive(Clone)]
+pub struct VirtualBus(Arc<Mutex<Sim>>);
+
+impl VirtualBus {
+    /// An empty bus at time zero.
+    #[must_use]
+    pub fn new() -> Self {
+        Self(Arc::new(Mutex::new(Sim::new())))
+    }
+
+    #[inline]
+    pub(super) fn lock(&self) -> MutexGuard<'_, Sim> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Plugs in a card with a SuMMIT. It leaves the bus when it is dropped.
+    pub fn card(&self) -> Result<MockCard, Error> {
+        self.card_with(Chip::Summit)
+    }
+
+    /// Plugs in a card with the given controller.
+    pub fn card_with(&self, chip: Chip) -> Result<MockCard, Error> {
+        self.card_on(chip, Ram::new())
+    }
+
+    /// Plugs in a card whose RAM the caller shares.
+    pub(crate) fn card_on(&self, chip: Chip, ram: Ram) -> Result<MockCard, Error> {
+        let node = self.lock().attach_chip(chip, ram.clone())?;
+        Ok(MockCard::new(self.clone(), node, chip, ram))
+    }
+
+    /// Starts to record every message with its exact times.
+    pub fn tap(&self) -> Result<Tap, Error> {
+        Tap::attach(self)
+    }
+
+    /// Attaches an instrument that sends and hears single words.
+    pub fn probe(&self) -> Result<Probe, Error> {
+        Probe::attach(self)
+    }
+
+    /// Bus time.
+    #[must_use]
+    pub fn now(&self) -> Duration {
+        Duration::from_nanos(self.lock().medium.now)
+    }
+
+    /// Lets the cards run until `time`, with no host serving them.
+    pub fn run_until(&self, time: Duration) {
+        self.lock().run(nanos(time), Waiter::Driver, 0);
+    }
+
+    /// Lets the cards run for `duration`, with no host serving them.
+    pub fn run_for(&self, duration: Duration) {
+        self.run_until(self.now().saturating_add(duration));
+    }
+
+    /// Runs until `time` or the first interrupt, and gives the cards that interrupted.
+    pub(crate) fn run_until_interrupt(&self, time: Duration) -> impl Iterator<Item = CardId> + use<> {
+        members(self.lock().run(nanos(time), Waiter::Driver, u64::MAX)).map(CardId::of)
+    }
+
+    /// When something next happens on the bus, if no host acts.
+    pub(crate) fn next_event(&self) -> Option<Duration> {
+        self.lock().medium.next_event().map(|(at, ..)| Duration::from_nanos(at))
+    }
+
+    /// Damages one bit in this share of all the words that cards send, drawn from `seed`.
+    pub fn set_word_error_rate(&self, rate: f64, seed: u64) {
+        self.lock().medium.faults.set_error_rate(rate, seed);
+    }
+
+    /// Puts a fault in force. There can be 256 at once.
+    pub fn inject(&self, fault: impl Into<Fault>) -> Result<FaultId, Error> {
+        self.lock().inject(fault.into())
+    }
+
+    /// Ends a fault. False if it had ended already.
+    pub fn remove_fault(&self, id: FaultId) -> bool {
+        self.lock().remove_fault(id)
+    }
+
+    /// Ends every fault. The word error rate stays.
+    pub fn clear_faults(&self) {
+        for (id, _) in self.faults() {
+            self.remove_fault(id);
+        }
+    }
+
+    /// The faults in force, each with the number of hits that it has left.
+    #[must_use]
+    pub fn faults(&self) -> Vec<(FaultId, Fault)> {
+        self.lock().medium.faults.list().iter().map(|active| (active.id, active.fault)).collect()
+    }
+}
+
+impl Default for VirtualBus {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for VirtualBus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("VirtualBus").field("now", &self.now()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,115 @@
+//! A fault as one line of text.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use super::{CardId, Fault, FaultKind};
+use crate::HardwareFault;
+
+const HARDWARE: [(&str, HardwareFault); 5] = [
+    ("initialisation", HardwareFault::Initialisation),
+    ("dma", HardwareFault::Dma),
+    ("address-parity", HardwareFault::AddressParity),
+    ("bit", HardwareFault::BuiltInTest),
+    ("wrap", HardwareFault::Wrap),
+];
+
+/// Why a line is no [`Fault`].
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ParseFaultError(String);
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.kind {
+            FaultKind::Parity { word } => write!(f, "parity word={word}"),
+            FaultKind::Sync { word } => write!(f, "sync word={word}"),
+            FaultKind::Manchester { word } => write!(f, "manchester word={word}"),
+            FaultKind::BitCount { word, bits } => write!(f, "bit-count word={word} bits={bits}"),
+            FaultKind::Gap { word, silence } => write!(f, "gap word={word} ns={}", silence.as_nanos()),
+            FaultKind::WordCount(words) => write!(f, "word-count words={words}"),
+            FaultKind::LateResponse(time) => write!(f, "late-response ns={}", time.as_nanos()),
+            FaultKind::NoResponse => write!(f, "no-response"),
+            FaultKind::StatusAddress(address) => write!(f, "status-address address={address}"),
+            FaultKind::EndlessTransmission => write!(f, "endless-transmission"),
+            FaultKind::CutBus(bus) => write!(f, "cut-bus bus={bus}"),
+            FaultKind::Babble(bus) => write!(f, "babble bus={bus}"),
+            FaultKind::DuplicateAddress(address) => write!(f, "duplicate-address rt={address}"),
+            FaultKind::Hardware(fault) => {
+                HARDWARE.iter().filter(|(_, kind)| *kind == fault).try_for_each(|(name, _)| f.write_str(name))
+            }
+        }?;
+        fn pair(f: &mut fmt::Formatter<'_>, key: &str, value: Option<impl fmt::Display>) -> fmt::Result {
+            value.map_or(Ok(()), |value| write!(f, " {key}={value}"))
+        }
+        pair(f, "rt", self.rt)?;
+        pair(f, "sa", self.subaddress)?;
+        pair(f, "direction", self.direction)?;
+        pair(f, "bus", self.bus)?;
+        pair(f, "card", self.card)?;
+        pair(f, "times", self.times)
+    }
+}
+
+/// The `key=value` pairs that have not been used yet.
+struct Pairs<'a> {
+    kind: &'a str,
+    pairs: Vec<&'a str>,
+}
+
+impl Pairs<'_> {
+    fn optional<T: FromStr<Err: fmt::Display>>(&mut self, key: &str) -> Result<Option<T>, ParseFaultError> {
+        let Some(index) = self.pairs.iter().position(|pair| pair.split_once('=').is_some_and(|(k, _)| k == key)) else {
+            return Ok(None);
+        };
+        let pair = self.pairs.remove(index);
+        pair[key.len() + 1..].parse().map(Some).map_err(|cause| ParseFaultError(format!("{pair:?}: {cause}")))
+    }
+
+    fn required<T: FromStr<Err: fmt::Display>>(&mut self, key: &str) -> Result<T, ParseFaultError> {
+        self.optional(key)?.ok_or_else(|| ParseFaultError(format!("{} needs a value for {key}", self.kind)))
+    }
+}
+
+impl FromStr for Fault {
+    type Err = ParseFaultError;
+
+    fn from_str(text: &str) -> Result<Self, ParseFaultError> {
+        let text = text.to_ascii_lowercase();
+        let mut words = text.split_whitespace();
+        let mut p = Pairs { kind: words.next().unwrap_or_default(), pairs: words.collect() };
+        let kind = match p.kind {
+            "parity" => FaultKind::Parity { word: p.required("word")? },
+            "sync" => FaultKind::Sync { word: p.required("word")? },
+            "manchester" => FaultKind::Manchester { word: p.required("word")? },
+            "bit-count" => FaultKind::BitCount { word: p.required("word")?, bits: p.required("bits")? },
+            "gap" => FaultKind::Gap { word: p.required("word")?, silence: Duration::from_nanos(p.required("ns")?) },
+            "word-count" => FaultKind::WordCount(p.required("words")?),
+            "late-response" => FaultKind::LateResponse(Duration::from_nanos(p.required("ns")?)),
+            "no-response" => FaultKind::NoResponse,
+            "status-address" => FaultKind::StatusAddress(p.required("address")?),
+            "endless-transmission" => FaultKind::EndlessTransmission,
+            "cut-bus" => FaultKind::CutBus(p.required("bus")?),
+            "babble" => FaultKind::Babble(p.required("bus")?),
+            "duplicate-address" => FaultKind::DuplicateAddress(p.required("rt")?),
+            other => match HARDWARE.iter().find(|(name, _)| *name == other) {
+                Some(&(_, fault)) => FaultKind::Hardware(fault),
+                None => return Err(ParseFaultError(format!("{other:?} is no kind of fault"))),
+            },
+        };
+        let fault = Self {
+            kind,
+            rt: p.optional("rt")?,
+            subaddress: p.optional("sa")?,
+            direction: p.optional("direction")?,
+            bus: p.optional("bus")?,
+            card: p.optional("card")?.map(CardId),
+            times: p.optional("times")?,
+        };
+        match p.pairs.first() {
+            Some(pair) => Err(ParseFaultError(format!("{pair:?} does not go with {}", p.kind))),
+            None => Ok(fault),
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The event loop, and the nodes that it drives.
+
+use mil1553_driver::{Chip as Variant, Ram};
+
+use super::chip::Chip;
+use super::medium::{MAX_NODES, Medium, Timer, members, only};
+use super::probe::Generator;
+use super::tap::Recorder;
+use super::word::BusWord;
+use super::{Fault, FaultId, FaultKind};
+use crate::summit::registers::{self, Control, Operational};
+use crate::{Error, RtAddress};
+
+/// The most faults in force at once.
+const MAX_FAULTS: usize = 256;
+/// A duplicate terminal's descriptors are all zero, so its one buffer is at 0, far from them.
+const DUPLICATE_TABLE: u16 = 0x8000;
+
+#[derive(Debug)]
+pub(super) enum Node {
+    Vacant,
+    Chip(Box<Chip>),
+    Generator(Box<Generator>),
+    Recorder(Box<Recorder>),
+}
+
+/// Who has yet to learn of a card's interrupt. Each takes it without robbing the other.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Waiter {
+    /// The card's own `wait`.
+    Card,
+    /// Whatever drives all the hosts.
+    Driver,
+}
+
+#[derive(Debug)]
+pub(super) struct Sim {
+    pub(super) medium: Medium,
+    pub(super) nodes: [Node; MAX_NODES],
+    unseen: [u64; 2],
+}
+
+impl Sim {
+    pub(super) fn new() -> Self {
+        Self { medium: Medium::new(), nodes: std::array::from_fn(|_| Node::Vacant), unseen: [0; 2] }
+    }
+
+    pub(super) fn attach(&mut self, make: impl FnOnce(usize, &mut Medium) -> Node) -> Result<usize, Error> {
+        let vacant = self.nodes.iter().position(|node| matches!(node, Node::Vacant));
+        let node = vacant.ok_or(Error::Full { what: "cards, taps and probes on a virtual bus", limit: MAX_NODES })?;
+        self.nodes[node] = make(node, &mut self.medium);
+        Ok(node)
+    }
+
+    pub(super) fn attach_chip(&mut self, variant: Variant, ram: Ram) -> Result<usize, Error> {
+        self.attach(|node, medium| Node::Chip(Box::new(Chip::new(node, variant, ram, medium.now))))
+    }
+
+    pub(super) fn detach(&mut self, node: usize) {
+        self.nodes[node] = Node::Vacant;
+        self.medium.remove(node);
+        self.unseen.iter_mut().for_each(|cards| *cards &= !only(node));
+    }
+
+    #[inline]
+    pub(super) fn with_chip<T: Default>(&mut self, node: usize, act: impl FnOnce(&mut Chip, &mut Medium) -> T) -> T {
+        match &mut self.nodes[node] {
+            Node::Chip(chip) => act(chip, &mut self.medium),
+            _ => T::default(),
+        }
+    }
+
+    /// Runs to `until`, or to the end of an instant in which one of `cards` interrupts.
+    /// Gives those that did.
+    pub(super) fn run(&mut self, until: u64, waiter: Waiter, cards: u64) -> u64 {
+        let mut until = until;
+        loop {
+            if (self.medium.raised | self.unseen[waiter as usize]) & cards != 0 {
+                until = self.medium.now;
+            }
+            match self.medium.next_event() {
+                Some((at, node, timer)) if at <= until => {
+                    self.medium.now = at;
+                    self.fire(node, timer);
+                }
+                _ => break,
+            }
+        }
+        self.medium.now = self.medium.now.max(until);
+        let raised = std::mem::take(&mut self.medium.raised);
+        self.unseen.iter_mut().for_each(|unseen| *unseen |= raised);
+        let taken = self.unseen[waiter as usize] & cards;
+        self.unseen[waiter as usize] &= !taken;
+        taken
+    }
+
+    #[inline]
+    fn fire(&mut self, node: usize, timer: Timer) {
+        self.medium.disarm(node, timer);
+        if timer == Timer::Transmitter
+            && let Some((word, hearers)) = self.medium.finish_word(node)
+        {
+            self.deliver(&word, node, hearers);
+        }
+        let medium = &mut self.medium;
+        match &mut self.nodes[node % MAX_NODES] {
+            Node::Chip(chip) => chip.on_timer(timer, medium),
+            Node::Generator(generator) => generator.send_next(medium),
+            Node::Recorder(recorder) => recorder.on_timer(medium),
+            Node::Vacant => {}
+        }
+    }
+
+    #[inline]
+    fn deliver(&mut self, word: &BusWord, sender: usize, hearers: u64) {
+        for node in members(hearers) {
+            match &mut self.nodes[node] {
+                Node::Chip(chip) => chip.on_word(word, node == sender, &mut self.medium),
+                Node::Generator(generator) if node != sender => generator.on_word(word),
+                Node::Recorder(recorder) => recorder.on_word(word, &mut self.medium),
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn inject(&mut self, fault: Fault) -> Result<FaultId, Error> {
+        if self.medium.faults.list().len() >= MAX_FAULTS {
+            return Err(Error::Full { what: "faults on a virtual bus", limit: MAX_FAULTS });
+        }
+        let node = match fault.kind {
+            FaultKind::Babble(bus) => Some(self.attach(|node, medium| Generator::babbler(node, bus, medium))?),
+            FaultKind::DuplicateAddress(address) => Some(self.attach_duplicate(address)?),
+            _ => None,
+        };
+        let id = self.medium.faults.add(fault, node);
+        for node in 0..MAX_NODES {
+            self.with_chip(node, Chip::check_hardware);
+        }
+        Ok(id)
+    }
+
+    fn attach_duplicate(&mut self, address: RtAddress) -> Result<usize, Error> {
+        let node = self.attach_chip(Variant::Summit, Ram::new())?;
+        self.with_chip(node, |chip, medium| {
+            chip.write(registers::STATUS, Operational::TERMINAL.at(address).bits(), medium);
+            chip.write(registers::POINTER, DUPLICATE_TABLE, medium);
+            chip.write(registers::CONTROL, (Control::START | Control::BUS_A | Control::BUS_B).bits(), medium);
+        });
+        Ok(node)
+    }
+
+    pub(super) fn remove_fault(&mut self, id: FaultId) -> bool {
+        let removed = self.medium.faults.remove(id);
+        if let Some(node) = removed.as_ref().and_then(|active| active.node) {
+            self.detach(node);
+        }
+        removed.is_some()
+    }
+}
