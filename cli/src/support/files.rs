@@ -27,3 +27,18 @@ pub fn load<T, E: Into<anyhow::Error>>(path: &Path, parse: impl FnOnce(&str) -> 
     let text = mil1553_text::read_document(open(path)?).with_context(|| input_name(path))?;
     parse(&text).map_err(Into::into).with_context(|| input_name(path))
 }
+
+/// Opens an output. A regular file that exists is replaced only with `force`.
+pub fn create(path: &Path, force: bool) -> anyhow::Result<Box<dyn io::Write + Send>> {
+    if is_standard(path) {
+        return Ok(Box::new(io::stdout()));
+    }
+    let replace = force || path.metadata().is_ok_and(|existing| !existing.is_file());
+    match if replace { File::create(path) } else { File::create_new(path) } {
+        Ok(file) => Ok(Box::new(file)),
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            anyhow::bail!("{} exists; use --force to replace it", path.display())
+        }
+        Err(error) => Err(error).with_context(|| format!("cannot create {}", path.display())),
+    }
+}

@@ -221,6 +221,16 @@ impl Status {
     pub const fn flags(self) -> StatusFlags {
         StatusFlags::from_bits_retain(self.0 & Self::FLAG_MASK)
     }
+
+    /// Whether this answer to a transmit `command` comes without data: the terminal is busy, or
+    /// finds the command illegal. Transmit last command reports an earlier message's error.
+    #[inline]
+    #[must_use]
+    pub fn withholds_data(self, command: Command) -> bool {
+        let illegal = self.flags().contains(StatusFlags::MESSAGE_ERROR)
+            && command.mode_code() != Some(ModeCode::TRANSMIT_LAST_COMMAND);
+        illegal || self.flags().contains(StatusFlags::BUSY)
+    }
 }
 
 impl fmt::Debug for Status {

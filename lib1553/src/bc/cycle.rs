@@ -1,0 +1,160 @@
+//! A schedule in the card's RAM, as two endless loops that need no host.
+//!
+//! The host leads the card out of one loop into the frames that it has queued, and the last of
+//! those links to the *other* loop. So the card can never come round to a queued frame again,
+//! however long the host stays away.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use super::program::{Assembler, Listing};
+use super::timing::{self, Placement, longest_ns};
+use super::{Schedule, Slot};
+use crate::memory::{Region, Rotation};
+use crate::summit::tables::{DATA_WORDS, block};
+use crate::summit::{TICK_NS, nanos};
+use crate::{Device, Error};
+
+/// Data that slots of the schedule send, shared by all their blocks.
+#[derive(Debug)]
+pub(super) struct Source {
+    pub(super) tag: u32,
+    pub(super) words: usize,
+    pub(super) buffers: Rotation,
+    pub(super) in_use: Duration,
+    /// The loops' blocks that point at it.
+    pub(super) blocks: Vec<u16>,
+}
+
+/// One frame of the loops.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Stop {
+    pub(super) place: Placement,
+    /// From the start of the loop.
+    pub(super) start_ns: u64,
+    /// In each loop, its first block and the block at which it waits for its end.
+    pub(super) entry: [u16; 2],
+    pub(super) wait: [u16; 2],
+}
+
+#[derive(Debug)]
+pub(super) struct Cycle {
+    pub(super) schedule: Schedule,
+    /// The schedule, repeated until it lasts a whole number of ticks.
+    pub(super) stops: Vec<Stop>,
+    pub(super) lap_ns: u64,
+    ends: [u16; 2],
+    pub(super) sources: Vec<Source>,
+    /// For each frame and slot, its source if it sends data.
+    source_of: Vec<Vec<Option<usize>>>,
+    /// Where the loops put data that nobody reads.
+    scratch: u16,
+}
+
+impl Cycle {
+    /// Writes the loops into `ram`, for a start `phase_ns` after a tick.
+    pub(super) fn install(
+        schedule: &Schedule,
+        phase_ns: u64,
+        mut ram: Region,
+        device: &mut Device,
+    ) -> Result<Self, Error> {
+        let mut cycle = Self {
+            schedule: schedule.clone(),
+            stops: Vec::new(),
+            lap_ns: 0,
+            ends: [0; 2],
+            sources: Vec::new(),
+            source_of: Vec::new(),
+            scratch: ram.take(DATA_WORDS.into(), "the schedule")?,
+        };
+        cycle.install_sources(&mut ram, device)?;
+        while cycle.stops.is_empty() || !cycle.lap_ns.is_multiple_of(TICK_NS) {
+            for (index, (period, _)) in schedule.frames.iter().enumerate() {
+                let place =
+                    Placement { index, phase_ns: (phase_ns + cycle.lap_ns) % TICK_NS, period_ns: nanos(*period) };
+                cycle.stops.push(Stop { place, start_ns: cycle.lap_ns, entry: [0; 2], wait: [0; 2] });
+                cycle.lap_ns += place.period_ns;
+            }
+        }
+        for side in 0..2 {
+            let words = cycle.assemble_loop(side, ram.start())?;
+            let what = if cycle.stops.len() > schedule.frames.len() {
+                "the schedule, repeated until it lasts a multiple of 64 us,"
+            } else {
+                "the schedule"
+            };
+            if side == 0 && 2 * words.len() > ram.len() {
+                return Err(Error::OutOfRam { what, needed: 2 * words.len(), available: ram.len() });
+            }
+            device.write(ram.take(words.len(), what)?, &words)?;
+            cycle.ends[side] = ram.start();
+        }
+        Ok(cycle)
+    }
+
+    fn install_sources(&mut self, ram: &mut Region, device: &mut Device) -> Result<(), Error> {
+        let mut known: HashMap<(u32, &[u16]), usize> = HashMap::new();
+        for (_, frame) in &self.schedule.frames {
+            let mut sources = vec![None; frame.slots.len()];
+            for (slot, source) in frame.slots.iter().zip(&mut sources).filter(|(slot, _)| !slot.data().is_empty()) {
+                let index = *known.entry((slot.tag, slot.data())).or_insert(self.sources.len());
+                if index == self.sources.len() {
+                    let words = slot.data().len();
+                    let buffers = Rotation::new(ram, words as u16)?;
+                    device.write(buffers.current(), slot.data())?;
+                    self.sources.push(Source {
+                        tag: slot.tag,
+                        words,
+                        buffers,
+                        in_use: Duration::ZERO,
+                        blocks: Vec::new(),
+                    });
+                }
+                let in_use = &mut self.sources[index].in_use;
+                *in_use = Duration::from_nanos(longest_ns(slot)).max(*in_use);
+                *source = Some(index);
+            }
+            self.source_of.push(sources);
+        }
+        Ok(())
+    }
+
+    fn assemble_loop(&mut self, side: usize, base: u16) -> Result<Vec<u16>, Error> {
+        let (mut assembler, mut listing, mut words) = (Assembler::default(), Listing::default(), Vec::new());
+        for index in 0..self.stops.len() {
+            let place = self.stops[index].place;
+            let frame = &self.schedule.frames[place.index].1;
+            let entry = base.wrapping_add(words.len() as u16);
+            let next = (index + 1 == self.stops.len()).then_some(base);
+            timing::plan(frame, place, &mut assembler.segments)?;
+            let data_of = |slot, _: &Slot| self.data_of(place.index, slot).unwrap_or(self.scratch);
+            assembler.assemble(frame, (entry, next), false, data_of, &mut listing);
+            words.extend_from_slice(assembler.words());
+            (self.stops[index].entry[side], self.stops[index].wait[side]) = (entry, listing.wait);
+            for placed in &listing.placed {
+                if let Some(source) = self.source_of[place.index][placed.slot] {
+                    self.sources[source].blocks.push(placed.block);
+                }
+            }
+        }
+        Ok(words)
+    }
+
+    /// The data that a slot of the schedule sends now.
+    pub(super) fn data_of(&self, frame: usize, slot: usize) -> Option<u16> {
+        self.source_of[frame][slot].map(|source| self.sources[source].buffers.current())
+    }
+
+    /// The loop and the stop that `address` lies in.
+    pub(super) fn locate(&self, address: u16) -> Option<(usize, usize)> {
+        let side = (0..2).find(|&side| (self.stops[0].entry[side]..self.ends[side]).contains(&address))?;
+        Some((side, self.stops.partition_point(|stop| stop.entry[side] <= address) - 1))
+    }
+
+    /// The word that says where the card goes after a stop, and its value for staying in the loop.
+    pub(super) fn link(&self, side: usize, stop: usize) -> (u16, u16) {
+        let next = self.stops[(stop + 1) % self.stops.len()].entry[side];
+        (self.stops[stop].wait[side] + block::WORDS + block::BRANCH, next)
+    }
+}

@@ -1,0 +1,93 @@
+//! Putting one more message into a frame that the card may be running.
+//!
+//! A hook is a block that a single write turns into a Go To. If the card has passed it already,
+//! nothing changes, so an insertion is never half made.
+
+use super::Slot;
+use super::program::{delay, jump, load_timer, message, plain};
+use super::timing::{Segment, longest_ns};
+use crate::summit::TICK_NS;
+use crate::summit::tables::{Block, DATA_WORDS, Opcode, block};
+use crate::{Device, Error};
+
+/// Slots with offsets move by this many ticks, 768 us, which holds the longest message.
+pub(super) const SHIFT_TICKS: u16 = 12;
+const ROUTINE_BLOCKS: u16 = 8;
+/// The RAM for an inserted message: its blocks, then its data.
+pub(super) const ROUTINE_WORDS: u16 = ROUTINE_BLOCKS * block::WORDS + DATA_WORDS;
+
+/// How to move the rest of a frame later, and take the time back from its last segment.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Shift {
+    /// What the hook block would have loaded.
+    pub(super) ticks: u16,
+    pub(super) last_ticks: u16,
+    /// The block after the last segment's load.
+    pub(super) last_segment: u16,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Hook {
+    pub(super) block: u16,
+    delay_ns: u64,
+    room_ns: u64,
+    pub(super) shift: Option<Shift>,
+}
+
+impl Hook {
+    /// A hook that uses up time which its segment has to spare.
+    #[inline]
+    pub(super) fn in_place(block: u16, segment: &Segment) -> Self {
+        let delay_ns = if segment.busy { 0 } else { segment.delay_ns };
+        Self { block, delay_ns, room_ns: segment.slack_ns.saturating_sub(delay_ns), shift: None }
+    }
+
+    #[inline]
+    pub(super) fn shifting(block: u16, delay_ns: u64, shift: Shift) -> Self {
+        Self { block, delay_ns, room_ns: u64::from(SHIFT_TICKS) * TICK_NS - delay_ns, shift: Some(shift) }
+    }
+
+    pub(super) fn has_room_for(&self, slot: &Slot) -> bool {
+        longest_ns(slot) <= self.room_ns
+    }
+
+    pub(super) fn message_block(routine: u16) -> u16 {
+        routine + 2 * block::WORDS
+    }
+
+    /// The block that interrupts after the inserted message.
+    pub(super) fn sent_block(routine: u16) -> u16 {
+        Self::message_block(routine) + block::WORDS
+    }
+
+    pub(super) fn data(routine: u16) -> u16 {
+        routine + ROUTINE_BLOCKS * block::WORDS
+    }
+
+    /// Writes the blocks for `slot` at `routine`, and leads the card there.
+    pub(super) fn arm(&self, slot: &Slot, routine: u16, device: &mut Device) -> Result<(), Error> {
+        let resume = self.block + block::WORDS;
+        let mut blocks = [Block::default(); ROUTINE_BLOCKS as usize];
+        blocks[..5].copy_from_slice(&[
+            delay(0),
+            delay(self.delay_ns),
+            message(slot, Self::data(routine)),
+            plain(Opcode::Interrupt),
+            jump(Opcode::GoTo, resume),
+        ]);
+        if let Some(shift) = self.shift {
+            blocks[0] = load_timer(SHIFT_TICKS);
+            // The Call makes the frame's Return come to the shorter load after it.
+            blocks[4..].copy_from_slice(&[
+                load_timer(shift.ticks),
+                jump(Opcode::Call, resume),
+                load_timer(shift.last_ticks - SHIFT_TICKS),
+                jump(Opcode::GoTo, shift.last_segment),
+            ]);
+        }
+        device.write(routine, blocks.map(|block| block.0).as_flattened())?;
+        device.write(Self::data(routine), slot.data())?;
+        device.write(self.block + block::BRANCH, &[routine])?;
+        device.write(self.block + block::CONTROL, &[Opcode::GoTo.bits()])
+    }
+}

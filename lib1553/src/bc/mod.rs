@@ -1,0 +1,169 @@
+//! The bus controller.
+//!
+//! [`BusController`] makes one transfer at a time. From it, [`run`](BusController::run) repeats
+//! a [`Schedule`], and [`sequence`](BusController::sequence) lets a protocol decide each frame
+//! anew. Either way the card keeps the time, and a late host costs results but never timing.
+
+mod cycle;
+mod hook;
+mod outcome;
+mod position;
+mod program;
+mod runner;
+mod schedule;
+mod sequencer;
+mod timing;
+
+use std::time::Duration;
+
+pub use self::outcome::{Outcome, Response, TransferError};
+pub use self::runner::Runner;
+pub use self::schedule::{Frame, Schedule, Slot};
+pub use self::sequencer::{Event, FrameInfo, Sequencer};
+pub use self::timing::ScheduleError;
+pub use crate::summit::tables::Conditions;
+
+use self::outcome::Placed;
+use crate::memory::Region;
+use crate::summit::registers::{self, Control, Interrupts, Operational};
+use crate::summit::tables::{Block, DATA_WORDS, block};
+use crate::{Data, Destination, Device, Error, RtAddress, Subaddress, Transfer, WordCount};
+
+/// Far longer than a message with all its retries, so that only a dead card exceeds it.
+const TRANSFER_LIMIT: Duration = Duration::from_millis(100);
+/// The events with which the chip leaves its list.
+const ENDINGS: Interrupts =
+    Interrupts::END_OF_LIST.union(Interrupts::ILLEGAL_OPCODE).union(Interrupts::ILLOGICAL_COMMAND);
+
+/// Which bus a retry uses. The chip has one setting for all messages.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum RetryBus {
+    /// The bus of the first try.
+    #[default]
+    Same,
+    /// The other bus than the try before.
+    Other,
+}
+
+/// A card as bus controller.
+///
+/// ```
+/// use lib1553::{RtAddress, Subaddress, WordCount, bc::BusController, mock::VirtualBus, rt};
+///
+/// let (address, wrap) = (RtAddress::new(5)?, Subaddress::WRAP_AROUND);
+/// let bus = VirtualBus::new();
+/// let _terminal = rt::RemoteTerminal::new(bus.card()?, &rt::Config::new(address))?;
+/// let mut bc = BusController::new(bus.card()?)?;
+/// bc.send(address, wrap, &[0x1111, 0x2222])?;
+/// assert_eq!(bc.receive(address, wrap, WordCount::new(2)?)?, [0x1111, 0x2222]);
+/// # Ok::<(), lib1553::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct BusController {
+    device: Device,
+    /// A message block, an end-of-list block, and the message's data.
+    one_shot: u16,
+    free: Region,
+}
+
+impl BusController {
+    /// Resets the card and makes it a bus controller.
+    pub fn new(device: impl Into<Device>) -> Result<Self, Error> {
+        let mut device = device.into();
+        let mut free = device.set_up(Operational::empty(), Control::BROADCAST, ENDINGS | Interrupts::BLOCK_REACHED)?;
+        let one_shot = free.take((2 * block::WORDS + DATA_WORDS).into(), "a one-shot transfer")?;
+        Ok(Self { device, one_shot, free })
+    }
+
+    /// The card, for its clock, health and waker.
+    #[must_use]
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// Gives the card back for another role.
+    #[must_use]
+    pub fn into_device(self) -> Device {
+        self.device
+    }
+
+    /// Chooses the bus of every retry from now on.
+    pub fn set_retry_bus(&mut self, bus: RetryBus) -> Result<(), Error> {
+        self.device.set_control(Control::RETRY_OTHER_BUS, bus == RetryBus::Other)
+    }
+
+    /// BC to RT, or a broadcast, on bus A. A terminal that refuses the data is an error.
+    pub fn send(
+        &mut self,
+        to: impl Into<Destination>,
+        subaddress: Subaddress,
+        data: &[u16],
+    ) -> Result<Response, Error> {
+        self.insist(Transfer::bc_to_rt(to, subaddress, data)?)
+    }
+
+    /// RT to BC on bus A. A terminal that gives no data is an error.
+    pub fn receive(&mut self, from: RtAddress, subaddress: Subaddress, count: WordCount) -> Result<Data, Error> {
+        Ok(self.insist(Transfer::rt_to_bc(from, subaddress, count))?.data)
+    }
+
+    fn insist(&mut self, transfer: Transfer) -> Result<Response, Error> {
+        let outcome = self.attempt(transfer)?;
+        outcome.accepted().copied().map_err(|cause| outcome.error(cause))
+    }
+
+    /// Makes any one transfer. A valid response is `Ok`, whatever flags its status has.
+    ///
+    /// Of a [`Slot`], the bus and the retries count here.
+    pub fn transfer(&mut self, slot: impl Into<Slot>) -> Result<Response, Error> {
+        let outcome = self.attempt(slot)?;
+        outcome.result.map_err(|cause| outcome.error(cause))
+    }
+
+    /// Like [`transfer`](Self::transfer), but only a failure of the card is an error.
+    pub fn attempt(&mut self, slot: impl Into<Slot>) -> Result<Outcome, Error> {
+        let slot = slot.into().standalone()?;
+        let placed = Placed::new(&slot, self.one_shot, self.one_shot + 2 * block::WORDS);
+        let device = &mut self.device;
+        device.write(self.one_shot, [program::message(&slot, placed.data).0, Block::default().0].as_flattened())?;
+        device.write(placed.data, slot.data())?;
+        device.set_register(registers::POINTER, self.one_shot)?;
+        device.set_control(Control::START, true)?;
+        if let Err(error) = Self::await_end(device) {
+            // Leave nothing behind that the next transfer would take for its own end.
+            let _ = device.stop().and_then(|()| device.service());
+            return Err(error);
+        }
+        device.set_control(Control::START, false)?;
+        placed.outcome(device)
+    }
+
+    fn await_end(device: &mut Device) -> Result<(), Error> {
+        let deadline = device.now() + TRANSFER_LIMIT;
+        loop {
+            let left = deadline.saturating_sub(device.now());
+            device.wait(left)?;
+            device.service()?;
+            while let Some(entry) = device.log.take() {
+                if entry.events.contains(Interrupts::END_OF_LIST) {
+                    return Ok(());
+                } else if entry.events.intersects(ENDINGS) {
+                    return Err(Error::Corrupt { what: "the block that stopped the list", value: entry.address });
+                }
+            }
+            if left.is_zero() {
+                return Err(Error::Timeout { what: "a transfer", limit: TRANSFER_LIMIT });
+            }
+        }
+    }
+
+    /// Repeats `schedule` until stopped.
+    pub fn run(self, schedule: &Schedule) -> Result<Runner, Error> {
+        Runner::start(self.sequence(schedule)?)
+    }
+
+    /// Runs frames that the caller queues one by one, and `idle` whenever none is queued.
+    pub fn sequence(self, idle: &Schedule) -> Result<Sequencer, Error> {
+        Sequencer::new(self, idle)
+    }
+}

@@ -1,0 +1,100 @@
+//! A schedule that repeats until it is stopped.
+
+use std::time::Duration;
+
+use super::{BusController, Event, Outcome, Schedule, Sequencer, Slot};
+use crate::device::{Events, event_methods};
+use crate::{Device, Error};
+
+/// How far ahead frames are queued, RAM permitting: how late the host may be and lose nothing.
+const LOOKAHEAD: Duration = Duration::from_millis(100);
+/// The frame that runs, and the next.
+const FEWEST_QUEUED: usize = 2;
+
+/// Repeats a [`Schedule`] and reports each frame's outcomes.
+///
+/// The card keeps to the schedule whether or not anyone polls. A host that is more than 100 ms
+/// late loses outcomes, and is told so with [`Event::Missed`].
+#[derive(Debug)]
+pub struct Runner {
+    sequencer: Sequencer,
+}
+
+impl Runner {
+    pub(super) fn start(sequencer: Sequencer) -> Result<Self, Error> {
+        let mut runner = Self { sequencer };
+        runner.top_up()?;
+        runner.sequencer.begin()?;
+        Ok(runner)
+    }
+
+    event_methods!(Event);
+
+    /// The card, for its clock, health and waker.
+    #[must_use]
+    pub fn device(&self) -> &Device {
+        self.sequencer.device()
+    }
+
+    /// After [`Event::Done`], the outcome of each of that frame's messages, in order.
+    #[must_use]
+    pub fn outcomes(&self) -> &[Outcome] {
+        self.sequencer.outcomes()
+    }
+
+    /// Gives new data to the slots with `tag`; see [`Sequencer::update`].
+    pub fn update(&mut self, tag: u32, data: &[u16]) -> Result<(), Error> {
+        self.sequencer.update(tag, data)
+    }
+
+    /// Sends a message once, between two slots; see [`Sequencer::insert`].
+    /// It is refused if no frame of the schedule has room for it.
+    pub fn insert(&mut self, slot: impl Into<Slot>) -> Result<(), Error> {
+        let slot = slot.into();
+        if !self.sequencer.schedule_has_room_for(&slot) {
+            return Err(Error::Invalid("no frame of the schedule has room for this message"));
+        }
+        self.sequencer.insert(slot)
+    }
+
+    /// Goes over to `schedule` without a gap, at the first end of a major frame that is not
+    /// queued yet.
+    pub fn set_schedule(&mut self, schedule: &Schedule) -> Result<(), Error> {
+        self.sequencer.set_schedule(schedule)
+    }
+
+    /// Stops after the message under way.
+    pub fn stop(self) -> Result<BusController, Error> {
+        self.sequencer.stop()
+    }
+
+    fn top_up(&mut self) -> Result<(), Error> {
+        let horizon = self.device().now() + LOOKAHEAD;
+        while (self.sequencer.next_frame()?.start < horizon || self.sequencer.queued() < FEWEST_QUEUED)
+            && self.sequencer.queue_scheduled()?
+        {}
+        Ok(())
+    }
+}
+
+impl Events for Runner {
+    type Event = Event;
+
+    fn device_mut(&mut self) -> &mut Device {
+        self.sequencer.device_mut()
+    }
+
+    fn next_event(&mut self) -> Result<Option<Event>, Error> {
+        loop {
+            match self.sequencer.poll()? {
+                // The card ran the same frame from its loop, which `Missed` reports.
+                Some(Event::Cancelled(_)) => {}
+                event => return self.top_up().map(|()| event),
+            }
+        }
+    }
+
+    fn patience(&self) -> Option<Duration> {
+        self.sequencer.patience()
+    }
+}

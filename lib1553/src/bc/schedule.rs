@@ -1,0 +1,213 @@
+//! What the bus controller is to send, and when.
+
+use std::time::Duration;
+
+use super::Conditions;
+use super::timing::{self, ScheduleError};
+use crate::summit::nanos;
+use crate::summit::tables::Opcode;
+use crate::{Bus, Error, Transfer};
+
+/// Leaves out the slots that follow.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Skip {
+    pub(super) when_met: bool,
+    pub(super) slots: usize,
+}
+
+/// One message of a frame. Any [`Transfer`] converts into one that is sent once on bus A, as soon
+/// as the message before it has ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[must_use]
+pub struct Slot {
+    pub(super) transfer: Option<Transfer>,
+    pub(super) bus: Bus,
+    pub(super) offset_ns: Option<u64>,
+    pub(super) retries: u8,
+    pub(super) conditions: Conditions,
+    pub(super) skip: Option<Skip>,
+    pub(super) tag: u32,
+    pub(super) held: bool,
+    pub(super) notifies: bool,
+}
+
+impl Slot {
+    const EMPTY: Self = Self {
+        transfer: None,
+        bus: Bus::A,
+        offset_ns: None,
+        retries: 0,
+        conditions: Conditions::empty(),
+        skip: None,
+        tag: 0,
+        held: false,
+        notifies: false,
+    };
+
+    /// A slot for `transfer`.
+    #[inline]
+    pub fn new(transfer: Transfer) -> Self {
+        Self { transfer: Some(transfer), ..Self::EMPTY }
+    }
+
+    /// A slot without a message at `offset`: a place for an inserted message or a skip to go to.
+    #[inline]
+    pub fn mark(offset: Duration) -> Self {
+        Self::EMPTY.at(offset)
+    }
+
+    /// Uses this bus.
+    #[inline]
+    pub fn on(self, bus: Bus) -> Self {
+        Self { bus, ..self }
+    }
+
+    /// Starts this long after the start of its frame.
+    #[inline]
+    pub fn at(self, offset: Duration) -> Self {
+        Self { offset_ns: Some(nanos(offset)), ..self }
+    }
+
+    /// A number of the caller's, which comes back in the outcome and names the slot's data.
+    #[inline]
+    pub fn tag(self, tag: u32) -> Self {
+        Self { tag, ..self }
+    }
+
+    /// Tries again, up to 4 times, while one of `conditions` holds.
+    ///
+    /// The chip has one set of conditions for a message, so those for retries and skips add up.
+    #[inline]
+    pub fn retry(self, retries: u8, conditions: Conditions) -> Self {
+        Self { retries, conditions: if retries > 0 { self.conditions | conditions } else { self.conditions }, ..self }
+    }
+
+    /// Leaves out the next `slots` slots if one of `conditions` holds. Later slots keep their time.
+    ///
+    /// Where a skip passes a slot with an offset, the slot that it lands on needs one too.
+    #[inline]
+    pub fn skip_if(self, conditions: Conditions, slots: usize) -> Self {
+        Self { conditions: self.conditions | conditions, skip: Some(Skip { when_met: true, slots }), ..self }
+    }
+
+    /// Leaves out the next `slots` slots unless one of `conditions` holds.
+    #[inline]
+    pub fn skip_unless(self, conditions: Conditions, slots: usize) -> Self {
+        Self { skip: Some(Skip { when_met: false, slots }), ..self.skip_if(conditions, slots) }
+    }
+
+    /// Is sent only if [`Sequencer::release`](super::Sequencer::release) comes in time.
+    /// Not for broadcasts, of which the card leaves no trace.
+    #[inline]
+    pub fn held(self) -> Self {
+        Self { held: true, ..self }
+    }
+
+    /// Interrupts the host when the slot is over; see [`Sequencer::progress`](super::Sequencer::progress).
+    #[inline]
+    pub fn notify(self) -> Self {
+        Self { notifies: true, ..self }
+    }
+
+    pub(super) fn data(&self) -> &[u16] {
+        self.transfer.as_ref().map_or(&[], Transfer::data)
+    }
+
+    pub(super) fn data_words(&self) -> usize {
+        self.transfer.as_ref().map_or(0, |transfer| transfer.command().data_words())
+    }
+
+    /// The slot as a message outside any frame.
+    pub(super) fn standalone(self) -> Result<Self, Error> {
+        if self.transfer.is_none() {
+            Err(Error::Invalid("a mark is no transfer"))
+        } else if self.retries > Opcode::MAX_RETRIES {
+            Err(Error::Invalid("a message can have at most 4 retries"))
+        } else {
+            Ok(Self { offset_ns: None, skip: None, held: false, notifies: false, ..self })
+        }
+    }
+}
+
+impl From<Transfer> for Slot {
+    #[inline]
+    fn from(transfer: Transfer) -> Self {
+        Self::new(transfer)
+    }
+}
+
+/// The slots of one minor frame.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Frame {
+    pub(super) slots: Vec<Slot>,
+    pub(super) stretch: i32,
+}
+
+impl Frame {
+    /// The unit of [`stretch`](Self::stretch): one count of the card's frame timer, 64 us.
+    pub const TICK: Duration = crate::summit::TICK;
+
+    /// A frame without slots.
+    #[must_use]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a slot.
+    #[must_use]
+    pub fn with(mut self, slot: impl Into<Slot>) -> Self {
+        self.push(slot);
+        self
+    }
+
+    /// Adds a slot.
+    #[inline]
+    pub fn push(&mut self, slot: impl Into<Slot>) {
+        self.slots.push(slot.into());
+    }
+
+    /// Makes it a new frame, but keeps its memory.
+    pub fn clear(&mut self) {
+        self.slots.clear();
+        self.stretch = 0;
+    }
+
+    /// Makes a queued frame longer or shorter by whole [ticks](Self::TICK), which moves every
+    /// later frame. This is how frames follow an external clock.
+    pub fn stretch(&mut self, ticks: i32) {
+        self.stretch = ticks;
+    }
+}
+
+impl<S: Into<Slot>> FromIterator<S> for Frame {
+    fn from_iter<I: IntoIterator<Item = S>>(slots: I) -> Self {
+        Self { slots: slots.into_iter().map(Into::into).collect(), stretch: 0 }
+    }
+}
+
+/// A major frame: minor frames that follow each other and then begin again.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Schedule {
+    pub(super) frames: Vec<(Duration, Frame)>,
+}
+
+impl Schedule {
+    /// A schedule without frames.
+    #[must_use]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a minor frame that lasts `period`: whole microseconds, from 128 us to 4 s.
+    #[must_use]
+    pub fn frame(mut self, period: Duration, frame: Frame) -> Self {
+        self.frames.push((period, frame));
+        self
+    }
+
+    /// Makes sure, without a card, that every slot fits even if each terminal answers as late as
+    /// it may and every retry is used.
+    pub fn check(&self) -> Result<(), ScheduleError> {
+        timing::check(self)
+    }
+}

@@ -1,0 +1,142 @@
+//! One-off messages between the slots of queued frames.
+
+use std::collections::VecDeque;
+
+use super::{Event, Sequencer, State};
+use crate::Error;
+use crate::bc::hook::{Hook, ROUTINE_WORDS};
+use crate::bc::outcome::Placed;
+use crate::bc::program::{Assembler, Listing};
+use crate::bc::{Slot, TransferError, timing};
+use crate::summit::registers;
+
+const MAX_WAITING: usize = 16;
+
+/// Messages to be inserted, in order. Only the first is on the card, so none overtakes another.
+#[derive(Debug)]
+pub(super) struct Inserts {
+    waiting: VecDeque<Slot>,
+    armed: bool,
+}
+
+impl Inserts {
+    pub(super) fn new() -> Self {
+        Self { waiting: VecDeque::with_capacity(MAX_WAITING), armed: false }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Fate {
+    Armed,
+    /// The log overran, so its entry may be gone.
+    InDoubt,
+    Sent,
+    Reported,
+}
+
+/// The one insertion that a frame can have.
+#[derive(Debug)]
+pub(super) struct Insertion {
+    placed: Placed,
+    sent_block: u16,
+    fate: Fate,
+}
+
+impl Insertion {
+    pub(super) fn note(&mut self, logged_block: u16) {
+        if logged_block == self.sent_block && self.fate != Fate::Reported {
+            self.fate = Fate::Sent;
+        }
+    }
+
+    pub(super) fn doubt(&mut self) {
+        if self.fate == Fate::Armed {
+            self.fate = Fate::InDoubt;
+        }
+    }
+}
+
+impl Sequencer {
+    /// Sends a message once, before the next slot of a queued frame that has room for it, and
+    /// reports it as [`Event::Inserted`]. A frame takes one; up to 16 wait their turn.
+    ///
+    /// Slots without an offset simply follow it. Slots with one move 768 us later, provided that
+    /// so much is free after the frame's last slot with an offset. The next frame never moves.
+    /// [Marks](Slot::mark) give places to insert at where the bus is idle.
+    pub fn insert(&mut self, slot: impl Into<Slot>) -> Result<(), Error> {
+        let slot = slot.into().standalone()?;
+        if self.inserts.waiting.len() == MAX_WAITING {
+            return Err(Error::Full { what: "messages waiting to be inserted", limit: MAX_WAITING });
+        }
+        self.inserts.waiting.push_back(slot);
+        self.arm_insertion()
+    }
+
+    pub(in crate::bc) fn schedule_has_room_for(&self, slot: &Slot) -> bool {
+        let (cycle, mut assembler, mut listing) =
+            (&self.cycles[self.next.bank], Assembler::default(), Listing::default());
+        cycle.stops.iter().any(|stop| {
+            let frame = &cycle.schedule.frames[stop.place.index].1;
+            timing::plan(frame, stop.place, &mut assembler.segments).is_ok() && {
+                assembler.assemble(frame, (0, None), true, |_, _| 0, &mut listing);
+                listing.hooks.iter().any(|hook| hook.has_room_for(slot))
+            }
+        })
+    }
+
+    pub(super) fn arm_insertion(&mut self) -> Result<(), Error> {
+        let Some(slot) = self.inserts.waiting.front().filter(|_| !self.inserts.armed) else { return Ok(()) };
+        let device = &mut self.bc.device;
+        let mut position = device.register(registers::POINTER)?;
+        let running = self.frames.iter().position(|frame| frame.ram.contains(&position)).filter(|_| self.started);
+        for (index, frame) in self.frames.iter_mut().enumerate().skip(running.unwrap_or(0)) {
+            if frame.state != State::Queued || frame.insertion.is_some() {
+                continue;
+            }
+            let routine = frame.ram.start;
+            let placed = Placed::new(slot, Hook::message_block(routine), Hook::data(routine));
+            for hook in frame.listing.hooks.iter().filter(|hook| hook.has_room_for(slot)) {
+                if running == Some(index) && hook.block <= position {
+                    continue;
+                }
+                hook.arm(slot, routine, device)?;
+                position = device.register(registers::POINTER)?;
+                // If the card slipped past meanwhile, the next hook is sooner than the next frame.
+                let passed =
+                    position > hook.block && position <= frame.listing.wait && position >= routine + ROUTINE_WORDS;
+                if passed && placed.is_answered() && placed.outcome(device)?.result == Err(TransferError::Skipped) {
+                    continue;
+                }
+                frame.insertion = Some(Insertion { placed, sent_block: Hook::sent_block(routine), fate: Fate::Armed });
+                self.inserts.armed = true;
+                return Ok(());
+            }
+        }
+        Ok(())
+    }
+
+    /// Reports the armed message if it was sent, or frees it for a later frame if it never will be.
+    pub(super) fn report_insertion(&mut self) -> Result<Option<Event>, Error> {
+        let Some(frame) = self.frames.front_mut().filter(|_| self.inserts.armed) else { return Ok(None) };
+        let over = frame.state != State::Queued;
+        let Some(insertion) =
+            frame.insertion.as_mut().filter(|it| it.fate == Fate::Sent || (over && it.fate != Fate::Reported))
+        else {
+            return Ok(None);
+        };
+        let (fate, placed) = (std::mem::replace(&mut insertion.fate, Fate::Reported), insertion.placed);
+        self.inserts.armed = false;
+        let outcome = match fate {
+            _ if frame.state == State::Cancelled => return Ok(None),
+            Fate::Armed if !placed.is_answered() => return Ok(None),
+            Fate::InDoubt if !placed.is_answered() => placed.with(Err(TransferError::Unknown)),
+            _ => placed.outcome(&mut self.bc.device)?,
+        };
+        if outcome.result == Err(TransferError::Skipped) {
+            return Ok(None);
+        }
+        self.inserts.waiting.pop_front();
+        let (at, index) = (frame.at, frame.index);
+        Ok(Some(Event::Inserted { frame: self.info(at, index), outcome }))
+    }
+}

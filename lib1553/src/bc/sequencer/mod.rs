@@ -1,0 +1,262 @@
+//! Frames that the host queues ahead and the card runs at most once.
+
+mod amend;
+mod insert;
+mod queue;
+mod track;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use self::insert::{Insertion, Inserts};
+use super::cycle::Cycle;
+use super::outcome::{self, Outcome};
+use super::position::{Clock, Cursor};
+use super::program::{self, Assembler, Listing};
+use super::{BusController, Schedule};
+use crate::device::{Events, event_methods};
+use crate::memory::Region;
+use crate::summit::TICK;
+use crate::summit::registers::{self, Control};
+use crate::summit::tables::Opcode;
+use crate::{Device, Error};
+
+/// How long after a frame should have ended the host looks even without an interrupt.
+const GRACE: Duration = Duration::from_millis(1);
+
+/// One frame of a run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FrameInfo {
+    /// Its number, from 0. Frames that the card ran on its own count too.
+    pub number: u64,
+    /// Its index in the schedule.
+    pub index: usize,
+    /// When it starts, on the clock of [`Device::now`].
+    pub start: Duration,
+}
+
+/// What a [`Sequencer`] or a [`Runner`](super::Runner) reports.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// The messages of a queued frame are over, and `outcomes` gives what became of them.
+    Done(FrameInfo),
+    /// A frame was queued too late and will never run. The card ran the schedule's instead.
+    Cancelled(FrameInfo),
+    /// Before the next `Done`, the card ran this many frames of the schedule on its own. Their
+    /// messages were sent on time, but their outcomes are lost.
+    Missed(u64),
+    /// An inserted message is over.
+    Inserted {
+        /// The frame that it went into.
+        frame: FrameInfo,
+        /// What became of it.
+        outcome: Outcome,
+    },
+    /// Messages outlasted their frame, for example under a babbling terminal. Every later frame
+    /// is this much later.
+    Overrun(Duration),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum State {
+    Queued,
+    Done,
+    Cancelled,
+}
+
+#[derive(Debug)]
+struct Queued {
+    at: Cursor,
+    after: Cursor,
+    index: usize,
+    state: State,
+    /// Its RAM: the insertion routine, then data, then blocks from `entry` on.
+    ram: std::ops::Range<u16>,
+    entry: u16,
+    /// The loop that its link falls back to.
+    home: usize,
+    listing: Listing,
+    insertion: Option<Insertion>,
+}
+
+/// Runs frames that its caller makes up one at a time, as packet protocols need.
+///
+/// The idle schedule sets the length of each frame, and says what the card sends in a frame for
+/// which nothing was queued in time. The card starts at the first [`poll`](Self::poll) or
+/// [`wait`](Self::wait), so frames queued before that run from frame 0.
+#[derive(Debug)]
+pub struct Sequencer {
+    bc: BusController,
+    /// Room for two schedules, so that one can replace the other while it runs.
+    banks: [Region; 2],
+    cycles: Vec<Cycle>,
+    /// A schedule that is to take over, until the card is known to run it.
+    successor: Option<Schedule>,
+    arena: Region,
+    frames: VecDeque<Queued>,
+    /// The last frame reported done. The card may still be waiting at its end.
+    retired: Option<Queued>,
+    spare: Vec<Listing>,
+    assembler: Assembler,
+    started: bool,
+    /// The earliest frame that the card can be running from a loop.
+    floor: Cursor,
+    /// The frame that the next one queued will be.
+    next: Cursor,
+    /// The loop that the card is in, as long as it has not taken up a queued frame.
+    looping: Option<usize>,
+    /// The link that leads out of that loop, and the value that closes it again.
+    exit: Option<(u16, u16)>,
+    clock: Clock,
+    expected: u64,
+    late: Option<Duration>,
+    inserts: Inserts,
+    outcomes: Vec<Outcome>,
+}
+
+impl Sequencer {
+    pub(super) fn new(mut bc: BusController, idle: &Schedule) -> Result<Self, Error> {
+        idle.check()?;
+        let mut arena = bc.free;
+        let bank_words = arena.len() / 3;
+        let banks = [arena.split(bank_words, "a schedule")?, arena.split(bank_words, "a schedule")?];
+        let cycle = Cycle::install(idle, 0, banks[0], &mut bc.device)?;
+        Ok(Self {
+            bc,
+            banks,
+            cycles: vec![cycle],
+            successor: None,
+            arena,
+            frames: VecDeque::with_capacity(queue::MAX_QUEUED),
+            retired: None,
+            spare: Vec::with_capacity(queue::MAX_QUEUED + 1),
+            assembler: Assembler::default(),
+            started: false,
+            floor: Cursor::default(),
+            next: Cursor::default(),
+            looping: None,
+            exit: None,
+            clock: Clock::default(),
+            expected: 0,
+            late: None,
+            inserts: Inserts::new(),
+            outcomes: Vec::new(),
+        })
+    }
+
+    event_methods!(Event);
+
+    /// The card, for its clock, health and waker.
+    #[must_use]
+    pub fn device(&self) -> &Device {
+        &self.bc.device
+    }
+
+    /// After [`Event::Done`], the outcome of each of that frame's messages, in order.
+    #[must_use]
+    pub fn outcomes(&self) -> &[Outcome] {
+        &self.outcomes
+    }
+
+    /// How many queued frames have not been reported yet.
+    #[must_use]
+    pub fn queued(&self) -> usize {
+        self.frames.len()
+    }
+
+    /// Stops after the message under way.
+    pub fn stop(mut self) -> Result<BusController, Error> {
+        self.bc.device.stop()?;
+        self.bc.device.service()?;
+        Ok(self.bc)
+    }
+
+    pub(super) fn begin(&mut self) -> Result<(), Error> {
+        let first = self.frames.front().map_or(self.cycles[0].stops[0].entry[0], |frame| frame.entry);
+        // One tick goes first, so that frame 0 starts on a tick like every other.
+        let preamble = [program::load_timer(1).0, program::jump(Opcode::GoTo, first).0];
+        let device = &mut self.bc.device;
+        device.write(self.bc.one_shot, preamble.as_flattened())?;
+        device.set_register(registers::POINTER, self.bc.one_shot)?;
+        device.set_control(Control::START, true)?;
+        self.clock = Clock::starting_at(device.now() + TICK);
+        self.started = true;
+        if self.frames.is_empty() {
+            self.loop_at(0, Cursor::default());
+        }
+        Ok(())
+    }
+
+    fn info(&self, at: Cursor, index: usize) -> FrameInfo {
+        let start = if self.started {
+            self.clock.time_of(at.start_ns)
+        } else {
+            self.device().now() + TICK + Duration::from_nanos(at.start_ns)
+        };
+        FrameInfo { number: at.number, index, start }
+    }
+
+    /// The next event among what is already known.
+    fn report(&mut self) -> Result<Option<Event>, Error> {
+        if let Some(late) = self.late.take() {
+            self.device().count(|health| health.frame_overruns += 1);
+            return Ok(Some(Event::Overrun(late)));
+        }
+        if let Some(event) = self.report_insertion()? {
+            return Ok(Some(event));
+        }
+        if let Some(frame) =
+            self.frames.front().filter(|frame| frame.state == State::Done && frame.at.number > self.expected)
+        {
+            let missed = frame.at.number - std::mem::replace(&mut self.expected, frame.at.number);
+            self.device().count(|health| health.missed_frames += missed);
+            return Ok(Some(Event::Missed(missed)));
+        }
+        if self.frames.front().is_none_or(|frame| frame.state == State::Queued) {
+            return Ok(None);
+        }
+        let Some(frame) = self.frames.pop_front() else { return Ok(None) };
+        let info = self.info(frame.at, frame.index);
+        self.outcomes.clear();
+        if frame.state == State::Cancelled {
+            self.spare.push(frame.listing);
+            return Ok(Some(Event::Cancelled(info)));
+        }
+        self.expected = frame.after.number;
+        self.spare.extend(self.retired.take().map(|frame| frame.listing));
+        let frame = self.retired.insert(frame);
+        outcome::collect(&frame.listing.placed, &mut self.bc.device, &mut self.outcomes)?;
+        Ok(Some(Event::Done(info)))
+    }
+}
+
+impl Events for Sequencer {
+    type Event = Event;
+
+    fn device_mut(&mut self) -> &mut Device {
+        &mut self.bc.device
+    }
+
+    fn next_event(&mut self) -> Result<Option<Event>, Error> {
+        if !self.started {
+            self.begin()?;
+        }
+        if let Some(event) = self.report()? {
+            return Ok(Some(event));
+        }
+        self.track()?;
+        self.arm_insertion()?;
+        self.report()
+    }
+
+    /// A frame that was linked too late raises no interrupt.
+    fn patience(&self) -> Option<Duration> {
+        let frame = self.frames.front()?;
+        if !self.started || frame.state != State::Queued {
+            return Some(Duration::ZERO);
+        }
+        Some(self.clock.time_of(frame.after.start_ns).saturating_sub(self.device().now()) + GRACE)
+    }
+}

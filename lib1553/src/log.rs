@@ -1,0 +1,96 @@
+//! Reading the chip's interrupt log.
+
+use mil1553_driver::Card;
+
+use crate::Error;
+use crate::summit::registers::{self, Interrupts};
+use crate::summit::tables::log::{ENTRIES, ENTRY_WORDS, WORDS};
+
+/// Put into the last entry read. The chip has no overflow flag, but it has to overwrite this
+/// before it can overwrite an unread entry. No information word has every bit set.
+const GUARD: u16 = 0xFFFF;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Entry {
+    pub(crate) events: Interrupts,
+    /// The descriptor or block concerned.
+    pub(crate) address: u16,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Log {
+    base: u16,
+    /// The offset of the oldest entry that is still unread on the card.
+    next: u16,
+    fetched: [u16; WORDS as usize],
+    taken: usize,
+    len: usize,
+}
+
+impl Log {
+    pub(crate) fn set_up(card: &mut dyn Card, base: u16) -> Result<Self, Error> {
+        let log = Self { base, ..Self::default() };
+        card.write_ram(log.guard_before(0), &[GUARD])?;
+        card.write_register(registers::LOG_POINTER, base)?;
+        Ok(log)
+    }
+
+    fn guard_before(&self, offset: u16) -> u16 {
+        self.base + (offset + WORDS - ENTRY_WORDS) % WORDS
+    }
+
+    fn read_pointer(&self, card: &mut dyn Card) -> Result<u16, Error> {
+        let value = card.read_register(registers::LOG_POINTER)?;
+        let offset = value.wrapping_sub(self.base);
+        if offset >= WORDS || !offset.is_multiple_of(ENTRY_WORDS) {
+            return Err(Error::Corrupt { what: "the interrupt log pointer", value });
+        }
+        Ok(offset)
+    }
+
+    fn read_entries(&mut self, card: &mut dyn Card, from: u16, words: u16) -> Result<(), Error> {
+        let (first, second) = self.fetched[..words.into()].split_at_mut(words.min(WORDS - from).into());
+        card.read_ram(self.base + from, first)?;
+        if !second.is_empty() {
+            card.read_ram(self.base, second)?;
+        }
+        self.len = usize::from(words / ENTRY_WORDS);
+        Ok(())
+    }
+
+    /// Fetches the new entries in place of any not yet taken. True if the log had filled up;
+    /// the entries are then the newest 16.
+    pub(crate) fn fetch(&mut self, card: &mut dyn Card) -> Result<bool, Error> {
+        (self.taken, self.len) = (0, 0);
+        let mut end = self.read_pointer(card)?;
+        if end != self.next {
+            self.read_entries(card, self.next, (end + WORDS - self.next) % WORDS)?;
+            card.write_ram(self.guard_before(end), &[GUARD])?;
+        }
+        let mut guard = [0];
+        card.read_ram(self.guard_before(self.next), &mut guard)?;
+        let overrun = guard != [GUARD];
+        if overrun {
+            let (newest, marked) = (self.len.checked_sub(1).map(|last| self.fetched[2 * last]), end);
+            end = self.read_pointer(card)?;
+            self.read_entries(card, end, WORDS)?;
+            // Undo the guard that was just written over an entry.
+            let word = &mut self.fetched[usize::from((marked + 2 * WORDS - ENTRY_WORDS - end) % WORDS)];
+            if *word == GUARD {
+                *word = newest.unwrap_or(0);
+            }
+            card.write_ram(self.guard_before(end), &[GUARD])?;
+            debug_assert_eq!(self.len, ENTRIES);
+        }
+        self.next = end;
+        Ok(overrun)
+    }
+
+    /// The oldest fetched entry that has not been taken.
+    #[inline]
+    pub(crate) fn take(&mut self) -> Option<Entry> {
+        let words = self.fetched.chunks_exact(ENTRY_WORDS.into()).take(self.len).nth(self.taken)?;
+        self.taken += 1;
+        Some(Entry { events: Interrupts::from_bits_retain(words[0]), address: words[1] })
+    }
+}
