@@ -225,7 +225,8 @@ impl<L: Link> Card for Client<L> {
         if let Some(wake) = self.outcome(None) {
             return Ok(wake);
         }
-        let number = self.submit(Request::Wait { seen: self.seen, timeout })?;
+        let thread = nix::unistd::gettid().as_raw().unsigned_abs();
+        let number = self.submit(Request::Wait { seen: self.seen, timeout, thread })?;
         let mut quiet_since = Instant::now();
         loop {
             let session = self.session.get_mut();

@@ -83,7 +83,7 @@ impl Endpoint {
         } else {
             return Ok(endpoint);
         };
-        Err(Error::Refused { device: endpoint.device(), cause })
+        Err(endpoint.refusal(cause))
     }
 
     /// Where this user serves the bus `name`.
@@ -129,6 +129,11 @@ impl Endpoint {
     #[must_use]
     pub fn device(&self) -> String {
         format!("mock:{}", self.name)
+    }
+
+    /// The error for something that this bus cannot or will not do.
+    pub fn refusal(&self, cause: impl Into<String>) -> Error {
+        Error::Refused { device: self.device(), cause: cause.into() }
     }
 
     fn file(&self, suffix: &str) -> PathBuf {

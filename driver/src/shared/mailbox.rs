@@ -73,11 +73,11 @@ pub(super) struct FromClient {
     pub submitted: Word,
     /// See [`FromServer::raised`].
     pub acknowledged: Word,
-    ring: [[Word; 2]; RING_LENGTH as usize],
+    ring: [[Word; 3]; RING_LENGTH as usize],
 }
 
 impl FromClient {
-    fn slot(&self, number: u64) -> &[Word; 2] {
+    fn slot(&self, number: u64) -> &[Word; 3] {
         &self.ring[(number % RING_LENGTH) as usize]
     }
 
@@ -160,18 +160,20 @@ pub enum Request {
         seen: u32,
         /// The longest that it wants to sleep, in bus time.
         timeout: Duration,
+        /// The sleeping thread, which therefore services none of its other cards either.
+        thread: u32,
     },
 }
 
-/// The low byte of a request's first word.
+/// The first word of a request.
 mod kind {
-    pub const OPEN: u8 = 1;
-    pub const CLOSE: u8 = 2;
-    pub const RESET: u8 = 3;
-    pub const REFRESH: u8 = 4;
-    pub const READ: u8 = 5;
-    pub const WRITE: u8 = 6;
-    pub const WAIT: u8 = 7;
+    pub const OPEN: u64 = 1;
+    pub const CLOSE: u64 = 2;
+    pub const RESET: u64 = 3;
+    pub const REFRESH: u64 = 4;
+    pub const READ: u64 = 5;
+    pub const WRITE: u64 = 6;
+    pub const WAIT: u64 = 7;
 }
 
 pub(super) fn nanoseconds(time: Duration) -> u64 {
@@ -179,31 +181,33 @@ pub(super) fn nanoseconds(time: Duration) -> u64 {
 }
 
 impl Request {
-    const ARGUMENT_SHIFT: u32 = u8::BITS;
-
-    fn encode(self) -> [u64; 2] {
-        let (kind, argument, value): (u8, u32, u64) = match self {
-            Self::Open => (kind::OPEN, 0, 0),
-            Self::Close => (kind::CLOSE, 0, 0),
-            Self::Reset => (kind::RESET, 0, 0),
-            Self::Refresh => (kind::REFRESH, 0, 0),
-            Self::Read { index } => (kind::READ, index.into(), 0),
-            Self::Write { index, value } => (kind::WRITE, index.into(), value.into()),
-            Self::Wait { seen, timeout } => (kind::WAIT, seen, nanoseconds(timeout)),
-        };
-        [u64::from(kind) | u64::from(argument) << Self::ARGUMENT_SHIFT, value]
+    fn encode(self) -> [u64; 3] {
+        match self {
+            Self::Open => [kind::OPEN, 0, 0],
+            Self::Close => [kind::CLOSE, 0, 0],
+            Self::Reset => [kind::RESET, 0, 0],
+            Self::Refresh => [kind::REFRESH, 0, 0],
+            Self::Read { index } => [kind::READ, index.into(), 0],
+            Self::Write { index, value } => [kind::WRITE, index.into(), value.into()],
+            Self::Wait { seen, timeout, thread } => {
+                [kind::WAIT, u64::from(thread) << u32::BITS | u64::from(seen), nanoseconds(timeout)]
+            }
+        }
     }
 
-    fn decode([head, value]: [u64; 2]) -> Option<Self> {
-        let argument = u32::try_from(head >> Self::ARGUMENT_SHIFT).ok()?;
-        Some(match head as u8 {
+    fn decode([kind, first, second]: [u64; 3]) -> Option<Self> {
+        Some(match kind {
             kind::OPEN => Self::Open,
             kind::CLOSE => Self::Close,
             kind::RESET => Self::Reset,
             kind::REFRESH => Self::Refresh,
-            kind::READ => Self::Read { index: argument.try_into().ok()? },
-            kind::WRITE => Self::Write { index: argument.try_into().ok()?, value: value.try_into().ok()? },
-            kind::WAIT => Self::Wait { seen: argument, timeout: Duration::from_nanos(value) },
+            kind::READ => Self::Read { index: first.try_into().ok()? },
+            kind::WRITE => Self::Write { index: first.try_into().ok()?, value: second.try_into().ok()? },
+            kind::WAIT => Self::Wait {
+                seen: first as u32,
+                timeout: Duration::from_nanos(second),
+                thread: (first >> u32::BITS) as u32,
+            },
             _ => return None,
         })
     }
@@ -220,12 +224,12 @@ mod tests {
     fn the_layout_is_that_of_version_1() {
         assert_eq!(offset_of!(FromServer, registers), 80);
         assert_eq!(offset_of!(Layout, client), 384);
-        assert_eq!(size_of::<Layout>(), 1472);
+        assert_eq!(size_of::<Layout>(), 1984);
         for (request, words) in [
-            (Request::Open, [1, 0]),
-            (Request::Read { index: 9 }, [0x0905, 0]),
-            (Request::Write { index: 3, value: 0xF800 }, [0x0306, 0xF800]),
-            (Request::Wait { seen: 2, timeout: Duration::from_micros(1) }, [0x0207, 1000]),
+            (Request::Open, [1, 0, 0]),
+            (Request::Read { index: 9 }, [5, 9, 0]),
+            (Request::Write { index: 3, value: 0xF800 }, [6, 3, 0xF800]),
+            (Request::Wait { seen: 2, timeout: Duration::from_micros(1), thread: 3 }, [7, 0x3_0000_0002, 1000]),
         ] {
             assert_eq!((request.encode(), Request::decode(words)), (words, Some(request)));
         }
@@ -233,7 +237,7 @@ mod tests {
 
     #[test]
     fn nonsense_is_no_request() {
-        for words in [[0, 0], [8, 0], [0x1_0005, 0], [6, 0x1_0000], [u64::MAX; 2]] {
+        for words in [[0, 0, 0], [8, 0, 0], [5, 0x100, 0], [6, 0, 0x1_0000], [u64::MAX; 3]] {
             assert_eq!(Request::decode(words), None);
         }
     }

@@ -17,7 +17,6 @@ mod mailbox;
 mod port;
 mod socket;
 
-#[allow(unused_imports)]
 pub(crate) use client::{Client, Link};
 pub use folder::{Endpoint, FOLDER_VARIABLE};
 pub use hub::{Event, Hub, Question};

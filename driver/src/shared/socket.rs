@@ -135,7 +135,7 @@ pub fn attach(endpoint: &Endpoint) -> Result<Option<Attached>, Error> {
         Some(Some((server, map, link))) => {
             Ok(Some(Attached { card: Box::new(Client::open(device, map, link)?), server }))
         }
-        Some(None) => Err(Error::Refused { device, cause: "the bus has no room for another card".into() }),
+        Some(None) => Err(endpoint.refusal("the bus has no room for another card")),
         None => Ok(None),
     }
 }

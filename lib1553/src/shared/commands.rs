@@ -1,0 +1,51 @@
+//! The control socket's commands, as the server carries them out.
+//!
+//! A command is one line. The answer is `ok` and lines of results, or `error` and the cause.
+
+use super::BusStatus;
+use crate::mock::{Fault, VirtualBus};
+
+pub(super) const STATUS: &str = "status";
+pub(super) const INJECT: &str = "inject";
+pub(super) const FAULTS: &str = "faults";
+pub(super) const REMOVE: &str = "remove";
+pub(super) const CLEAR: &str = "clear";
+pub(super) const NOISE: &str = "noise";
+pub(super) const OK: &str = "ok\n";
+pub(super) const ERROR: &str = "error\n";
+
+fn perform(line: &str, bus: &VirtualBus, status: impl FnOnce() -> BusStatus) -> Result<String, String> {
+    let (command, argument) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
+    match (command, argument) {
+        (STATUS, "") => return Ok(status().encode()),
+        (FAULTS, "") => return Ok(bus.faults().iter().map(|(id, fault)| format!("{} {fault}\n", id.get())).collect()),
+        (INJECT, _) => {
+            let fault = argument.parse::<Fault>().map_err(|error| error.to_string())?;
+            return bus.inject(fault).map(|id| id.get().to_string()).map_err(|error| error.to_string());
+        }
+        (REMOVE, _) => {
+            let found = bus.faults().into_iter().find(|(id, _)| Ok(id.get()) == argument.parse());
+            bus.remove_fault(found.ok_or_else(|| format!("fault {} is not in force", argument.escape_debug()))?.0);
+        }
+        (CLEAR, "") => {
+            bus.clear_faults();
+            bus.set_word_error_rate(0.0, 0);
+        }
+        (NOISE, _) => {
+            let parse = |(rate, seed): (&str, &str)| Some((rate.parse().ok()?, seed.parse().ok()?));
+            let noise = argument.split_once(' ').and_then(parse).filter(|(rate, _)| (0.0..=1.0).contains(rate));
+            let (rate, seed) = noise.ok_or("expected a word error rate from 0 to 1, and a seed")?;
+            bus.set_word_error_rate(rate, seed);
+        }
+        _ => return Err(format!("the bus does not know the command {line:?}")),
+    }
+    Ok(String::new())
+}
+
+pub(super) fn carry_out(line: Option<&str>, bus: &VirtualBus, status: impl FnOnce() -> BusStatus) -> String {
+    let line = line.ok_or_else(|| "the command is too long, or not UTF-8".into());
+    match line.and_then(|line| perform(line, bus, status)) {
+        Ok(results) => format!("{OK}{results}"),
+        Err(cause) => format!("{ERROR}{cause}"),
+    }
+}

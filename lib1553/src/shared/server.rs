@@ -1,0 +1,240 @@
+//! The loop that runs a virtual bus against the wall clock for its clients.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use mil1553_driver::shared::{Endpoint, Event, Hub, Question};
+use mil1553_driver::{Chip, Waker};
+
+use super::seat::{Seat, Times};
+use super::{BusStatus, Config, Pace, commands, refused};
+use crate::Error;
+use crate::mock::VirtualBus;
+
+/// A virtual bus has 64 places. The rest are kept for faults that add a terminal.
+const MAX_CARDS: usize = 60;
+/// The longest sleep, and so the longest that a stop takes.
+const TICK: Duration = Duration::from_millis(100);
+/// Words follow each other faster than waking up for each is worth.
+const SHORTEST_SLEEP: Duration = Duration::from_micros(200);
+/// The most traffic simulated between two looks at the clients.
+const LONGEST_RUN: Duration = Duration::from_millis(20);
+/// Lockstep makes up for this much waiting. Any more is lost, so that no long burst follows.
+const MAX_LAG: Duration = Duration::from_millis(100);
+/// How long a transient bus waits for its first card.
+const FIRST_CARD_DEADLINE: Duration = Duration::from_secs(10);
+/// A bus whose last user has just left takes a moment to give up its name.
+const BIND_ATTEMPTS: u32 = 50;
+const BIND_INTERVAL: Duration = Duration::from_millis(10);
+
+/// A shared bus. Its sockets exist from [`bind`](Self::bind) until it is dropped.
+///
+/// ```no_run
+/// use lib1553::shared::{Config, Pace, Server};
+///
+/// Server::bind("lab", &Config::new().pace(Pace::Real))?.run_until(|| false)?;
+/// # Ok::<(), lib1553::Error>(())
+/// ```
+pub struct Server {
+    hub: Hub,
+    seats: Vec<Seat>,
+    bus: VirtualBus,
+    endpoint: Endpoint,
+    config: Config,
+    started: Instant,
+    /// The wall time that bus time has given up on making up.
+    slip: Duration,
+    /// Whether the last round ended with the bus waiting for a host.
+    held: bool,
+    /// The wall time for which the hub's alarm is set.
+    alarm: Duration,
+    has_had_cards: bool,
+}
+
+impl Server {
+    /// Makes the bus `name`. It fails if that bus is running already.
+    pub fn bind(name: &str, config: &Config) -> Result<Self, Error> {
+        let endpoint = Endpoint::own(name)?;
+        for _ in 0..BIND_ATTEMPTS {
+            if let Some(server) = Self::bind_at(&endpoint, config)? {
+                return Ok(server);
+            }
+            thread::sleep(BIND_INTERVAL);
+        }
+        Err(refused(&endpoint, "the bus is running already"))
+    }
+
+    pub(super) fn bind_at(endpoint: &Endpoint, config: &Config) -> Result<Option<Self>, Error> {
+        Ok(Hub::bind(endpoint, MAX_CARDS)?.map(|hub| Self {
+            hub,
+            seats: Vec::new(),
+            bus: VirtualBus::new(),
+            endpoint: endpoint.clone(),
+            config: config.clone(),
+            started: Instant::now(),
+            slip: Duration::ZERO,
+            held: false,
+            alarm: Duration::ZERO,
+            has_had_cards: false,
+        }))
+    }
+
+    /// The socket that hands out cards. QEMU's `ivshmem-doorbell` device can connect to it.
+    #[must_use]
+    pub fn socket(&self) -> PathBuf {
+        self.endpoint.socket()
+    }
+
+    /// The simulation, for faults and taps. Only the server may let its time pass.
+    #[must_use]
+    pub fn bus(&self) -> &VirtualBus {
+        &self.bus
+    }
+
+    pub(super) fn waker(&self) -> Waker {
+        self.hub.waker()
+    }
+
+    /// Serves until `stop` returns true, which it is asked at least ten times a second, or until
+    /// a [transient](Config::transient) bus has lost its last card.
+    pub fn run_until(mut self, mut stop: impl FnMut() -> bool) -> Result<(), Error> {
+        let mut events = Vec::new();
+        while !stop() {
+            self.round(&mut events)?;
+            let deserted = self.has_had_cards || self.started.elapsed() > FIRST_CARD_DEADLINE;
+            if self.config.transient && self.seats.is_empty() && deserted {
+                break;
+            }
+            self.hub.wait(&mut events)?;
+        }
+        Ok(())
+    }
+
+    /// Serves on a thread.
+    pub(super) fn spawn(self, stop: impl FnMut() -> bool + Send + 'static) -> Result<JoinHandle<()>, Error> {
+        // Should it fail, its cards are told that the bus has ended.
+        let thread = thread::Builder::new().name("mil1553-bus".into()).spawn(move || _ = self.run_until(stop));
+        Ok(thread.map_err(mil1553_driver::Error::io("cannot start the bus's thread"))?)
+    }
+
+    fn round(&mut self, events: &mut Vec<Event>) -> Result<(), Error> {
+        let wall = self.started.elapsed();
+        if self.held {
+            self.slip = self.slip.max(wall.saturating_sub(self.bus.now() + MAX_LAG));
+        }
+        self.seats.iter_mut().for_each(|seat| seat.port.begin());
+        // Requests take effect at the present, and may let the bus go on.
+        self.advance(wall);
+        for event in events.drain(..) {
+            self.handle(event);
+        }
+        self.serve(Times { bus: self.bus.now(), wall });
+        let hold = self.advance(wall);
+        self.held = hold.is_some();
+
+        let now = self.bus.now();
+        self.seats.iter_mut().for_each(|seat| seat.publish(now));
+        self.seats.iter_mut().for_each(|seat| seat.port.signal());
+        self.set_alarm(wall, hold.or_else(|| self.next_due(wall)))
+    }
+
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Attached(number, port) => match self.bus.card_on(Chip::Summit, port.ram()) {
+                Ok(card) => {
+                    self.seats.push(Seat::new(number, port, card));
+                    self.has_had_cards = true;
+                }
+                Err(_) => self.hub.release(port),
+            },
+            Event::Left(number) => {
+                if let Some(index) = self.seats.iter().position(|seat| seat.number == number) {
+                    self.hub.release(self.seats.remove(index).port);
+                }
+            }
+            Event::Asked(question) => self.answer(question),
+        }
+    }
+
+    fn answer(&mut self, question: Question) {
+        let answer = commands::carry_out(question.text(), &self.bus, || BusStatus {
+            name: self.endpoint.name().into(),
+            socket: self.endpoint.socket(),
+            process: std::process::id(),
+            pace: self.config.pace,
+            transient: self.config.transient,
+            time: self.bus.now(),
+            cards: self.seats.iter_mut().map(Seat::status).collect(),
+        });
+        question.answer(&answer);
+    }
+
+    fn serve(&mut self, now: Times) {
+        for index in 0..self.seats.len() {
+            if let Some(thread) = self.seats[index].serve(now) {
+                let others = self.seats.iter_mut().enumerate().filter(|(other, _)| *other != index);
+                others.for_each(|(_, seat)| seat.excuse(thread));
+            }
+        }
+    }
+
+    /// The wall time until which the bus waits for a host, if it does.
+    fn hold(&mut self, wall: Duration) -> Option<Duration> {
+        let Config { pace: Pace::Lockstep, patience, .. } = self.config else {
+            return None;
+        };
+        self.seats.iter_mut().filter_map(|seat| seat.hold(wall, patience)).min()
+    }
+
+    fn next_alarm(&self) -> Option<Duration> {
+        self.seats.iter().filter_map(Seat::alarm).min()
+    }
+
+    /// Runs the bus towards the wall clock. Gives the end of the hold that stopped it, if one did.
+    fn advance(&mut self, wall: Duration) -> Option<Duration> {
+        let present = wall - self.slip;
+        let goal = self.bus.next_event().map_or(present, |event| present.min(event + LONGEST_RUN));
+        loop {
+            let before = self.bus.now();
+            // A register write can raise an interrupt while time stands still.
+            let until = if self.hold(wall).is_some() { before } else { goal.min(self.next_alarm().unwrap_or(goal)) };
+            let interrupted = self.bus.run_until_interrupt(until);
+            let now = Times { bus: self.bus.now(), wall };
+            for card in interrupted {
+                self.seats.iter_mut().filter(|seat| seat.id() == card).for_each(|seat| seat.interrupt(now));
+            }
+            self.seats.iter_mut().for_each(|seat| seat.check_alarm(now));
+            let hold = self.hold(wall);
+            if hold.is_some() || now.bus >= goal {
+                return hold;
+            }
+        }
+    }
+
+    /// The wall time at which a bus that waits for nobody next has work.
+    fn next_due(&self, wall: Duration) -> Option<Duration> {
+        let event = self.bus.next_event().map(|event| match event + self.slip {
+            overdue if overdue <= wall => overdue,
+            due => due.max(wall + SHORTEST_SLEEP),
+        });
+        event.into_iter().chain(self.next_alarm().map(|alarm| alarm.saturating_add(self.slip))).min()
+    }
+
+    fn set_alarm(&mut self, wall: Duration, due: Option<Duration>) -> Result<(), Error> {
+        let due = due.unwrap_or(Duration::MAX).min(wall + TICK);
+        // An earlier alarm that has yet to ring costs less than setting the timer in every round.
+        if self.alarm <= wall || due < self.alarm {
+            self.hub.set_alarm(due.saturating_sub(self.started.elapsed()))?;
+            self.alarm = due;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("socket", &self.socket()).field("config", &self.config).finish_non_exhaustive()
+    }
+}
