@@ -1,0 +1,52 @@
+//! Measures every figure in docs/performance.md: `cargo run --release -p mil1553-bench`.
+
+mod measure;
+mod realtime;
+mod recordings;
+mod roles;
+mod sdbp;
+
+use clap::{Parser, ValueEnum};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Part {
+    /// The mock, and the allocations and card accesses of BC, RT and monitor.
+    Roles,
+    /// SDBP at virtual pace.
+    Sdbp,
+    /// Across processes at real pace.
+    Realtime,
+    /// Chapter 10 beside the peers.
+    Recordings,
+    /// A simulated week. It takes a long time, so it runs only when named.
+    Endurance,
+}
+
+/// Measures the speed and memory of the mil1553 stack. Run it on a quiet machine.
+#[derive(Parser)]
+struct Options {
+    /// The parts to run; by default all but `endurance`.
+    parts: Vec<Part>,
+    #[command(flatten)]
+    sdbp: sdbp::Options,
+    #[command(flatten)]
+    realtime: realtime::Options,
+    #[command(flatten)]
+    recordings: recordings::Options,
+}
+
+fn main() -> anyhow::Result<()> {
+    let options = Options::parse();
+    let usual = [Part::Roles, Part::Sdbp, Part::Realtime, Part::Recordings];
+    for part in if options.parts.is_empty() { &usual[..] } else { &options.parts } {
+        println!("\n{part:?}");
+        match part {
+            Part::Roles => roles::run()?,
+            Part::Sdbp => sdbp::run(&options.sdbp)?,
+            Part::Endurance => sdbp::endurance(&options.sdbp)?,
+            Part::Realtime => realtime::run(&options.realtime)?,
+            Part::Recordings => recordings::run(&options.recordings)?,
+        }
+    }
+    Ok(())
+}
