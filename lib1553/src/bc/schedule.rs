@@ -109,6 +109,12 @@ impl Slot {
         Self { notifies: true, ..self }
     }
 
+    /// The longest that it can hold the bus: with the latest responses, every retry, and the gap after.
+    #[must_use]
+    pub fn longest(&self) -> Duration {
+        Duration::from_nanos(timing::longest_ns(self))
+    }
+
     pub(super) fn data(&self) -> &[u16] {
         self.transfer.as_ref().map_or(&[], Transfer::data)
     }
