@@ -112,6 +112,13 @@ impl Filter {
         *self == Self { origin_ns: self.origin_ns, ..Self::default() }
     }
 
+    /// The only addresses whose messages can affect it, if it names any; a card can drop the rest.
+    #[must_use]
+    pub fn terminals(&self) -> Option<impl Iterator<Item = Destination> + use<>> {
+        let bits = Some(self.terminals).filter(|&bits| bits != 0 && self.from.is_none() && self.to.is_none())?;
+        Some((0..=FIELD_MAX).filter(move |address| bits >> address & 1 != 0).map(Destination::from_field))
+    }
+
     /// Whether its time range is by the time of day, which no message without a clock is in.
     #[must_use]
     pub fn needs_clock(&self) -> bool {

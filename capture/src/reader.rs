@@ -1,6 +1,7 @@
 //! Reading a recording of either format.
 
 use std::io::Read;
+use std::ops::ControlFlow;
 
 use mil1553_text::Utf8Reader;
 
@@ -11,6 +12,7 @@ use crate::{Error, Record, Warning, chapter10, log};
 const SAMPLE_BYTES: usize = 64 * 1024;
 /// The length of the longest mark that a format or an encoding starts with.
 const MARK_BYTES: usize = 4;
+const ERASED_FLASH: u8 = 0xFF;
 /// Files that get handed in for recordings, by their first bytes.
 const OTHER_FORMATS: [(&[u8], &str); 5] = [
     (b"\x1F\x8B\x08", "it is compressed with gzip; pipe it through zcat"),
@@ -27,6 +29,17 @@ pub enum Event<'a> {
     Message(Record<'a>),
     /// Damage that the reader got past.
     Warning(Warning),
+}
+
+/// Why [`Reader::run`] has returned.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pause<B> {
+    /// The closure asked for it.
+    Break(B),
+    /// The reader got past damage.
+    Warning(Warning),
+    /// The recording is over.
+    End,
 }
 
 #[derive(Debug)]
@@ -68,13 +81,35 @@ impl<R: Read> Reader<R> {
             Source::Log(reader) => reader.read(),
         }
     }
+
+    /// Hands messages to `each` until something else happens; another call goes on from there.
+    /// It is faster than [`read`](Self::read).
+    #[inline]
+    pub fn run<B>(&mut self, mut each: impl FnMut(&Record<'_>) -> ControlFlow<B>) -> Result<Pause<B>, Error> {
+        let reader = match &mut self.0 {
+            Source::Chapter10(reader) => return reader.run(each),
+            Source::Log(reader) => reader,
+        };
+        loop {
+            match reader.read()? {
+                Some(Event::Message(record)) => {
+                    if let ControlFlow::Break(value) = each(&record) {
+                        return Ok(Pause::Break(value));
+                    }
+                }
+                Some(Event::Warning(warning)) => return Ok(Pause::Warning(warning)),
+                None => return Ok(Pause::End),
+            }
+        }
+    }
 }
 
 /// Whether `start` lacks the control codes that binary data is full of.
 fn is_text(start: &[u8]) -> Result<bool, Error> {
     let mut text = Vec::new();
     Utf8Reader::new(start).read_to_end(&mut text)?;
-    let binary = text.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace()).count();
+    let is_binary = |&&byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace() || byte == ERASED_FLASH;
+    let binary = text.iter().filter(is_binary).count();
     // A stray escape or Ctrl-Z does not make a log binary; one byte in nine of random data is such a code.
     Ok(binary <= 1 + text.len() / 64 && text.first() != Some(&0))
 }

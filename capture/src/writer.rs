@@ -91,7 +91,7 @@ impl<W: Write> Writer<W> {
 
     /// Starts a list of the engineering values in the messages, as text, CSV or JSON.
     ///
-    /// Text and CSV have a line for each value; JSON adds `parameters` to each message's object.
+    /// Text and CSV have a line for each value; JSON adds `parameters` to the object of each message that has any.
     /// The formats that are read back hold no values, and are written as by [`new`](Self::new).
     pub fn with_parameters(sink: W, format: Format, parameters: Parameters) -> Self {
         let mut writer = Self::new(sink, format);

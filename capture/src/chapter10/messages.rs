@@ -6,7 +6,7 @@ use crate::digits::TICK_NS;
 use crate::{Record, Stamp};
 
 /// Time stamp (4), block status, gaps and length.
-pub const INTRA_HEADER_WORDS: usize = 7;
+const INTRA_HEADER_WORDS: usize = 7;
 const COUNT_MASK: u32 = 0x00FF_FFFF;
 const STAMP_SHIFT: u32 = 30;
 const STAMPS: [Stamp; 4] = [Stamp::End, Stamp::Start, Stamp::CommandEnd, Stamp::Reserved];
@@ -26,11 +26,12 @@ pub fn channel_word(count: u32, stamp: Stamp) -> u32 {
     (code as u32) << STAMP_SHIFT | count
 }
 
-/// The length in words, header included, of the message that `body` starts with, if it is whole.
+/// The header and the words of the message that `body` starts with, if it is whole.
 #[inline]
-pub fn whole_length(body: &[u16]) -> Option<usize> {
-    let bytes = usize::from(*body.get(INTRA_HEADER_WORDS - 1)?);
-    Some(INTRA_HEADER_WORDS + bytes / 2).filter(|&length| bytes % 2 == 0 && length <= body.len())
+pub fn split(body: &[u16]) -> Option<(&[u16; INTRA_HEADER_WORDS], &[u16])> {
+    let (header, rest) = body.split_first_chunk::<INTRA_HEADER_WORDS>()?;
+    let [.., bytes] = *header;
+    Some((header, rest.get(..usize::from(bytes / 2)).filter(|_| bytes % 2 == 0)?))
 }
 
 /// The raw time stamp of a message.

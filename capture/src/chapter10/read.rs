@@ -2,29 +2,67 @@
 
 use std::collections::VecDeque;
 use std::io::Read;
+use std::ops::ControlFlow;
 
 use super::header::{CHANNEL_WORD_BYTES, MIL_STD_1553, TIME, flag};
-use super::messages::{self, INTRA_HEADER_WORDS};
+use super::messages;
 use super::packets::{Packet, Packets};
 use super::time::{self, Counter, StampFormat};
 use crate::input::Input;
-use crate::{Clock, Damage, Error, Event, Record, Stamp, Warning};
+use crate::{Clock, Damage, Error, Event, Pause, Record, Stamp, Warning};
+
+/// What a packet says of all its messages.
+#[derive(Debug, Clone, Copy, Default)]
+struct Common {
+    channel: u16,
+    announced: u32,
+    stamp: Stamp,
+    format: StampFormat,
+    /// A stamp in `format`, and the counter at that instant.
+    reference: (u64, i64),
+}
+
+/// How far a packet has been read.
+#[derive(Debug, Clone, Copy, Default)]
+struct Position {
+    next: usize,
+    found: u32,
+    overrun: bool,
+}
+
+impl Common {
+    /// The message at `position`, if there is one, and the position after it.
+    ///
+    /// The data length is under the header's checksum and the count is not, so the data decides.
+    /// Only filler after the announced messages is not taken for more.
+    #[inline(always)]
+    fn message<'a>(
+        &self,
+        body: &'a [u16],
+        position: Position,
+        clock: Option<&'a Clock>,
+    ) -> Option<(Record<'a>, Position)> {
+        let (header, words) = messages::split(body.get(position.next..)?)?;
+        if words.is_empty() && position.found >= self.announced {
+            return None;
+        }
+        let Position { next, found, overrun } = position;
+        let mut record =
+            Record { clock, channel: self.channel, overrun, stamp: self.stamp, ..messages::parse(header, words) };
+        let elapsed = self.format.elapsed_ns(self.reference.0, messages::stamp(header));
+        record.time_ns = self.reference.1.wrapping_add(elapsed).wrapping_sub(record.stamp_delay_ns());
+        Some((record, Position { next: next + header.len() + words.len(), found: found + 1, overrun: false }))
+    }
+}
 
 /// The 1553 packet that is being read.
 #[derive(Debug, Default)]
 struct Body {
     words: Vec<u16>,
-    next: usize,
     offset: u64,
-    channel: u16,
-    announced: u32,
-    found: u32,
     cut: bool,
-    overrun: bool,
-    stamp: Stamp,
-    format: StampFormat,
-    /// A stamp in `format`, and the counter at that instant.
-    reference: (u64, i64),
+    common: Common,
+    position: Position,
 }
 
 impl Body {
@@ -32,65 +70,31 @@ impl Body {
         let Some((channel_word, rest)) = packet.body.split_first_chunk::<CHANNEL_WORD_BYTES>() else {
             return;
         };
-        let mut words = std::mem::take(&mut self.words);
-        words.clear();
-        words.extend(rest.as_chunks().0.iter().copied().map(u16::from_le_bytes));
+        self.words.extend(rest.as_chunks().0.iter().copied().map(u16::from_le_bytes));
         let (announced, stamp) = messages::parse_channel_word(u32::from_le_bytes(*channel_word));
         let format = StampFormat::of(packet.header.flags);
         let reference = match format {
             StampFormat::Counter => packet.header.counter as u64,
             // The header's counter is that of the first message.
-            _ => packet.secondary_time.or(words.first_chunk().map(messages::stamp)).unwrap_or(0),
+            _ => packet.secondary_time.or(self.words.first_chunk().map(messages::stamp)).unwrap_or(0),
         };
-        *self = Self {
-            words,
-            next: 0,
-            offset: packet.offset,
-            channel: packet.header.channel,
-            announced,
-            found: 0,
-            cut: packet.cut,
-            overrun: self.overrun || packet.header.has(flag::OVERFLOW),
-            stamp,
-            format,
-            reference: (reference, time_ns),
-        };
+        (self.offset, self.cut) = (packet.offset, packet.cut);
+        self.common =
+            Common { channel: packet.header.channel, announced, stamp, format, reference: (reference, time_ns) };
+        self.position.overrun |= packet.header.has(flag::OVERFLOW);
     }
 
-    /// The length of the next message, if there is one.
-    ///
-    /// The data length is under the header's checksum and the count is not, so the data decides.
-    /// Only filler after the announced messages is not taken for more.
-    #[inline]
-    fn next_length(&self) -> Option<usize> {
-        let rest = self.words.get(self.next..)?;
-        messages::whole_length(rest).filter(|&length| self.found < self.announced || length > INTRA_HEADER_WORDS)
-    }
-
-    #[inline]
-    fn take<'a>(&'a mut self, length: usize, clock: Option<&'a Clock>) -> Option<Record<'a>> {
-        let (header, words) = self.words.get(self.next..self.next + length)?.split_first_chunk()?;
-        self.next += length;
-        self.found += 1;
-        let overrun = std::mem::take(&mut self.overrun);
-        let record =
-            Record { clock, channel: self.channel, overrun, stamp: self.stamp, ..messages::parse(header, words) };
-        let elapsed = self.format.elapsed_ns(self.reference.0, messages::stamp(header));
-        Some(Record { time_ns: self.reference.1.wrapping_add(elapsed).wrapping_sub(record.stamp_delay_ns()), ..record })
+    fn has_more(&self) -> bool {
+        self.common.message(&self.words, self.position, None).is_some()
     }
 
     fn close(&mut self) -> Option<Warning> {
-        let (announced, found) = (std::mem::take(&mut self.announced), std::mem::take(&mut self.found));
+        let (announced, found) = (std::mem::take(&mut self.common.announced), self.position.found);
         self.words.clear();
+        self.position = Position { next: 0, found: 0, ..self.position };
         (announced != found && !self.cut)
             .then_some(Warning { offset: self.offset, damage: Damage::MessageCount { announced, found } })
     }
-}
-
-enum Step {
-    Message(usize),
-    Warning(Warning),
-    End,
 }
 
 #[derive(Debug)]
@@ -113,34 +117,49 @@ impl<R: Read> Reader<R> {
         }
     }
 
-    #[inline]
     pub fn read(&mut self) -> Result<Option<Event<'_>>, Error> {
-        let length = match self.body.next_length().filter(|_| self.warnings.is_empty()) {
-            Some(length) => length,
-            None => match self.advance()? {
-                Step::Message(length) => length,
-                Step::Warning(warning) => return Ok(Some(Event::Warning(warning))),
-                Step::End => return Ok(None),
-            },
-        };
-        Ok(self.body.take(length, self.clock.as_ref()).map(Event::Message))
+        if let Some(warning) = self.advance()? {
+            return Ok(Some(Event::Warning(warning)));
+        }
+        let Body { words, common, position, .. } = &mut self.body;
+        Ok(common.message(words, *position, self.clock.as_ref()).map(|(record, after)| {
+            *position = after;
+            Event::Message(record)
+        }))
     }
 
-    /// Reads packets until there is something to report.
-    #[inline(never)]
-    fn advance(&mut self) -> Result<Step, Error> {
+    /// Hands over messages until a warning, the end, or a break.
+    #[inline]
+    pub fn run<B>(&mut self, mut each: impl FnMut(&Record<'_>) -> ControlFlow<B>) -> Result<Pause<B>, Error> {
         loop {
-            if let Some(warning) = self.warnings.pop_front() {
-                return Ok(Step::Warning(warning));
+            if let Some(warning) = self.advance()? {
+                return Ok(Pause::Warning(warning));
             }
-            if let Some(length) = self.body.next_length() {
-                return Ok(Step::Message(length));
+            // Copies, so that they can stay in registers.
+            let (words, common, mut position) = (&self.body.words[..], self.body.common, self.body.position);
+            if words.is_empty() {
+                return Ok(Pause::End);
             }
+            while let Some((record, after)) = common.message(words, position, self.clock.as_ref()) {
+                position = after;
+                if let ControlFlow::Break(value) = each(&record) {
+                    self.body.position = position;
+                    return Ok(Pause::Break(value));
+                }
+            }
+            self.body.position = position;
+        }
+    }
+
+    /// Reads packets until a message or a warning is next. At the end it leaves the body empty.
+    #[inline(never)]
+    fn advance(&mut self) -> Result<Option<Warning>, Error> {
+        while self.warnings.is_empty() && !self.body.has_more() {
             if let Some(warning) = self.body.close() {
-                return Ok(Step::Warning(warning));
+                return Ok(Some(warning));
             }
             let Some(packet) = self.packets.next(&mut self.warnings)? else {
-                return Ok(self.warnings.pop_front().map_or(Step::End, Step::Warning));
+                break;
             };
             match packet.header.data_type {
                 MIL_STD_1553 => self.body.load(&packet, self.counter.nanoseconds(packet.header.counter)),
@@ -152,5 +171,6 @@ impl<R: Read> Reader<R> {
                 _ => {}
             }
         }
+        Ok(self.warnings.pop_front())
     }
 }

@@ -20,7 +20,9 @@ pub fn message<'a>(
     record: &Record<'_>,
     readings: impl Iterator<Item = Reading<'a>>,
 ) {
+    let mut readings = readings.peekable();
     match format {
+        _ if readings.peek().is_none() => {}
         Format::Json => {
             json::fields(out, record);
             out.text(",\"parameters\":[");

@@ -2,6 +2,8 @@
 
 use std::io::Read;
 
+use lib1553::Parts;
+
 use super::parse::{self, Line, Time};
 use crate::clock::{DAY_NS, MINUTE_NS};
 use crate::input::Input;
@@ -43,7 +45,11 @@ impl<R: Read> Reader<R> {
             let offset = self.input.offset();
             // Only a comment can rightly hold anything but ASCII, so its encoding does not matter.
             let line = parse::line(&String::from_utf8_lossy(&self.input.held()[..length]), &mut self.words);
+            let cut = self.signed && !terminated && looks_cut(&line, &self.input.held()[..length], &self.words);
             self.input.consume(length + usize::from(terminated));
+            if cut {
+                return Ok(Some(Event::Warning(Warning { offset, damage: Damage::CutLine { line: self.line } })));
+            }
             match line {
                 Ok(Line::Blank) => continue,
                 Ok(Line::Signature) => self.signed = true,
@@ -56,9 +62,6 @@ impl<R: Read> Reader<R> {
                     };
                     let record = Record { time_ns, clock: self.clock.as_ref(), words: &self.words, ..record };
                     return Ok(Some(Event::Message(record)));
-                }
-                Err(_) if !terminated && self.signed => {
-                    return Ok(Some(Event::Warning(Warning { offset, damage: Damage::CutLine { line: self.line } })));
                 }
                 Err(cause) => return Err(self.refuse(cause)),
             }
@@ -103,4 +106,19 @@ impl<R: Read> Reader<R> {
         }
         Ok((searched > 0).then_some((searched, false)))
     }
+}
+
+/// Whether a last line without an end is less than a program would have written.
+///
+/// Editors drop the last line end too, so its absence alone proves nothing.
+fn looks_cut(line: &Result<Line, SyntaxError>, text: &[u8], words: &[u16]) -> bool {
+    const WORD_DIGITS: usize = 4;
+    let Ok(Line::Message(_, record)) = line else {
+        return line.is_err();
+    };
+    let last = text.trim_ascii_end().rsplit(u8::is_ascii_whitespace).next().unwrap_or_default();
+    let parts = Parts::split(words, record.rt_to_rt, record.errors);
+    let unanswered = parts.is_some_and(|parts| parts.status.is_none() && !parts.command.is_broadcast());
+    let short = parts.is_some_and(|parts| parts.data.len() < parts.command.data_words());
+    last.iter().all(u8::is_ascii_hexdigit) && (last.len() < WORD_DIGITS || unanswered || short)
 }

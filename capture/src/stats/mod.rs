@@ -15,7 +15,7 @@ mod tally;
 
 pub use summary::{Channel, Counts, Responses, Subaddress, Summary, Terminal};
 
-use crate::{ClockTime, Record};
+use crate::{Clock, ClockTime, Record};
 use tally::Tally;
 
 /// Channels past this many are counted together, which keeps memory bounded.
@@ -34,27 +34,27 @@ pub struct Statistics {
 
 impl Statistics {
     /// Counts one message.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, record: &Record<'_>) {
         let index = match self.current {
             Some((channel, index)) if channel == record.channel => index,
-            _ => self.turn_to(*record),
+            _ => self.turn_to(record.channel, record.time_ns, record.clock),
         };
         self.tallies[index].add(record);
     }
 
     #[inline(never)]
-    fn turn_to(&mut self, record: Record<'_>) -> usize {
-        let known = self.tallies.iter().position(|tally| tally.channel.is_none_or(|channel| channel == record.channel));
+    fn turn_to(&mut self, channel: u16, time_ns: i64, clock: Option<&Clock>) -> usize {
+        let known = self.tallies.iter().position(|tally| tally.channel.is_none_or(|own| own == channel));
         let index = known.unwrap_or_else(|| {
-            if self.start.is_none_or(|(start_ns, _)| record.time_ns < start_ns) {
-                self.start = Some((record.time_ns, record.clock_time()));
+            if self.start.is_none_or(|(start_ns, _)| time_ns < start_ns) {
+                self.start = Some((time_ns, clock.map(|clock| clock.at(time_ns))));
             }
-            let channel = (self.tallies.len() < MAX_CHANNELS).then_some(record.channel);
-            self.tallies.push(Tally::new(channel, record.time_ns));
+            let channel = (self.tallies.len() < MAX_CHANNELS).then_some(channel);
+            self.tallies.push(Tally::new(channel, time_ns));
             self.tallies.len() - 1
         });
-        self.current = Some((record.channel, index));
+        self.current = Some((channel, index));
         index
     }
 

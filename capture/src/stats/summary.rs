@@ -172,15 +172,15 @@ fn counts(tallies: &[Tally], span: Span) -> Counts {
     let sum = |part: &dyn Fn(&Tally) -> u64| tallies.iter().map(part).sum();
     let messages = sum(&|tally| tally.buses[0].messages + tally.buses[1].messages);
     let words = sum(&|tally| tally.buses[0].words + tally.buses[1].words);
-    let kinds = MessageErrors::all().iter().flat_map(MessageErrors::names).enumerate();
+    let kinds = MessageErrors::all().iter().flat_map(|error| error.names().map(move |name| (error, name)));
     Counts {
         messages,
-        errors: sum(&|tally| tally.errors),
+        errors: sum(&|tally| tally.faulty(MessageErrors::empty())),
         rt_to_rt: sum(&|tally| tally.rt_to_rt),
         bus_b: sum(&|tally| tally.buses[1].messages),
         words,
         overruns: sum(&|tally| tally.overruns),
-        error_kinds: kinds.map(|(index, name)| (name, sum(&|tally| tally.error_kinds[index]))).collect(),
+        error_kinds: kinds.map(|(error, name)| (name, sum(&|tally| tally.faulty(error)))).collect(),
         rate_hz: span.rate(messages),
         rate_kbps: span.share(words as f64 * f64::from(u16::BITS) / 1e3, SECOND_NS),
         response: responses(

@@ -59,9 +59,8 @@ pub struct BusTally {
 pub struct Tally {
     pub channel: Option<u16>,
     pub buses: [BusTally; 2],
-    pub errors: u64,
-    /// Messages for each bit of [`MessageErrors`], in the order of `MessageErrors::all()`.
-    pub error_kinds: [u64; ERROR_KINDS],
+    /// Faulty messages for each combination of errors.
+    verdicts: [u64; VERDICTS],
     pub rt_to_rt: u64,
     pub overruns: u64,
     pub cells: Box<[Cell; CELLS]>,
@@ -75,15 +74,21 @@ pub struct Tally {
     peak_busy_ns: i64,
 }
 
-pub const ERROR_KINDS: usize = MessageErrors::all().bits().count_ones() as usize;
+const VERDICTS: usize = 64;
+
+/// Folds the error bits 12, 10 and 9 in beside 5, 4 and 3.
+#[inline]
+fn verdict_index(errors: MessageErrors) -> usize {
+    let bits = usize::from(errors.bits());
+    bits >> 10 & 0b100 | bits >> 9 & 0b11 | bits & 0b11_1000
+}
 
 impl Tally {
     pub fn new(channel: Option<u16>, time_ns: i64) -> Self {
         Self {
             channel,
             buses: Default::default(),
-            errors: 0,
-            error_kinds: [0; ERROR_KINDS],
+            verdicts: [0; VERDICTS],
             rt_to_rt: 0,
             overruns: 0,
             cells: Box::new([Cell::default(); CELLS]),
@@ -97,7 +102,7 @@ impl Tally {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, record: &Record<'_>) {
         if record.time_ns.wrapping_sub(self.window_start_ns) as u64 >= WINDOW_NS as u64 {
             self.move_window(record.time_ns);
@@ -112,10 +117,7 @@ impl Tally {
         self.rt_to_rt += u64::from(record.rt_to_rt);
         let faulty = !record.errors.is_empty();
         if faulty {
-            self.errors += 1;
-            for (count, error) in self.error_kinds.iter_mut().zip(MessageErrors::all().iter()) {
-                *count += u64::from(record.errors.contains(error));
-            }
+            self.verdicts[verdict_index(record.errors)] += 1;
         }
         let mut count = |command: Command, response_ns| {
             let cell = &mut self.cells[usize::from(command.bits() >> CELL_SHIFT)];
@@ -145,6 +147,12 @@ impl Tally {
         self.peak_busy_ns = self.peak_busy_ns();
         self.busy_before_window_ns = self.busy_ns();
         self.window_start_ns = time_ns;
+    }
+
+    /// The faulty messages that have all of `errors`.
+    pub fn faulty(&self, errors: MessageErrors) -> u64 {
+        let wanted = verdict_index(errors);
+        self.verdicts.iter().enumerate().filter(|(index, _)| index & wanted == wanted).map(|(_, count)| count).sum()
     }
 
     pub fn busy_ns(&self) -> i64 {

@@ -1,5 +1,6 @@
 //! `mil1553 convert`.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -50,10 +51,13 @@ impl Args {
         }
         let mut recording = self.input.open()?;
         // The setup record comes first and lists the channels.
-        let channels = match format {
-            Format::Chapter10 => Recording::channels(&self.input.file, self.selection.selection()?)?,
-            _ => Vec::new(),
-        };
+        let mut channels = BTreeSet::new();
+        if format == Format::Chapter10 {
+            Recording::preview(&self.input.file, self.selection.selection()?, |record| {
+                channels.insert(record.channel);
+            })?;
+        }
+        let channels = Vec::from_iter(channels);
         // The output is touched only once the input has proved to be a recording.
         let create = || Recorder::create(&self.output, format, self.force, None, &channels);
         let mut created = None;

@@ -1,12 +1,12 @@
 //! Reading, printing, filtering and recording bus messages.
 
-#![allow(unused_imports)]
-
+mod live;
 mod printing;
 mod recorder;
 mod recording;
 mod selection;
 
+pub use live::{Heard, Listener};
 pub use printing::{PrintArgs, load_parameters};
 pub use recorder::{RecordArgs, Recorder, format_of};
 pub use recording::{Recording, RecordingArgs};

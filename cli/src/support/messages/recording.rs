@@ -1,7 +1,6 @@
 //! Reading a recording, with its warnings and progress shown.
 
 use std::cell::Cell;
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::ControlFlow;
@@ -11,7 +10,7 @@ use std::time::Instant;
 
 use anyhow::{Context, bail};
 use indicatif::ProgressBar;
-use mil1553_capture::{Event, Reader, Record, Sorter, Warning};
+use mil1553_capture::{Pause, Reader, Record, Sorter, Warning};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
@@ -121,21 +120,22 @@ impl Recording {
         self.is_regular
     }
 
-    /// The channels that `selection` leaves of a stored file; of a pipe, which can be read only once, none.
-    pub fn channels(path: &Path, mut selection: Selection) -> anyhow::Result<Vec<u16>> {
-        let mut channels = BTreeSet::new();
-        if !files::is_standard(path) && path.is_file() {
-            let mut recording = Self::open(path, false)?;
-            recording.deferred = Some(Vec::new());
-            // The pass that follows meets the same error, after the messages before it.
-            let _ = recording.try_for_each(|record| {
-                selection.offer(record, |record| {
-                    channels.insert(record.channel);
-                    Ok(())
-                })
-            });
+    /// Shows `each` what `selection` leaves of a stored file, ahead of the real pass. False for a
+    /// pipe, which can be read only once.
+    pub fn preview(path: &Path, mut selection: Selection, mut each: impl FnMut(&Record<'_>)) -> anyhow::Result<bool> {
+        if files::is_standard(path) || !path.is_file() {
+            return Ok(false);
         }
-        Ok(channels.into_iter().collect())
+        let mut recording = Self::open(path, false)?;
+        recording.deferred = Some(Vec::new());
+        // The real pass meets the same error, after the messages before it.
+        let _ = recording.try_for_each(|record| {
+            selection.offer(record, |record| {
+                each(record);
+                Ok(())
+            })
+        });
+        Ok(true)
     }
 
     /// As [`try_for_each`](Self::try_for_each), with the channels merged in time order if `sort` is set.
@@ -172,14 +172,14 @@ impl Recording {
         mut each: impl FnMut(&Record<'_>) -> anyhow::Result<ControlFlow<()>>,
     ) -> anyhow::Result<()> {
         while let Some(reader) = &mut self.reader {
-            match reader.read() {
-                Ok(Some(Event::Message(record))) => {
-                    if each(&record)?.is_break() {
-                        break;
-                    }
-                }
-                Ok(Some(Event::Warning(warning))) => self.report(warning),
-                Ok(None) => break,
+            let step = |record: &Record<'_>| match each(record) {
+                Ok(flow) => flow.map_break(Ok),
+                Err(error) => ControlFlow::Break(Err(error)),
+            };
+            match reader.run(step) {
+                Ok(Pause::Break(result)) => return result,
+                Ok(Pause::Warning(warning)) => self.report(warning),
+                Ok(Pause::End) => break,
                 Err(_) if stop::requested() => break,
                 Err(error) => return Err(error).context(self.name.clone()),
             }

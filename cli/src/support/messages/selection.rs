@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use lib1553::Destination;
 use mil1553_capture::parameters::Parameters;
 use mil1553_capture::{Filter, Record, Trigger};
 
@@ -44,6 +45,10 @@ pub struct FilterArgs {
 }
 
 impl FilterArgs {
+    pub fn names_channels(&self) -> bool {
+        !self.channel.is_empty()
+    }
+
     pub fn selection(&self) -> anyhow::Result<Selection> {
         let errors = self.errors.then(String::new);
         let conditions = [
@@ -116,6 +121,11 @@ impl Selection {
     /// Whether every message passes.
     pub fn is_everything(&self) -> bool {
         self.filter.is_empty() && self.parameters.is_none() && self.trigger.is_none() && self.count.is_none()
+    }
+
+    /// The only addresses that matter to it, if there are such.
+    pub fn terminals(&self) -> Option<impl Iterator<Item = Destination> + use<>> {
+        self.filter.terminals().filter(|_| self.trigger.is_none())
     }
 
     /// Whether the asked number of messages has passed.

@@ -1,0 +1,90 @@
+//! Packing messages into frames that the card runs on time.
+//!
+//! The card starts a message at any microsecond, provided that the bus is sure to be free at the
+//! 64 us tick before it. Otherwise the message follows the last one at once or waits for the next
+//! tick, whichever is nearer to its time.
+
+use std::time::Duration;
+
+use lib1553::bc::{Frame, Slot};
+use lib1553::{Message, Transfer};
+
+use crate::Record;
+use crate::record::WORD_NS;
+
+pub const TICK_NS: u64 = Frame::TICK.as_nanos() as u64;
+/// The usual length of a frame, and of the card's idle frames.
+pub const FRAME_NS: u64 = 256 * TICK_NS;
+pub const MIN_FRAME_NS: u64 = 2 * TICK_NS;
+/// A frame ends at the first chance after this many messages, and by force after the second number.
+const USUAL_MESSAGES: usize = 20;
+const MAX_MESSAGES: usize = 40;
+/// The longest silence before a status word, and the one that the card leaves between messages.
+const TIMEOUT_NS: u64 = 12_000;
+const GAP_NS: u64 = 4_000;
+
+/// The messages of one frame.
+#[derive(Debug, Default)]
+pub struct Batch {
+    /// From the start of the replay; whole ticks.
+    pub start_ns: u64,
+    pub length_ns: u64,
+    pub frame: Frame,
+    /// As they were recorded.
+    pub messages: Vec<Message>,
+}
+
+#[derive(Debug, Default)]
+pub struct Planner {
+    open: Batch,
+    /// When the bus is free if every terminal answers in full and as late as it may.
+    surely_free_ns: u64,
+    /// When it is free if the terminals behave as recorded.
+    likely_free_ns: u64,
+    /// The most that a message was moved from its time.
+    pub worst_shift_ns: u64,
+}
+
+impl Planner {
+    /// Places a message that is due at `due_ns`, and gives the frame that this completes.
+    pub fn place(&mut self, due_ns: u64, transfer: Transfer, message: &Message) -> Option<Batch> {
+        let tick_ns = due_ns / TICK_NS * TICK_NS;
+        let free_tick_ns = self.surely_free_ns.next_multiple_of(TICK_NS);
+        let count = self.open.messages.len();
+        let is_exact = free_tick_ns <= tick_ns;
+        let is_long = count >= USUAL_MESSAGES || due_ns >= self.open.start_ns + FRAME_NS;
+        let closed = if is_exact && is_long || count == MAX_MESSAGES { self.close() } else { None };
+
+        let is_first = self.open.messages.is_empty();
+        if is_first && tick_ns >= self.open.start_ns + MIN_FRAME_NS {
+            self.open.start_ns = tick_ns;
+        }
+        let anchor_ns = due_ns.max(free_tick_ns).max(self.open.start_ns);
+        let follows = !is_first && self.likely_free_ns.abs_diff(due_ns) < anchor_ns - due_ns;
+        let mut slot = Slot::new(transfer).on(message.bus);
+        if !follows {
+            slot = slot.at(Duration::from_nanos(anchor_ns - self.open.start_ns));
+            (self.surely_free_ns, self.likely_free_ns) = (anchor_ns, anchor_ns);
+        }
+        self.worst_shift_ns = self.worst_shift_ns.max(self.likely_free_ns.abs_diff(due_ns));
+        let longest_ns =
+            transfer.bus_words() as u64 * WORD_NS as u64 + transfer.status_words() as u64 * TIMEOUT_NS + GAP_NS;
+        self.surely_free_ns += longest_ns;
+        let silence_ns =
+            if message.response_ns == [0; 2] { transfer.status_words() as u64 * TIMEOUT_NS / 2 } else { 0 };
+        self.likely_free_ns += longest_ns.min(Record::from(message).duration_ns() as u64 + silence_ns + GAP_NS);
+        self.open.frame.push(slot);
+        self.open.messages.push(*message);
+        closed
+    }
+
+    /// Ends the open frame, if it has a message.
+    pub fn close(&mut self) -> Option<Batch> {
+        if self.open.messages.is_empty() {
+            return None;
+        }
+        let end_ns = self.surely_free_ns.next_multiple_of(TICK_NS).max(self.open.start_ns + MIN_FRAME_NS);
+        let batch = std::mem::replace(&mut self.open, Batch { start_ns: end_ns, ..Batch::default() });
+        Some(Batch { length_ns: end_ns - batch.start_ns, ..batch })
+    }
+}

@@ -1,0 +1,10 @@
+//! The crate from outside: literal packets and lines in, literal figures out.
+
+mod chapter10;
+mod damage;
+mod log;
+mod parameters;
+mod samples;
+mod selecting;
+mod statistics;
+mod support;
