@@ -1,10 +1,35 @@
-//! The traffic commands.
+//! Basic traffic: single transfers, schedules, terminals, and the card's own test.
+
+mod bc;
+mod health;
+mod message;
+mod orders;
+mod outcome;
+mod rt;
+mod scan;
+mod selftest;
+mod transfer;
+mod values;
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    Send(transfer::SendArgs),
+    Receive(transfer::ReceiveArgs),
+    Rt(rt::Args),
+    Bc(bc::Args),
+    Scan(scan::Args),
+    Selftest(selftest::Args),
+}
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Send(args) => args.run(),
+            Self::Receive(args) => args.run(),
+            Self::Rt(args) => args.run(),
+            Self::Bc(args) => args.run(),
+            Self::Scan(args) => args.run(),
+            Self::Selftest(args) => args.run(),
+        }
     }
 }

@@ -1,0 +1,93 @@
+//! A terminal's events, as text and as JSON.
+
+use std::io::{self, Write};
+
+use lib1553::rt::{Event, Target};
+use lib1553::{Data, Direction, ModeCode, RtAddress};
+use serde::Serialize;
+
+use crate::commands::traffic::outcome::{bus_name, direction_name, serialize_data};
+
+/// Every event has every field; one that does not apply, or that the chip does not keep, is null.
+#[derive(Default, Serialize)]
+pub struct Line {
+    event: &'static str,
+    rt: u8,
+    bus: Option<&'static str>,
+    direction: Option<&'static str>,
+    sa: Option<u8>,
+    mode_code: Option<u8>,
+    broadcast: Option<bool>,
+    rt_to_rt: Option<bool>,
+    time_tag: Option<u16>,
+    #[serde(serialize_with = "serialize_data")]
+    data: Data,
+}
+
+impl Line {
+    fn about(event: &'static str, rt: RtAddress, target: Target) -> Self {
+        let line = Self { event, rt: rt.get(), ..Self::default() };
+        match target {
+            Target::Subaddress(direction, sa) => {
+                Self { direction: Some(direction_name(direction)), sa: Some(sa.get()), ..line }
+            }
+            Target::ModeCode(code) => Self { mode_code: Some(code.get()), ..line },
+        }
+    }
+
+    pub fn of(rt: RtAddress, event: Event) -> Option<Self> {
+        Some(match event {
+            Event::Received(message) => Self {
+                bus: Some(bus_name(message.bus)),
+                broadcast: Some(message.broadcast),
+                rt_to_rt: Some(message.rt_to_rt),
+                time_tag: Some(message.time_tag),
+                data: message.data,
+                ..Self::about("received", rt, Target::Subaddress(Direction::Receive, message.subaddress))
+            },
+            Event::Mode(command) => Self {
+                bus: Some(bus_name(command.bus)),
+                broadcast: Some(command.broadcast),
+                time_tag: Some(command.time_tag),
+                data: Data::new(command.data.as_slice()).unwrap_or_default(),
+                ..Self::about("mode", rt, Target::ModeCode(command.code))
+            },
+            Event::Transmitted(sa) => Self::about("transmitted", rt, Target::Subaddress(Direction::Transmit, sa)),
+            Event::VectorTransmitted => Self::about("mode", rt, Target::ModeCode(ModeCode::TRANSMIT_VECTOR_WORD)),
+            Event::Illegal(target) => Self::about("illegal", rt, target),
+            Event::Invalid(target) => Self::about("invalid", rt, target),
+            Event::Lost(target) => Self::about("lost", rt, target),
+            Event::LogOverrun => Self { event: "log_overrun", rt: rt.get(), ..Self::default() },
+            _ => return None,
+        })
+    }
+
+    /// For example `RT 5 received SA 1 on bus A: 1111 2222`.
+    pub fn write_text(&self, out: &mut impl Write) -> io::Result<()> {
+        write!(out, "RT {} {}", self.rt, self.event)?;
+        if let Some(sa) = self.sa {
+            match self.direction.filter(|_| !matches!(self.event, "received" | "transmitted")) {
+                Some(direction) => write!(out, " {direction} SA {sa}")?,
+                None => write!(out, " SA {sa}")?,
+            }
+        }
+        if let Some(code) = self.mode_code {
+            let name = ModeCode::new(code).ok().and_then(ModeCode::name).unwrap_or("reserved");
+            write!(out, "{} code {code} ({name})", if self.event == "mode" { "" } else { " mode" })?;
+        }
+        if let Some(bus) = self.bus {
+            write!(out, " on bus {bus}")?;
+        }
+        for (flag, text) in [(self.broadcast, ", broadcast"), (self.rt_to_rt, ", RT to RT")] {
+            if flag == Some(true) {
+                out.write_all(text.as_bytes())?;
+            }
+        }
+        if self.data.is_empty() { writeln!(out) } else { writeln!(out, ": {}", self.data) }
+    }
+
+    pub fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
+        serde_json::to_writer(&mut *out, self)?;
+        writeln!(out)
+    }
+}
