@@ -1,7 +1,5 @@
 //! `mbus run`.
 
-use std::fs::File;
-use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -128,16 +126,9 @@ impl Args {
         {
             return Err(exit::usage(format!("--stuck: the table has no slave {slave}")));
         }
-        match &self.vcd {
-            Some(path) if files::is_standard(path) => bus.record_vcd(io::stdout()),
-            Some(path) => bus.record_vcd(create(path, self.force)?),
-            None => {}
+        if let Some(path) = &self.vcd {
+            bus.record_vcd(files::create(path, self.force)?);
         }
         Ok(())
     }
-}
-
-fn create(path: &std::path::Path, force: bool) -> anyhow::Result<File> {
-    anyhow::ensure!(force || !path.is_file(), "{} exists; use --force to overwrite it", path.display());
-    File::create(path).with_context(|| format!("cannot create {}", path.display()))
 }

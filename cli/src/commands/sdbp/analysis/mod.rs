@@ -1,10 +1,26 @@
 //! The SDBP commands that only look and calculate.
 
+mod check;
+mod html;
+mod plan;
+mod report;
+mod tables;
+
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// Judge a recording or a live bus against the protocol, and extract its packets
+    #[command(after_help = check::EXAMPLES)]
+    Check(check::Args),
+    /// Turn rates and packet sizes into a subframe budget and a profile; size memory and downlink
+    #[command(after_help = plan::EXAMPLES)]
+    Plan(plan::Args),
+}
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Check(args) => args.run(),
+            Self::Plan(args) => args.run(),
+        }
     }
 }

@@ -1,0 +1,139 @@
+//! `sdbp check`: where the messages come from, and the options.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, ensure};
+use lib1553::monitor::{Config, Event, Monitor};
+use sdbp::check::{Checker, Options};
+use sdbp::profile::Handshake;
+
+use super::report::{Outputs, Report};
+use crate::commands::sdbp::load_profile;
+use crate::support::device::{DeviceArgs, OptionalDeviceArgs};
+use crate::support::messages::Recording;
+use crate::support::{exit, files, output, parse, progress, stop};
+
+pub const EXAMPLES: &str = "\
+Examples:
+  mil1553 sdbp run --profile c --seconds 10 --record c.c10
+  mil1553 sdbp check c.c10 --profile c --html report.html
+  mil1553 sdbp check c.c10 --rt 5 --tm-out instrument.bin
+  mil1553 sdbp check -d mock:lab --timeout 10 --bus-errors
+
+Exit status: 1 if there is a violation. Bus errors alone leave it 0.";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A Chapter 10 file or a text log; - is standard input
+    file: Option<PathBuf>,
+    /// The recording's channel [default: that of its first message]
+    #[arg(long, value_name = "N", requires = "file")]
+    channel: Option<u16>,
+    /// Exit with status 1 if the recording is damaged
+    #[arg(long, requires = "file")]
+    strict: bool,
+    /// Also hold the bus to this profile's allocation, and name its units
+    #[arg(long, value_name = "NAME|FILE")]
+    profile: Option<PathBuf>,
+    /// The bus uses the simplified handshake, without confirmations
+    #[arg(long, conflicts_with = "profile")]
+    simplified: bool,
+    /// How late a host may be with a handshake; 0 enforces the protocol's own deadlines
+    #[arg(long, value_name = "N", default_value_t = Options::HOST_LATENESS.as_millis() as u32)]
+    allow_late_ms: u32,
+    /// How coarse the time stamps are [default: 64 for a card's time tags, else 0]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=1000))]
+    resolution_us: Option<u16>,
+    #[command(flatten)]
+    outputs: Outputs,
+    /// On a card, stop after this many messages
+    #[arg(long, value_name = "N", conflicts_with = "file")]
+    count: Option<u64>,
+    /// On a card, stop after this long
+    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds, conflicts_with = "file")]
+    timeout: Option<Duration>,
+    #[command(flatten)]
+    device: OptionalDeviceArgs,
+}
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        let mut options = Options::default();
+        options.profile = self.profile.as_deref().map(load_profile).transpose()?;
+        options.handshake = self.simplified.then_some(Handshake::Simplified);
+        options.host_lateness = Duration::from_millis(self.allow_late_ms.into());
+        options.resolution = self.resolution_us.map(|us| Duration::from_micros(us.into()));
+        // The file wins, as the device may come from the environment.
+        match (&self.file, self.device.given()) {
+            (Some(path), _) => self.check_recording(path, options),
+            (None, Some(device)) => self.check_card(&device, options),
+            (None, None) => Err(exit::usage("name a recording, or a card with -d")),
+        }
+    }
+
+    fn check_card(&self, device: &DeviceArgs, options: Options) -> anyhow::Result<()> {
+        stop::requested();
+        let mut monitor = Monitor::new(device.open()?, &Config::new())?;
+        let mut report = Report::new(&self.outputs, device.name().into(), options.profile.clone())?;
+        let mut checker = Checker::new(options);
+        output::note(format_args!("checking {}: ready", device.name()));
+        let watched = self.watch(&mut monitor, &mut checker, &mut report).with_context(|| device.name().to_owned());
+        // A lockstep bus would wait for this card while the report is being written.
+        drop(monitor);
+        report.finish(checker, watched)
+    }
+
+    fn watch(&self, monitor: &mut Monitor, checker: &mut Checker, report: &mut Report<'_>) -> anyhow::Result<()> {
+        let (started, mut looked) = (Instant::now(), Instant::now());
+        let bar = self.outputs.is_quiet().then(|| progress::bar(self.count, "messages"));
+        while !stop::requested() && self.count.is_none_or(|count| checker.summary().messages < count) {
+            let seen = checker.summary().messages;
+            let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(started.elapsed()));
+            if left.is_zero() {
+                ensure!(self.count.is_none(), "timed out after {seen} messages");
+                break;
+            }
+            match monitor.wait(left.min(stop::CHECK_INTERVAL))? {
+                Some(Event::Message(message)) => checker.observe(&message, |finding| report.take(finding)),
+                Some(Event::Overrun(_) | Event::TimeUncertain) => checker.gap(),
+                _ => {}
+            }
+            report.status()?;
+            if looked.elapsed() >= stop::CHECK_INTERVAL {
+                looked = Instant::now();
+                bar.iter().for_each(|bar| bar.set_position(seen));
+                report.flush()?;
+                if output::closed() {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn check_recording(&self, path: &Path, options: Options) -> anyhow::Result<()> {
+        let mut recording = Recording::open(path, self.strict)?;
+        let mut report = Report::new(&self.outputs, files::input_name(path), options.profile.clone())?;
+        let (mut checker, mut channel, mut others) = (Checker::new(options), self.channel, 0);
+        let read = recording.for_each(|record| {
+            if record.channel != *channel.get_or_insert(record.channel) {
+                others += 1;
+                return Ok(());
+            }
+            let message = record.to_message();
+            if record.overrun || message.is_none() {
+                checker.gap();
+            }
+            if let Some(message) = message {
+                checker.observe(&message, |finding| report.take(finding));
+            }
+            report.status()
+        });
+        let read = read.and(recording.finish());
+        if let Some(channel) = channel.filter(|_| others > 0 && self.channel.is_none()) {
+            output::warn(format_args!("checked channel {channel}, not the {others} messages of others; see --channel"));
+        }
+        report.finish(checker, read)
+    }
+}

@@ -1,0 +1,50 @@
+use serde_json::json;
+
+use crate::common::{Lab, json_lines};
+
+/// One TM packet from RT 5, and a poll that RT 6 does not answer.
+const LOG: &str = "\
+(0.000000) A FC01
+(0.014700) A 2D42 2800 0104 0801
+(0.015625) A F811 0001
+(0.015775) A 3542 no_response
+(0.031250) A F811 2802
+(0.033650) A 2D64 2800 0D00 C000 0000 AB00
+(0.045800) A 2942 0104 1801 2800
+(0.046875) A F811 0003
+";
+
+#[test]
+fn a_bus_error_is_listed_but_passes_and_the_packet_is_extracted() {
+    let lab = Lab::new();
+    lab.write("bus.log", LOG);
+    let lines = json_lines(&lab.ok("sdbp check bus.log --json --bus-errors --tm-out tm.bin"));
+    let expected = json!({"event": "bus_error", "time_ns": 15_775_000, "frame": 0, "subframe": 1, "slot": 2, "rt": 6,
+        "kind": "no_response", "bus": "A"});
+    assert_eq!(lines[0], expected);
+    assert_eq!((&lines[1]["violations"], &lines[1]["units"][0]["tm_octets"]), (&json!(0), &json!(7)));
+    assert_eq!(lab.read("tm.bin"), [0x0D, 0, 0xC0, 0, 0, 0, 0xAB]);
+    assert!(lab.fails("sdbp check bus.log --tm-out bus.log --force", 2).contains("named twice"));
+}
+
+#[test]
+fn a_violation_fails_with_time_and_clause_and_names_stay_text_in_the_page() {
+    let lab = Lab::new();
+    lab.write("bus.log", LOG.replace("1801", "0801"));
+    lab.write("profile.toml", "unit = [{ name = '<script>', rt = 5, subframes = [2] }]");
+    let finished = lab.run("sdbp check bus.log --profile profile.toml --html report.html");
+    assert_eq!((finished.code, finished.stderr.as_str()), (Some(1), "mil1553: bus.log: 1 violation\n"));
+    assert!(finished.stdout.starts_with("0.045800 s  frame 0 subframe  2 slot 22  RT  5  tm_confirmation (4.6.3)"));
+    let page = String::from_utf8(lab.read("report.html")).unwrap();
+    assert_eq!((page.matches("<rect").count(), page.matches(" violated\"").count()), (64 * 24, 1));
+    assert!(page.contains("&#60;script&#62;") && !page.contains("<script") && !page.contains("http"));
+}
+
+#[test]
+fn what_is_not_sdbp_does_not_pass() {
+    let lab = Lab::new();
+    lab.write("other.log", "(0.001) A 2822 1111 2222 2800\n");
+    assert!(lab.run("sdbp check other.log").stdout.contains("not SDBP"));
+    assert!(lab.fails("sdbp check other.log --channel 9", 1).contains("no message"));
+    assert!(lab.fails("sdbp check", 2).contains("-d"));
+}
