@@ -21,7 +21,7 @@ pub(super) struct ActiveFaults {
     rng: fastrand::Rng,
     error_rate: f64,
     /// Drawing the distance to the next error costs nothing on the words in between.
-    clean_words: u64,
+    pub(super) clean_words: u64,
 }
 
 impl ActiveFaults {

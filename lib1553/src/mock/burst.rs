@@ -155,6 +155,20 @@ impl Burst {
         true
     }
 
+    /// Fetches as many of its next data words as fit and are plain, and counts them as sent.
+    #[inline]
+    pub(super) fn send_run(&mut self, ram: &Ram, words: &mut [u16]) -> usize {
+        let (Payload::Ram(address), Some(index), 0) =
+            (self.payload, self.sent.checked_sub(self.head_len), self.mark_count)
+        else {
+            return 0;
+        };
+        let count = words.len().min(self.len - self.sent);
+        ram.read(address.wrapping_add(index as u16), &mut words[..count]);
+        self.sent += count;
+        count
+    }
+
     #[cold]
     fn apply_marks(&mut self, word: &mut BusWord, now: u64) {
         for (_, mark) in self.marks[..self.mark_count].iter_mut().filter(|(index, _)| usize::from(*index) == self.sent)

@@ -194,6 +194,28 @@ impl Decoder {
         self.rearm(medium);
     }
 
+    /// How many more data words on `bus` it would only store.
+    #[inline]
+    pub(super) fn appetite(&self, bus: Bus) -> usize {
+        match (&self.open[bus as usize], &self.open[bus.other() as usize]) {
+            (Some(decoded), None) if decoded.awaiting == Awaiting::Data && !decoded.excused => {
+                (decoded.data_due - 1).min(Message::CAPACITY - decoded.message.words().len())
+            }
+            _ => 0,
+        }
+    }
+
+    /// Takes data words, within its appetite, that have just ended.
+    #[inline]
+    pub(super) fn on_run(&mut self, words: &[u16], bus: Bus, medium: &mut Medium) {
+        if let Some(decoded) = &mut self.open[bus as usize] {
+            decoded.message.append(words);
+            decoded.data_due -= words.len();
+            (decoded.end, decoded.deadline) = (medium.now, medium.now + NEXT_WORD_NS);
+        }
+        self.rearm(medium);
+    }
+
     pub(super) fn on_timer(&mut self, medium: &mut Medium, mut emit: impl FnMut(&Decoded, &mut Medium)) {
         for (bus, open) in Bus::BOTH.into_iter().zip(&mut self.open) {
             let Some(decoded) = open.as_mut().filter(|decoded| decoded.deadline <= medium.now) else {

@@ -175,6 +175,31 @@ impl Medium {
         (!self.faults.is_cut(word.bus)).then_some((word, hearers))
     }
 
+    #[inline]
+    pub(super) fn attentive(&self) -> u64 {
+        self.attentive
+    }
+
+    /// How many clean words could pass from now before `until`, noise, or any timer but those
+    /// that the attentive nodes put off with each word.
+    #[inline]
+    pub(super) fn undisturbed_words(&self, until: u64) -> usize {
+        let mut horizon = until;
+        for timer in TIMERS {
+            let put_off = if timer == Timer::Transmitter { 0 } else { self.attentive };
+            for node in members(self.armed[timer as usize] & !put_off) {
+                horizon = horizon.min(self.due[timer as usize][node].saturating_sub(1));
+            }
+        }
+        (horizon.saturating_sub(self.now) / WORD_NS).min(self.faults.clean_words) as usize
+    }
+
+    #[inline]
+    pub(super) fn pass_words(&mut self, count: usize) {
+        self.now += count as u64 * WORD_NS;
+        self.faults.clean_words -= count as u64;
+    }
+
     /// Whether the command just heard follows another. It only serves to number words for faults.
     pub(super) fn is_second_command(&self) -> bool {
         self.second_command

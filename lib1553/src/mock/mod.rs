@@ -18,6 +18,8 @@ mod medium;
 mod probe;
 mod sim;
 mod tap;
+#[cfg(test)]
+mod tests;
 mod word;
 
 pub use bus::VirtualBus;

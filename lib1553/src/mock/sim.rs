@@ -6,10 +6,10 @@ use super::chip::Chip;
 use super::medium::{MAX_NODES, Medium, Timer, members, only};
 use super::probe::Generator;
 use super::tap::Recorder;
-use super::word::BusWord;
+use super::word::{BusWord, SyncPattern};
 use super::{Fault, FaultId, FaultKind};
 use crate::summit::registers::{self, Control, Operational};
-use crate::{Error, RtAddress};
+use crate::{Bus, Data, Error, RtAddress};
 
 /// The most faults in force at once.
 const MAX_FAULTS: usize = 256;
@@ -81,7 +81,7 @@ impl Sim {
             match self.medium.next_event() {
                 Some((at, node, timer)) if at <= until => {
                     self.medium.now = at;
-                    self.fire(node, timer);
+                    self.fire(node, timer, until);
                 }
                 _ => break,
             }
@@ -95,12 +95,16 @@ impl Sim {
     }
 
     #[inline]
-    fn fire(&mut self, node: usize, timer: Timer) {
+    fn fire(&mut self, node: usize, timer: Timer, until: u64) {
         self.medium.disarm(node, timer);
         if timer == Timer::Transmitter
             && let Some((word, hearers)) = self.medium.finish_word(node)
         {
+            let raised = self.medium.raised;
             self.deliver(&word, node, hearers);
+            if word.is_valid(SyncPattern::DATA) && self.medium.raised == raised {
+                self.stream(node, word.bus, until);
+            }
         }
         let medium = &mut self.medium;
         match &mut self.nodes[node % MAX_NODES] {
@@ -118,6 +122,34 @@ impl Sim {
                 Node::Chip(chip) => chip.on_word(word, node == sender, &mut self.medium),
                 Node::Generator(generator) if node != sender => generator.on_word(word),
                 Node::Recorder(recorder) => recorder.on_word(word, &mut self.medium),
+                _ => {}
+            }
+        }
+    }
+
+    /// Carries the data words that come next in one step, as far as nothing can come between
+    /// them and every hearer would only store them. The result is that of single words.
+    #[inline]
+    fn stream(&mut self, sender: usize, bus: Bus, until: u64) {
+        let hearers = self.medium.attentive();
+        let mut count = self.medium.undisturbed_words(until).min(Data::CAPACITY);
+        for node in members(hearers) {
+            count = count.min(match &self.nodes[node] {
+                Node::Chip(chip) => chip.appetite(bus, node == sender),
+                Node::Recorder(recorder) => recorder.decoder.appetite(bus),
+                _ => 0,
+            });
+        }
+        let mut words = [0; Data::CAPACITY];
+        let count = self.with_chip(sender, |chip, _| chip.send_run(&mut words[..count]));
+        if count == 0 {
+            return;
+        }
+        self.medium.pass_words(count);
+        for node in members(hearers) {
+            match &mut self.nodes[node] {
+                Node::Chip(chip) => chip.on_run(&words[..count], bus, node == sender, &mut self.medium),
+                Node::Recorder(recorder) => recorder.decoder.on_run(&words[..count], bus, &mut self.medium),
                 _ => {}
             }
         }

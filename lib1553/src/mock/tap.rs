@@ -12,7 +12,7 @@ use crate::{Error, Message};
 /// The tap's end of the simulation.
 #[derive(Debug)]
 pub(super) struct Recorder {
-    decoder: Decoder,
+    pub(super) decoder: Decoder,
     messages: Backlog<Message>,
 }
 

@@ -276,6 +276,27 @@ impl Controller {
         }
     }
 
+    /// How many more data words on `bus` it would only store.
+    #[inline]
+    pub(super) fn appetite(&self, bus: Bus) -> usize {
+        match &self.state {
+            State::Exchanging(exchange) if exchange.bus == bus && exchange.awaiting == Awaiting::Data => {
+                exchange.command().data_words() - exchange.data_stored - 1
+            }
+            _ => 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn on_run(&mut self, words: &[u16], core: &Core, medium: &mut Medium) {
+        let State::Exchanging(exchange) = &mut self.state else { return };
+        core.ram.write(exchange.block.get(block::DATA).wrapping_add(exchange.data_stored as u16), words);
+        exchange.data_stored += words.len();
+        exchange.heard += words.len();
+        exchange.end = medium.now;
+        Self::listen(exchange, core, medium);
+    }
+
     pub(super) fn on_timer(&mut self, core: &mut Core, medium: &mut Medium) {
         match &self.state {
             State::Ended => {}

@@ -15,7 +15,7 @@ use self::terminal::Terminal;
 use super::medium::{Medium, Timer};
 use super::word::BusWord;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
-use crate::{Destination, HardwareFault};
+use crate::{Bus, Destination, HardwareFault};
 
 const RESET_NS: u64 = 5_000;
 const SELF_TEST_NS: u64 = 1_000_000;
@@ -200,6 +200,35 @@ impl Chip {
         }
         if !self.core.control().contains(Control::START) {
             self.settle(medium);
+        }
+    }
+
+    #[inline]
+    pub(super) fn send_run(&mut self, words: &mut [u16]) -> usize {
+        self.core.burst.as_mut().map_or(0, |burst| burst.send_run(&self.core.ram, words))
+    }
+
+    /// How many more data words on `bus` it would only store or ignore.
+    #[inline]
+    pub(super) fn appetite(&self, bus: Bus, own: bool) -> usize {
+        let role = match &self.role {
+            Role::Controller(controller) if !own => controller.appetite(bus),
+            Role::Terminal(terminal) if !own => terminal.appetite(bus),
+            _ => usize::MAX,
+        };
+        self.monitor.as_ref().map_or(role, |monitor| role.min(monitor.decoder.appetite(bus)))
+    }
+
+    /// Takes data words, within its appetite, that have just ended.
+    #[inline]
+    pub(super) fn on_run(&mut self, words: &[u16], bus: Bus, own: bool, medium: &mut Medium) {
+        if let Some(monitor) = &mut self.monitor {
+            monitor.decoder.on_run(words, bus, medium);
+        }
+        match &mut self.role {
+            Role::Controller(controller) if !own => controller.on_run(words, &self.core, medium),
+            Role::Terminal(terminal) if !own => terminal.on_run(words, &self.core, medium),
+            _ => {}
         }
     }
 

@@ -19,7 +19,7 @@ struct Cursor {
 
 #[derive(Debug)]
 pub(super) struct Monitor {
-    decoder: Decoder,
+    pub(super) decoder: Decoder,
     cursor: Cursor,
 }
 

@@ -210,6 +210,30 @@ impl Terminal {
         medium.arm(core.node, Timer::Role, deadline);
     }
 
+    /// How many more data words on `bus` it would only store or ignore.
+    #[inline]
+    pub(super) fn appetite(&self, bus: Bus) -> usize {
+        match &self.exchange {
+            None => usize::MAX,
+            Some(exchange) if exchange.bus == bus && exchange.awaiting == Awaiting::Data => {
+                exchange.command.data_words() - exchange.data_seen - 1
+            }
+            Some(_) => 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn on_run(&mut self, words: &[u16], core: &Core, medium: &mut Medium) {
+        let Some(exchange) = &mut self.exchange else { return };
+        if exchange.moves_data {
+            core.ram.write(exchange.buffer.data.wrapping_add(exchange.data_seen as u16), words);
+        }
+        exchange.data_seen += words.len();
+        exchange.place += words.len();
+        exchange.end = medium.now;
+        Self::listen(exchange, core, medium);
+    }
+
     pub(super) fn on_timer(&mut self, core: &mut Core, medium: &mut Medium) {
         let Some(exchange) = &mut self.exchange else { return };
         match exchange.awaiting {
