@@ -25,3 +25,8 @@ static REQUESTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
 pub fn requested() -> bool {
     REQUESTED.load(Ordering::Relaxed)
 }
+
+/// Stops the command's other threads as Ctrl-C would.
+pub fn request() {
+    REQUESTED.store(true, Ordering::Relaxed);
+}

@@ -165,6 +165,11 @@ impl RemoteTerminal {
         self.device.register(registers::TIMER)
     }
 
+    /// Whether the chip's subsystem-fail pin is asserted. The mock's never is.
+    pub fn subsystem_failed(&mut self) -> Result<bool, Error> {
+        Ok(self.device.operational()?.contains(Operational::SUBSYSTEM_FAILED))
+    }
+
     /// The oldest unread message of a [quiet](Config::quiet) receive subaddress.
     pub fn read(&mut self, subaddress: Subaddress) -> Result<Option<Received>, Error> {
         let id = DescriptorId::data(Direction::Receive, subaddress);

@@ -68,6 +68,7 @@ bitflags! {
         /// With neither this nor `TERMINAL`, the chip is a bus controller.
         const MONITOR = 1 << 9;
         const TERMINAL = 1 << 8;
+        const SUBSYSTEM_FAILED = 1 << 4;
         const RUNNING = 1 << 3;
         const BAD_PARITY = 1 << 2;
         const READY = 1 << 1;
