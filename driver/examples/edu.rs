@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use mil1553_driver::{Board, Card, InterruptMode, OpenOptions, Wake, open};
 
-/// Channel 0 is the device's registers. Channel 1 has nothing behind it, and only waits.
+/// Channel 0 is the device's registers. Channel 1 has nothing behind it, and reads as all ones.
 const BOARD: &str = r#"
 name = "edu"
 pci_ids = ["1234:11e8"]
@@ -89,7 +89,8 @@ fn wakes_from_another_thread(card: &mut dyn Card) -> Outcome {
 
 /// Whichever channel takes an interrupt, the other hears of it.
 fn channels_share_the_interrupt(first: &mut dyn Card, second: &mut dyn Card) -> Outcome {
-    assert_eq!(second.wait(Duration::ZERO)?, Wake::Timeout);
+    // With no interrupt to report, a wait checks that the card is still there.
+    assert!(second.wait(Duration::ZERO).is_err_and(|error| error.to_string().contains("all ones")));
     first.write_register(RAISE, 1)?;
     assert_eq!(first.wait(DEADLINE)?, Wake::Interrupt);
     assert_eq!(first.read_register(STATUS)?, 0);

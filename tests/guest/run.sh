@@ -56,7 +56,7 @@ if [ "$(cat "$cache/stamp" 2>/dev/null)" != "$stamp" ]; then
     apt_get update
     # Installing QEMU could remove packages of another QEMU release from the host.
     unpack host --reinstall qemu-system-x86 qemu-system-common qemu-system-data seabios cpio
-    unpack system -o Dir::State::status=/dev/null systemd udev kmod dpkg busybox-static libgcc-s1
+    unpack system -o Dir::State::status=/dev/null systemd udev kmod dpkg busybox-static libc-bin libgcc-s1
     unpack_kernel
     rm -rf "$cache"/{debs,lists,apt}
     echo "$stamp" >"$cache/stamp"
