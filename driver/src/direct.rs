@@ -136,7 +136,9 @@ impl<P: Port> DirectCard<P> {
         let info = CardInfo::new(name, layout.chip, layout.ram_words.clone());
         let mut card = Self { port, info, layout: (**layout).clone(), channel, unfinished: false };
         if let Some(probe) = layout.present {
-            let found = card.read(probe.place.of(channel))? & probe.mask;
+            let word = card.read(probe.place.of(channel))?;
+            card.confirm(word as u16)?;
+            let found = word & probe.mask;
             if found != probe.value {
                 return refuse(format!(
                     "channel {channel} holds no chip: its type is {found:#x}, not {:#x}",

@@ -21,7 +21,7 @@ struct Target {
 impl Target {
     fn find(&self, host: &Host) -> anyhow::Result<PciDevice> {
         let name = self.card.as_deref().or(self.device.as_deref()).unwrap_or_default();
-        if name.starts_with("mock:") {
+        if lib1553::shared::bus_name(name).is_some() {
             return Err(usage(format_args!("{name} is a virtual bus, which needs no kernel driver")));
         }
         Ok(host.resolve(name)?.0)

@@ -1,12 +1,14 @@
 //! `doctor`: reads sysfs, and if that shows nothing wrong, tries to open the card.
 
 use anyhow::bail;
+use lib1553::shared::bus_name;
 use mil1553_driver::host::{Host, PciDevice, Problem, ProblemKind};
 use mil1553_driver::{Board, Error, OpenOptions};
 use mil1553_text::printable;
 use serde::Serialize;
 
 use super::BoardFiles;
+use crate::support::device::DEVICE_VARIABLE;
 use crate::support::output;
 
 #[derive(clap::Args)]
@@ -20,7 +22,7 @@ pub struct Args {
     /// A PCI address or a name from `mil1553 list` [default: every card]
     card: Option<String>,
     /// The same, as an option
-    #[arg(short, long, env = "MIL1553_DEVICE")]
+    #[arg(short, long, env = DEVICE_VARIABLE)]
     device: Option<String>,
     /// Print one JSON object for each card
     #[arg(long)]
@@ -70,7 +72,8 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let host = self.boards.host()?;
         let reports = match self.card.or(self.device) {
-            Some(name) if name.starts_with("mock:") => {
+            Some(name) if bus_name(&name).is_some() => {
+                lib1553::open(&name)?;
                 vec![Report::new(Some(name), None, vec![0], Vec::new())]
             }
             Some(name) => vec![match host.resolve(&name) {

@@ -2,6 +2,8 @@
 
 use std::io;
 
+use lib1553::RtAddress;
+use lib1553::shared::BusStatus;
 use mil1553_driver::host::Host;
 use mil1553_text::printable;
 use serde_json::json;
@@ -35,7 +37,8 @@ impl Args {
         if self.boards {
             return Ok(self.print(["BOARD", "PCI IDS", "CHANNELS", "DESCRIPTION"], &boards(&host))?);
         }
-        let rows = cards(&host)?;
+        let mut rows = cards(&host)?;
+        rows.extend(lib1553::shared::running()?.iter().map(bus));
         if rows.is_empty() {
             output::note(
                 "no card and no running bus; `-d mock:NAME` starts a virtual bus, and `mil1553 doctor` looks for faults",
@@ -91,4 +94,19 @@ fn cards(host: &Host) -> anyhow::Result<Vec<Row<3>>> {
         rows.push(Row([address, name, state], object));
     }
     Ok(rows)
+}
+
+fn bus(status: &BusStatus) -> Row<3> {
+    let (device, pace) = (format!("mock:{}", status.name), status.pace.to_string());
+    let roles: Vec<_> =
+        status.cards.iter().map(|card| card.rt.map_or(card.role.to_string(), |rt| format!("{} {rt}", card.role))).collect();
+    let state = format!("{pace} bus with {}", if roles.is_empty() { "no cards".into() } else { roles.join(", ") });
+    let cards = status.cards.iter().map(|card| {
+        json!({"card": card.card, "process": card.process, "role": card.role.to_string(), "rt": card.rt.map(RtAddress::get)})
+    });
+    let object = json!({
+        "kind": "bus", "device": device, "name": status.name, "pace": pace, "socket": status.socket.to_string_lossy(),
+        "process": status.process, "cards": cards.collect::<Vec<_>>(),
+    });
+    Row([device, status.name.clone(), state], object)
 }
