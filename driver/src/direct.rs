@@ -13,6 +13,7 @@ pub(crate) const BARS: usize = 6;
 
 /// The control register, which never holds all ones and is zero after a reset.
 const CONTROL: u8 = 0;
+const SOFTWARE_RESET: u16 = 0x2000;
 /// A control bit that starts nothing. Its vanishing shows that a reset has happened.
 const RESET_MARKER: u16 = 0x0010;
 const RESET_DEADLINE: Duration = Duration::from_secs(1);
@@ -119,6 +120,8 @@ pub struct DirectCard<P> {
     channel: u8,
     /// An interrupt was taken, and the next may not come until something more is done.
     unfinished: bool,
+    /// The chip's software reset may have undone the board's set-up.
+    setup_due: bool,
 }
 
 impl<P: Port> DirectCard<P> {
@@ -134,7 +137,7 @@ impl<P: Port> DirectCard<P> {
             return refuse(format!("board {board} needs {:#x} bytes in BAR {}, which has {size:#x}", at.end(), at.bar));
         }
         let info = CardInfo::new(name, layout.chip, layout.ram_words.clone());
-        let mut card = Self { port, info, layout: (**layout).clone(), channel, unfinished: false };
+        let mut card = Self { port, info, layout: (**layout).clone(), channel, unfinished: false, setup_due: false };
         if let Some(probe) = layout.present {
             let word = card.read(probe.place.of(channel))?;
             card.confirm(word as u16)?;
@@ -251,6 +254,10 @@ impl<P: Port> Card for DirectCard<P> {
     }
 
     fn write_register(&mut self, index: u8, value: u16) -> Result<(), Error> {
+        // By the time of its next write, the caller has seen the reset end.
+        if std::mem::replace(&mut self.setup_due, index == CONTROL && value & SOFTWARE_RESET != 0) {
+            self.set_up()?;
+        }
         self.write(self.register(index)?, value.into())
     }
 

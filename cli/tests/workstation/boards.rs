@@ -32,7 +32,8 @@ struct Bench {
 impl Bench {
     fn new((file, map): (&str, Map), chip: Chip) -> Self {
         let name = if chip == Chip::Summit { "chip = \"summit\"" } else { "chip = \"core1553brm\"" };
-        let text = source(file);
+        // A Core1553BRM's extra register hides one more word of an Excalibur module's RAM.
+        let text = if chip == Chip::Summit { source(file) } else { source(file).replace("0x0020", "0x0021") };
         let lines: Vec<_> = text.lines().map(|line| if line.starts_with("chip =") { name } else { line }).collect();
         let (board, bus) = (Board::parse(&lines.join("\n")).unwrap(), VirtualBus::new());
         println!("{file} with {chip:?}");
@@ -40,7 +41,9 @@ impl Bench {
     }
 
     fn all() -> impl Iterator<Item = Self> {
-        FILES.into_iter().flat_map(|file| [Chip::Summit, Chip::Core1553Brm].into_iter().map(move |chip| Self::new(file, chip)))
+        FILES
+            .into_iter()
+            .flat_map(|file| [Chip::Summit, Chip::Core1553Brm].into_iter().map(move |chip| Self::new(file, chip)))
     }
 
     fn open(&self, channel: u8) -> Result<DirectCard<Model>, Error> {

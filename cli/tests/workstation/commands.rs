@@ -8,7 +8,11 @@ const ABSENT: &str = "fffe:03:00.0";
 #[test]
 fn the_packaged_rules_are_the_generated_ones() {
     let generated = Lab::new().ok("udev rules --built-in");
-    assert_eq!(generated, source("udev/70-mil1553.rules"), "run `mil1553 udev rules --built-in >udev/70-mil1553.rules`");
+    assert_eq!(
+        generated,
+        source("udev/70-mil1553.rules"),
+        "run `mil1553 udev rules --built-in >udev/70-mil1553.rules`"
+    );
 }
 
 #[test]
@@ -46,7 +50,10 @@ fn a_missing_device_is_one_line() {
     }
     assert!(lab.fails("bind mock:lab", 2).contains("needs no kernel driver"));
     let doctor = lab.run(&format!("doctor --json {ABSENT}"));
-    assert_eq!((doctor.code, &json_lines(&doctor.stdout)[0]["problems"][0]["kind"]), (Some(1), &"no_such_device".into()));
+    assert_eq!(
+        (doctor.code, &json_lines(&doctor.stdout)[0]["problems"][0]["kind"]),
+        (Some(1), &"no_such_device".into())
+    );
 }
 
 #[test]

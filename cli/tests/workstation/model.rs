@@ -10,6 +10,9 @@ use mil1553_driver::{Card, Chip, Error, Wake, Waker};
 
 /// How far the bus runs between two looks at the interrupt.
 const STEP: Duration = Duration::from_micros(20);
+/// Bits of the control register.
+const START: u32 = 0x8000;
+const SOFTWARE_RESET: u32 = 0x2000;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Map {
@@ -27,6 +30,7 @@ enum Target {
     Status,
     Acknowledge,
     Enable,
+    Clock(usize),
 }
 
 impl Map {
@@ -51,7 +55,8 @@ impl Map {
                 (0, 0x10) => Target::Status,
                 (0, 0x14) => Target::Acknowledge,
                 (0, 0x18) => Target::Enable,
-                (core @ (1 | 2), byte @ 0..=0x80) => Target::Register(core - 1, byte as u8 / 4),
+                (core @ (1 | 2), byte @ 0..0x80) => Target::Register(core - 1, byte as u8 / 4),
+                (core @ (1 | 2), 0x80) => Target::Clock(core - 1),
                 (core @ (1 | 2), 0x100) => Target::Reset(core - 1),
                 _ => panic!("{at:x?}"),
             },
@@ -76,6 +81,8 @@ pub struct State {
     /// Bits that arrive just after the status has next been read.
     pub late_bits: u32,
     enabled: bool,
+    /// Whether each core's clock has been selected since its last reset.
+    clocked: [bool; 4],
     masked: bool,
     /// The kernel's eventfd.
     signalled: bool,
@@ -172,14 +179,21 @@ impl Port for Model {
     fn write(&mut self, at: Location, value: u32) -> Result<(), Error> {
         let (mut state, value) = (self.state(), self.map.reorder(at.width, value));
         match self.map.decode(at) {
-            Target::Register(site, index) => state.chip(site).write_register(index, value as u16)?,
+            Target::Register(site, index) => {
+                if self.map == Map::Fpga && index == 0 {
+                    assert!(value & START == 0 || state.clocked[site], "started on the wrong clock");
+                    state.clocked[site] &= value & SOFTWARE_RESET == 0;
+                }
+                state.chip(site).write_register(index, value as u16)?;
+            }
+            Target::Clock(site) => state.clocked[site] = value == 3,
             Target::Ram(site, address) => state.chip(site).write_ram(address, &[value as u16])?,
             Target::Reset(_) if state.reset_is_broken => {}
             Target::Reset(site) => {
                 assert_eq!(value, if self.map == Map::Fpga { 0x400 } else { 1 });
                 state.resets += 1;
                 // The mock chip has no reset pin, so its software reset stands in.
-                state.chip(site).write_register(0, 0x2000)?;
+                state.chip(site).write_register(0, SOFTWARE_RESET as u16)?;
                 self.bus.run_for(STEP);
             }
             Target::Acknowledge => state.status &= !value,

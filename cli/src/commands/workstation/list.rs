@@ -98,8 +98,11 @@ fn cards(host: &Host) -> anyhow::Result<Vec<Row<3>>> {
 
 fn bus(status: &BusStatus) -> Row<3> {
     let (device, pace) = (format!("mock:{}", status.name), status.pace.to_string());
-    let roles: Vec<_> =
-        status.cards.iter().map(|card| card.rt.map_or(card.role.to_string(), |rt| format!("{} {rt}", card.role))).collect();
+    let roles: Vec<_> = status
+        .cards
+        .iter()
+        .map(|card| card.rt.map_or(card.role.to_string(), |rt| format!("{} {rt}", card.role)))
+        .collect();
     let state = format!("{pace} bus with {}", if roles.is_empty() { "no cards".into() } else { roles.join(", ") });
     let cards = status.cards.iter().map(|card| {
         json!({"card": card.card, "process": card.process, "role": card.role.to_string(), "rt": card.rt.map(RtAddress::get)})

@@ -16,20 +16,20 @@ use crate::support::files;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Lists cards and running virtual buses
+    /// List cards and running virtual buses
     List(list::Args),
-    /// Says why a card cannot be opened, and the cure
+    /// Say why a card cannot be opened, and the cure
     Doctor(doctor::Args),
-    /// Gives a card to the kernel's vfio-pci driver
+    /// Give a card to the kernel's vfio-pci driver
     Bind(bind::Bind),
-    /// Takes a card from vfio-pci
+    /// Take a card from vfio-pci
     Unbind(bind::Unbind),
-    /// Prints or installs the udev rules for the known boards
+    /// Print or install the udev rules for the known boards
     #[command(subcommand, after_help = udev::EXAMPLES)]
     Udev(udev::Command),
-    /// Prints a shell's completion script
+    /// Print a shell's completion script
     Completions(manual::Completions),
-    /// Writes the man pages into a folder
+    /// Write the man pages into a folder
     #[command(hide = true)]
     ManPages(manual::Pages),
 }

@@ -27,7 +27,7 @@ Examples:
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Prints the rules
+    /// Print the rules
     #[command(after_help = EXAMPLES)]
     Rules {
         #[command(flatten)]
@@ -36,7 +36,7 @@ pub enum Command {
         #[arg(long)]
         built_in: bool,
     },
-    /// Writes the rules to /etc/udev/rules.d and applies them; earlier opt-ins are kept
+    /// Write the rules to /etc/udev/rules.d and apply them; earlier opt-ins are kept
     #[command(after_help = EXAMPLES)]
     Install(With),
     /// Applies the rules to the cards that are already plugged in
@@ -48,7 +48,7 @@ pub enum Command {
     /// Has udev look again at the VFIO node of a device's group
     #[command(hide = true)]
     Refresh { address: PciAddress },
-    /// Prints the udev properties of a VFIO node
+    /// Print the udev properties of a VFIO node
     #[command(hide = true)]
     Node {
         group: u32,
