@@ -7,6 +7,7 @@ mod report;
 mod tables;
 
 #[derive(clap::Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "one value exists, once")]
 pub enum Command {
     /// Judge a recording or a live bus against the protocol, and extract its packets
     #[command(after_help = check::EXAMPLES)]
