@@ -2,9 +2,12 @@
 
 mod broadcast;
 mod handshake;
+pub(crate) mod packing;
 mod status;
 pub mod subaddress;
 mod timing;
+
+use lib1553::ModeCode;
 
 pub use broadcast::{SyncWord, TIME_WORDS, emit_time, parse_time};
 pub use handshake::{FlowControl, PacketSize, TcDescriptor, TmCount, TmRequest};
@@ -25,6 +28,22 @@ pub const MAX_TC_OCTETS: usize = 248;
 pub const MAX_SHORT_OCTETS: usize = 64;
 /// The most TC packets of one TC subframe, each to another terminal (4.7.2).
 pub const TCS_PER_SUBFRAME: usize = 4;
+
+/// The mode codes that every unit supports (table 4.5.3-1).
+pub const MODE_CODES: [ModeCode; 12] = [
+    ModeCode::SYNCHRONIZE,
+    ModeCode::TRANSMIT_STATUS,
+    ModeCode::INITIATE_SELF_TEST,
+    ModeCode::TRANSMITTER_SHUTDOWN,
+    ModeCode::OVERRIDE_TRANSMITTER_SHUTDOWN,
+    ModeCode::INHIBIT_TERMINAL_FLAG,
+    ModeCode::OVERRIDE_INHIBIT_TERMINAL_FLAG,
+    ModeCode::RESET,
+    ModeCode::TRANSMIT_VECTOR_WORD,
+    ModeCode::SYNCHRONIZE_WITH_DATA,
+    ModeCode::TRANSMIT_LAST_COMMAND,
+    ModeCode::TRANSMIT_BIT_WORD,
+];
 
 /// One of the two independent channels for events (4.6.6), or for asynchronous TCs (4.7.3).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

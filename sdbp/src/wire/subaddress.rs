@@ -42,3 +42,8 @@ pub fn tm_data() -> impl Iterator<Item = Subaddress> + Clone {
 pub fn tc_data() -> impl Iterator<Item = Subaddress> + Clone {
     tm_data().take(TC_MESSAGES)
 }
+
+/// Whether the protocol has no use for the receive side of `subaddress` (4.5.2.18).
+pub const fn is_free_to_receive(subaddress: Subaddress) -> bool {
+    matches!(subaddress.get(), 2 | 7 | 9 | 15..=26 | 29)
+}

@@ -1,0 +1,268 @@
+//! Runs the bus controller's state machine on a card.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use lib1553::bc::{self, BusController, Event, Frame, Schedule, Sequencer, TransferError};
+use lib1553::{Bus, Destination, Device, Error, HardwareFault};
+use mil1553_ccsds::CucTime;
+
+use super::plan::{self, Entry};
+use super::{Conditions, Machine, Outcome, Plan, TickSource};
+use crate::wire::{self, FRAME_TIME, SUBFRAME_TIME, Slot, Subframe, subaddress};
+
+/// The tag of the time broadcast in the card's own schedule. Other tags are slot numbers.
+const TIME_TAG: u32 = u32::MAX;
+/// What the card takes for a message that has not moved its data.
+const NO_DATA: bc::Conditions = bc::Conditions::FAILED.union(bc::Conditions::BUSY).union(bc::Conditions::MESSAGE_ERROR);
+/// Events of one service. More cannot be waiting, so only a broken card reaches this.
+const MAX_EVENTS: usize = 64;
+
+/// A message that waits for the host's word that the ones it needs went well.
+#[derive(Debug)]
+struct Held {
+    number: u64,
+    slot: Slot,
+    needs: RangeInclusive<Slot>,
+}
+
+/// A card that runs the subframes of a [`Machine`]. In steady state it allocates nothing.
+///
+/// The card sends syncs and time by itself whenever the host is late. Call [`service`](Self::service) and
+/// [`idle`](Self::idle) in turn, and use the machine between them.
+pub struct Driver {
+    sequencer: Sequencer,
+    frame: Frame,
+    held: Vec<Held>,
+    /// What the card's own schedule uses.
+    idle_bus: Bus,
+    idle_time: CucTime,
+    ticks: Option<Box<dyn TickSource>>,
+    start_at: Option<Duration>,
+}
+
+impl fmt::Debug for Driver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Driver").field("device", &self.device().name()).finish_non_exhaustive()
+    }
+}
+
+impl Driver {
+    /// Resets the card. Frame 0 begins at the first [`service`](Self::service), so `machine` has to be new.
+    pub fn new(device: impl Into<Device>, machine: &Machine) -> Result<Self, Error> {
+        let (idle_bus, idle_time) = (machine.bus(), machine.next_broadcast());
+        Ok(Self {
+            sequencer: BusController::new(device)?.sequence(&idle_schedule(idle_bus, idle_time))?,
+            frame: Frame::new(),
+            held: Vec::with_capacity(Slot::CONTROL.len()),
+            idle_bus,
+            idle_time,
+            ticks: None,
+            start_at: None,
+        })
+    }
+
+    /// Disciplines the frames to an external clock. If that is ticking already, frame 0 waits for its next tick.
+    #[must_use]
+    pub fn following(mut self, mut ticks: impl TickSource + 'static) -> Self {
+        let now = self.device().now();
+        let next = |at: Duration| at + FRAME_TIME * (now.checked_sub(at).map_or(0, |ago| ago.as_secs() + 1) as u32);
+        // The card starts one step of its timer after it is told to.
+        self.start_at = ticks.latest(now).map(|tick| next(tick.at).saturating_sub(Frame::TICK));
+        self.ticks = Some(Box::new(ticks));
+        self
+    }
+
+    /// The card, for its clock, health and waker.
+    pub fn device(&self) -> &Device {
+        self.sequencer.device()
+    }
+
+    /// Tells `machine` of the subframes that are over, and hands the card the next ones.
+    pub fn service(&mut self, machine: &mut Machine) -> Result<(), Error> {
+        if self.start_at.is_some_and(|start| self.device().now() < start) {
+            return Ok(());
+        }
+        self.start_at = None;
+        for _ in 0..MAX_EVENTS {
+            match self.step(machine) {
+                Ok(true) => {}
+                Ok(false) => break,
+                Err(Error::Hardware { fault: HardwareFault::Wrap, .. }) => machine.loop_back_failed(),
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// Sleeps until the card may need service, for at most `timeout`.
+    pub fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
+        let until_start = self.start_at.map(|start| start.saturating_sub(self.device().now()));
+        self.sequencer.idle(until_start.map_or(timeout, |left| left.min(timeout)))
+    }
+
+    /// When service is due even without an interrupt, for callers that do their own waiting.
+    pub fn poll_at(&self) -> Option<Duration> {
+        self.start_at.or_else(|| self.sequencer.poll_at())
+    }
+
+    /// Stops after the message under way, and gives the card back.
+    pub fn stop(self) -> Result<Device, Error> {
+        self.sequencer.stop().map(BusController::into_device)
+    }
+
+    /// Returns whether there may be more to do.
+    fn step(&mut self, machine: &mut Machine) -> Result<bool, Error> {
+        // The card starts at the first poll, and has to find its first subframes then.
+        let event = if machine.has_planned() { self.sequencer.poll()? } else { None };
+        match event {
+            Some(Event::Done(frame)) => {
+                machine.complete(Some(frame.start), self.sequencer.outcomes().iter().map(outcome));
+                self.held.retain(|held| held.number > frame.number);
+            }
+            Some(Event::Cancelled(frame)) => {
+                machine.complete(None, []);
+                self.held.retain(|held| held.number > frame.number);
+            }
+            Some(Event::Inserted { frame, outcome: result }) => {
+                let unknown = Outcome { conditions: Conditions::NO_RESPONSE, status: None, data: &[] };
+                machine.inserted(frame.number, result.bus, outcome(&result).unwrap_or(unknown));
+            }
+            Some(_) => {}
+            None => {
+                let first = !machine.has_planned();
+                self.supply(machine)?;
+                return Ok(first);
+            }
+        }
+        Ok(true)
+    }
+
+    fn supply(&mut self, machine: &mut Machine) -> Result<(), Error> {
+        if let Some(tick) = self.ticks.as_mut().and_then(|ticks| ticks.latest(self.sequencer.device().now())) {
+            machine.tick(tick);
+        }
+        let marked = machine.profile().async_telecommands();
+        while machine.can_plan() {
+            let Some(plan) = machine.plan(self.sequencer.next_frame()?.number) else { break };
+            self.translate(plan, marked);
+            if !self.sequencer.queue(&self.frame)? {
+                return Err(Error::Invalid("the card's RAM cannot hold three SDBP subframes"));
+            }
+        }
+        if let Some(amendment) = machine.amendment() {
+            self.sequencer.release(amendment.number, tag(amendment.slot), amendment.transfer.data())?;
+        }
+        self.release_held()?;
+        if let Some(transfer) = machine.insertion() {
+            self.sequencer.insert(bc::Slot::new(transfer).on(machine.bus()))?;
+        }
+        self.update_idle_schedule(machine)
+    }
+
+    /// Turns a plan into the card's frame. With `marked`, every empty slot can take an insertion.
+    fn translate(&mut self, plan: &Plan, marked: bool) {
+        self.frame.clear();
+        self.frame.stretch(plan.stretch());
+        let is_used =
+            |slot: Slot| plan.entry(slot).is_some() || slot == Slot::REGULATION || (marked && slot <= Slot::CONTROL[0]);
+        // The card can skip a message by itself only together with all between it and the one that failed.
+        let follows_directly =
+            |entry: &Entry| entry.needs.as_ref().is_some_and(|needs| needs.end().get() + 1 == entry.slot.get());
+        let mut guarded = None;
+        let mut wake_after = None;
+        for entry in Slot::CONTROL.into_iter().filter_map(|slot| plan.entry(slot)) {
+            match entry.needs.clone() {
+                Some(needs) if follows_directly(entry) => guarded = Some(needs),
+                Some(needs) => {
+                    wake_after = wake_after.max(Some(*needs.end()));
+                    self.held.push(Held { number: plan.number(), slot: entry.slot, needs });
+                }
+                None => {}
+            }
+        }
+        // The slots of the frame that are still to come, up to and including the guarded message.
+        let mut to_skip = guarded
+            .as_ref()
+            .map_or(0, |needs| Slot::all().filter(|slot| needs.contains(slot) && is_used(*slot)).count());
+        for slot in Slot::all().filter(|&slot| is_used(slot)) {
+            let is_needed = guarded.as_ref().is_some_and(|needs| needs.contains(&slot));
+            match plan.entry(slot) {
+                None => self.frame.push(bc::Slot::mark(slot.start())),
+                Some(entry) => {
+                    let mut message = bc::Slot::new(entry.transfer).on(entry.bus).at(slot.start()).tag(tag(slot));
+                    if is_needed {
+                        message = message.skip_if(NO_DATA, to_skip);
+                    } else if entry.reserved || (entry.needs.is_some() && !follows_directly(entry)) {
+                        message = message.held();
+                    }
+                    self.frame.push(if wake_after == Some(slot) { message.notify() } else { message });
+                }
+            }
+            to_skip -= usize::from(is_needed);
+        }
+    }
+
+    /// Lets go the held messages whose needs are met. One that the host is too late for is just not sent.
+    fn release_held(&mut self) -> Result<(), Error> {
+        while let Some(held) = self.held.first() {
+            let so_far = self.sequencer.progress(held.number)?;
+            if so_far.last().is_none_or(|last| last.tag < tag(*held.needs.end())) {
+                break;
+            }
+            let tags = tag(*held.needs.start())..=tag(*held.needs.end());
+            if so_far.iter().filter(|result| tags.contains(&result.tag)).all(|result| result.accepted().is_ok()) {
+                self.sequencer.release(held.number, tag(held.slot), &[])?;
+            }
+            self.held.remove(0);
+        }
+        Ok(())
+    }
+
+    fn update_idle_schedule(&mut self, machine: &Machine) -> Result<(), Error> {
+        let (bus, time) = (machine.bus(), machine.next_broadcast());
+        if time != self.idle_time {
+            self.sequencer.update(TIME_TAG, &wire::emit_time(time))?;
+            self.idle_time = time;
+        }
+        if bus != self.idle_bus {
+            match self.sequencer.set_schedule(&idle_schedule(bus, time)) {
+                Ok(()) => self.idle_bus = bus,
+                // The last change is still under way, so this one is made at a later service.
+                Err(Error::Invalid(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+}
+
+fn tag(slot: Slot) -> u32 {
+    slot.get().into()
+}
+
+/// What the card sends by itself: the 64 syncs, without users, and the time.
+fn idle_schedule(bus: Bus, time: CucTime) -> Schedule {
+    Subframe::all().fold(Schedule::new(), |schedule, subframe| {
+        let mut frame = Frame::new().with(bc::Slot::new(plan::sync(subframe, None)).on(bus));
+        if subframe == Subframe::TIME {
+            let broadcast = plan::write(Destination::Broadcast, subaddress::TIME, &wire::emit_time(time));
+            frame.push(bc::Slot::new(broadcast).on(bus).at(Slot::TIME.start()).tag(TIME_TAG));
+        }
+        schedule.frame(SUBFRAME_TIME, frame)
+    })
+}
+
+fn outcome(result: &bc::Outcome) -> Option<Outcome<'_>> {
+    let failed = |conditions| Some(Outcome { conditions, status: None, data: &[] });
+    match &result.result {
+        Ok(response) => {
+            let conditions = response.status.map_or(Conditions::empty(), Conditions::of_status);
+            Some(Outcome { conditions, status: response.status, data: &response.data })
+        }
+        Err(TransferError::Skipped | TransferError::Unknown) => None,
+        Err(TransferError::NoResponse) => failed(Conditions::NO_RESPONSE),
+        Err(_) => failed(Conditions::TRANSMISSION_ERROR),
+    }
+}

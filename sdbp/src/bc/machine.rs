@@ -1,0 +1,276 @@
+//! The bus controller's state machine.
+
+use std::time::Duration;
+
+use lib1553::{Bus, RtAddress, Transfer};
+use mil1553_ccsds::{CucTime, Packet, QueueError};
+
+use super::plan::{self, Amendment, Outcome, Plan};
+use super::planner::POLL_LEAD;
+use super::state::{REQUEST_QUEUE, State};
+use super::telemetry::Acquisition;
+use super::{BusState, Conditions, Config, Notice, Request, Source, TcFailure, Tick, Ticket, UnitCounters, UnitState};
+use crate::Profile;
+use crate::mailbox::Mailbox;
+use crate::wire::{Channel, MAX_SHORT_OCTETS, Slot, Subframe, packing, subaddress};
+
+/// Plans that can be with the card at once: one running, one ready.
+const DEPTH: u64 = 2;
+/// Rates are taken over two seconds (requirement 1140).
+const RATE_WINDOW_SECONDS: u64 = 2;
+
+/// Why an asynchronous TC was not accepted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum AsynchronousError {
+    /// It is too long, or its queue is full.
+    #[error(transparent)]
+    Queue(#[from] QueueError),
+    /// The profile has no asynchronous TCs.
+    #[error("the profile has asynchronous TCs switched off")]
+    SwitchedOff,
+}
+
+/// The protocol of the bus controller, without I/O. A [`Driver`](super::Driver) runs it on a card.
+///
+/// To run it on anything else: keep the card supplied with what [`plan`](Self::plan) gives, and pass what became of
+/// each plan to [`complete`](Self::complete). A subframe without a plan needs its broadcasts all the same.
+#[derive(Debug)]
+pub struct Machine {
+    state: State,
+    plans: Box<[Plan; DEPTH as usize]>,
+    /// Plans made and plans completed.
+    made: u64,
+    completed: u64,
+    /// The subframes after the last that was planned, and the last that is over.
+    next_planned: Option<u64>,
+    next_over: u64,
+    next_ticket: u64,
+    asynchronous: Mailbox<(RtAddress, Channel)>,
+    /// The first subframe that can take another asynchronous TC; none while one is on its way.
+    asynchronous_from: Option<u64>,
+}
+
+impl Machine {
+    /// A bus controller that has not sent anything. All its memory is taken here.
+    pub fn new(profile: Profile, config: &Config) -> Self {
+        Self {
+            state: State::new(profile, config),
+            plans: Box::default(),
+            made: 0,
+            completed: 0,
+            next_planned: None,
+            next_over: 0,
+            next_ticket: 0,
+            asynchronous: Mailbox::new(config.tc_queue.max(1), MAX_SHORT_OCTETS),
+            asynchronous_from: Some(0),
+        }
+    }
+
+    /// Queues a TC of at most 248 octets. A [`Notice::Telecommand`] tells how it ends.
+    pub fn send(&mut self, rt: RtAddress, packet: Packet<'_>) -> Result<(), QueueError> {
+        self.state.terminals[rt].commander.queue.push(packet)?;
+        self.state.busy.insert(rt);
+        Ok(())
+    }
+
+    /// Queues a TC of at most 64 octets for insertion. One goes in each subframe, the first within a millisecond.
+    pub fn send_asynchronous(
+        &mut self,
+        rt: RtAddress,
+        channel: Channel,
+        packet: Packet<'_>,
+    ) -> Result<(), AsynchronousError> {
+        if !self.state.profile.async_telecommands() {
+            return Err(AsynchronousError::SwitchedOff);
+        }
+        Ok(self.asynchronous.push((rt, channel), packet)?)
+    }
+
+    /// Queues a single message for a command slot.
+    pub fn request(&mut self, request: Request) -> Result<Ticket, QueueError> {
+        if self.state.requests.len() >= REQUEST_QUEUE {
+            return Err(QueueError::Full { capacity: REQUEST_QUEUE });
+        }
+        let ticket = Ticket(self.next_ticket);
+        self.next_ticket += 1;
+        self.state.requests.push_back((ticket, request));
+        Ok(ticket)
+    }
+
+    /// The oldest TM packet or event. While these are not taken, further ones are left in the terminals.
+    pub fn receive(&mut self) -> Option<(Source, Packet<'_>)> {
+        self.state.received.pop()
+    }
+
+    /// The oldest notice.
+    pub fn notice(&mut self) -> Option<Notice> {
+        self.state.notices.pop()
+    }
+
+    /// The profile in force.
+    pub fn profile(&self) -> &Profile {
+        &self.state.profile
+    }
+
+    /// Changes to `profile` at a frame boundary, and gives the number of its first frame.
+    pub fn switch_profile(&mut self, profile: Profile) -> u64 {
+        let frame = (self.next_planned.unwrap_or(0) + POLL_LEAD).div_ceil(Subframe::PER_FRAME);
+        self.state.next_profile = Some((frame, profile));
+        frame
+    }
+
+    /// Ground command: moves the traffic to `bus` (5.3). Going back to A allows one more automatic switch.
+    pub fn select_bus(&mut self, bus: Bus) {
+        self.state.fdir.select(bus);
+    }
+
+    /// Ground command: enables or disables the automatic switch to bus B (5.3). Faults are reported either way.
+    pub fn set_automatic_switch(&mut self, enabled: bool) {
+        self.state.fdir.automatic = enabled;
+    }
+
+    /// Makes the next time broadcast announce `time`. From then on ticks no longer set the time.
+    pub fn set_time(&mut self, time: CucTime) {
+        self.state.clock.set(self.next_planned.unwrap_or(0), time);
+    }
+
+    /// Steers the frames towards an external clock. Repeats of a tick are ignored.
+    pub fn tick(&mut self, tick: Tick) {
+        self.state.clock.tick(tick);
+    }
+
+    /// TCs for `rt` that have been neither confirmed nor given up.
+    pub fn tc_waiting(&self, rt: RtAddress) -> usize {
+        self.state.terminals[rt].commander.queue.len()
+    }
+
+    /// Whether every TC and request has been sent or given up, and no packet waits for the user.
+    pub fn is_idle(&self) -> bool {
+        let waiting = self.asynchronous.len() + self.state.requests.len() + self.state.received.len();
+        waiting == 0 && RtAddress::all().all(|rt| self.tc_waiting(rt) == 0)
+    }
+
+    /// What is known of the terminal at `rt`.
+    pub fn unit(&self, rt: RtAddress) -> UnitState {
+        let terminal = &self.state.terminals[rt];
+        UnitState {
+            counters: terminal.counters,
+            rate_kbps: (terminal.window_octets * u64::from(u8::BITS)) as f64 / (RATE_WINDOW_SECONDS * 1000) as f64,
+            tc_waiting: self.tc_waiting(rt),
+            dead: self.state.fdir.dead.contains(rt),
+            host_alive: terminal.host.alive,
+        }
+    }
+
+    /// The state of the whole.
+    pub fn bus_state(&self) -> BusState {
+        let State { fdir, clock, .. } = &self.state;
+        let mut total = UnitCounters::default();
+        self.state.terminals.iter().for_each(|terminal| total.merge(&terminal.counters));
+        BusState {
+            subframes: self.next_over,
+            late_subframes: self.state.late_subframes,
+            time: clock.at_frame(self.next_over / Subframe::PER_FRAME),
+            clock_error_ns: clock.error_ns,
+            bus: fdir.bus,
+            automatic_switch: fdir.automatic,
+            switches: fdir.switches,
+            notices_dropped: self.state.notices.dropped,
+            total,
+        }
+    }
+
+    /// Whether [`plan`](Self::plan) would give one.
+    pub fn can_plan(&self) -> bool {
+        self.made - self.completed < DEPTH
+    }
+
+    pub(super) fn has_planned(&self) -> bool {
+        self.next_planned.is_some()
+    }
+
+    /// The messages of subframe `number`, which counts from the start of a frame and has to rise from call to call.
+    /// There are none while two plans have not been completed.
+    pub fn plan(&mut self, number: u64) -> Option<&Plan> {
+        if !self.can_plan() {
+            return None;
+        }
+        self.state.late_subframes += self.next_planned.map_or(0, |expected| number.saturating_sub(expected));
+        self.next_planned = Some(number + 1);
+        self.state.switch_if_due(number);
+        let plan = &mut self.plans[(self.made % DEPTH) as usize];
+        self.made += 1;
+        plan.restart(number, self.state.fdir.bus);
+        plan.stretch = self.state.clock.stretch(plan.subframe());
+        self.state.fill(plan);
+        Some(plan)
+    }
+
+    /// Takes what became of the oldest plan: its start on the card's clock, and an outcome for each entry that was
+    /// sent or `None` for one that was not. A plan that came too late has neither start nor outcomes.
+    pub fn complete<'a>(&mut self, start: Option<Duration>, outcomes: impl IntoIterator<Item = Option<Outcome<'a>>>) {
+        if self.completed == self.made {
+            return;
+        }
+        let plan = &self.plans[(self.completed % DEPTH) as usize];
+        self.completed += 1;
+        self.state.clock.finished(plan.number, plan.stretch, start);
+        self.state.absorb(plan, outcomes);
+        let window = RATE_WINDOW_SECONDS * Subframe::PER_FRAME;
+        let before = std::mem::replace(&mut self.next_over, plan.number + 1);
+        if before / window != self.next_over / window {
+            self.state.terminals.close_rate_window();
+        }
+    }
+
+    /// What the oldest plan that is not complete has reserved a slot for: the confirmation of a burst read.
+    pub fn amendment(&self) -> Option<Amendment> {
+        let plan = (self.completed < self.made).then(|| &self.plans[(self.completed % DEPTH) as usize])?;
+        let (rt, _) = plan.acquisition.filter(|(_, acquisition)| *acquisition == Acquisition::Burst)?;
+        let words = self.state.terminals[rt].telemetry.burst_request()?.confirmation().emit();
+        let transfer = plan::write(rt, subaddress::TM_CONTROL, &words);
+        Some(Amendment { number: plan.number, slot: Slot::CONTROL[1], transfer })
+    }
+
+    /// The bus for subframes without a plan.
+    pub fn bus(&self) -> Bus {
+        self.state.fdir.bus
+    }
+
+    /// The time that the next subframe 32 has to broadcast if it has no plan.
+    pub fn next_broadcast(&self) -> CucTime {
+        self.state.clock.announcement(self.next_over)
+    }
+
+    /// An asynchronous TC to insert at once. The next comes only when the subframe of this one is complete.
+    pub fn insertion(&mut self) -> Option<Transfer> {
+        let ((rt, channel), packet) = self.asynchronous.front()?;
+        self.asynchronous_from.take_if(|from| self.next_over >= *from)?;
+        let words = packing::message(packet, 0);
+        Some(plan::write(rt, subaddress::async_tc(channel), &words[..packing::size_of(packet).words()]))
+    }
+
+    /// The last [`insertion`](Self::insertion) went out on `bus`, in subframe `number`.
+    pub fn inserted(&mut self, number: u64, bus: Bus, outcome: Outcome<'_>) {
+        if self.asynchronous_from.is_some() {
+            return;
+        }
+        self.asynchronous_from = Some(number + 1);
+        let Some(((rt, _), packet)) = self.asynchronous.pop() else { return };
+        let result = outcome.good().map(|_| ()).ok_or(TcFailure::MessageFailed);
+        let counters = &mut self.state.terminals[rt].counters;
+        *(if result.is_ok() { &mut counters.async_tc_packets } else { &mut counters.tc_failed }) += 1;
+        self.state.notices.push(Notice::Telecommand { rt, header: packet.header(), result });
+        self.state.observe(rt, bus, outcome.conditions);
+    }
+
+    /// The card has failed its loop-back test. Not knowing on which message, the first live unit is sampled.
+    pub fn loop_back_failed(&mut self) {
+        let State { profile, fdir, terminals, .. } = &mut self.state;
+        let mut units = profile.units().iter().map(|unit| unit.rt());
+        let rt = units.find(|&rt| !fdir.dead.contains(rt)).unwrap_or(profile.units()[0].rt());
+        terminals[rt].counters.errors.add(Conditions::LOOP_BACK);
+        fdir.suspect(rt);
+    }
+}

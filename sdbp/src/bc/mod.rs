@@ -1,0 +1,53 @@
+//! The bus controller's side: a simulator of the spacecraft's CDMS.
+//!
+//! [`Machine`] is the protocol, [`Driver`] runs it on a card in the caller's thread, and [`Service`] does so in a
+//! thread of its own, behind calls that can block.
+
+mod clock;
+mod driver;
+mod events;
+mod fdir;
+mod machine;
+mod outcomes;
+mod plan;
+mod planner;
+mod report;
+mod request;
+mod service;
+mod state;
+mod telecommand;
+mod telemetry;
+mod terminal;
+
+use lib1553::Bus;
+use mil1553_ccsds::CucTime;
+
+pub use clock::{SystemClock, Tick, TickSource};
+pub use driver::Driver;
+pub use machine::{AsynchronousError, Machine};
+pub use plan::{Amendment, Conditions, Entry, Outcome, Plan};
+pub use report::{BusState, ErrorCounts, Notice, Reply, Source, TcFailure, UnitCounters, UnitState};
+pub use request::{Request, Ticket};
+pub use service::Service;
+
+/// The set-up of a bus controller.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// On-board time at the start of the first frame.
+    pub time: CucTime,
+    /// The bus to begin on.
+    pub bus: Bus,
+    /// Whether FDIR may move the traffic to bus B.
+    pub automatic_switch: bool,
+    /// TM packets and events that can wait for the user before acquisition pauses.
+    pub tm_queue: usize,
+    /// TCs that can wait for each terminal, and asynchronous TCs for all together. At least one can.
+    pub tc_queue: usize,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self { time: CucTime::default(), bus: Bus::A, automatic_switch: true, tm_queue: 256, tc_queue: 32 }
+    }
+}

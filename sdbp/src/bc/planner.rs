@@ -1,0 +1,234 @@
+//! Fills the slots of one subframe.
+
+use lib1553::{Destination, RtAddress, Transfer, WordCount};
+
+use super::plan::{self, Plan, Task};
+use super::state::State;
+use super::telemetry::Acquisition;
+use super::terminal::TerminalSet;
+use super::{events, telecommand};
+use crate::profile::Handshake;
+use crate::wire::{self, Channel, PacketSize, Slot, Subframe, TC_MESSAGES, TCS_PER_SUBFRAME, UnitStatus};
+use crate::wire::{packing, subaddress};
+
+/// Subframes from a poll to the transfer that it prepares: the one between is already with the card.
+pub(super) const POLL_LEAD: u64 = 2;
+/// Every unit is visited twice a second (requirement 1020), in the subframe that its address gives.
+const VISIT_PERIOD: u64 = Subframe::PER_FRAME / 2;
+/// A visit needs no poll of its own this soon after another.
+const RECENT_POLL: u64 = 8;
+/// Every third visit reads the unit's status, so that it falls in either half of the frame in turn.
+const VISITS_PER_STATUS: u64 = 3;
+/// The most packets that the subframes in flight can bring: for each of three, one TM packet and three events.
+pub(super) const PACKETS_IN_FLIGHT: usize = 12;
+
+impl State {
+    pub(super) fn fill(&mut self, plan: &mut Plan) {
+        let (number, subframe) = (plan.number, plan.subframe());
+        let owner = self.owner(number);
+        plan.put(Slot::SYNC, Task::Broadcast, plan::sync(subframe, owner));
+        if subframe == Subframe::TIME {
+            let words = wire::emit_time(self.clock.announcement(number));
+            plan.put(Slot::TIME, Task::Broadcast, plan::write(Destination::Broadcast, subaddress::TIME, &words));
+        }
+        if subframe.is_tc() {
+            self.plan_telecommands(plan);
+        } else if let Some(rt) = owner.filter(|_| self.has_room()) {
+            self.plan_acquisition(plan, rt);
+        }
+        self.plan_poll(plan);
+        self.visit(number);
+        self.plan_samples(plan);
+        // Neither the user nor the terminals can starve the other.
+        self.plan_request(plan);
+        self.plan_terminal_steps(plan);
+        while self.plan_request(plan) {}
+    }
+
+    /// While the user does not take packets, they are left in the terminals.
+    fn has_room(&self) -> bool {
+        self.received.room() >= PACKETS_IN_FLIGHT
+    }
+
+    fn owner(&self, number: u64) -> Option<RtAddress> {
+        self.profile_at(number).owner(number / Subframe::PER_FRAME, Subframe::of(number))
+    }
+
+    fn poll(&mut self, plan: &mut Plan, slot: Slot, rt: RtAddress, task: fn(RtAddress) -> Task) {
+        plan.put(slot, task(rt), plan::read_handshake(rt, subaddress::TM_CONTROL));
+        self.terminals[rt].polled_in = Some(plan.number);
+    }
+
+    fn plan_acquisition(&mut self, plan: &mut Plan, rt: RtAddress) {
+        let simplified = self.profile.handshake() == Handshake::Simplified;
+        let chosen = if simplified { Some(Acquisition::Simplified) } else { self.terminals[rt].telemetry.plan() };
+        let Some(acquisition) = chosen else { return };
+        plan.acquisition = Some((rt, acquisition));
+        let [before, confirmation, after] = Slot::CONTROL;
+        let confirm =
+            |request: wire::TmRequest| plan::write(rt, subaddress::TM_CONTROL, &request.confirmation().emit());
+        match acquisition {
+            Acquisition::Nominal(request, size) => {
+                read_packet(plan, rt, size);
+                self.poll(plan, before, rt, Task::ClosingPoll);
+                plan.put(confirmation, Task::TmConfirmation, confirm(request)).needs = Some(Slot::FIRST_DATA..=before);
+            }
+            Acquisition::Confirm(request) => {
+                plan.put(confirmation, Task::TmConfirmation, confirm(request));
+            }
+            Acquisition::Burst | Acquisition::Simplified => {
+                read_packet(plan, rt, PacketSize::MAX);
+                if acquisition == Acquisition::Burst {
+                    // The request that it echoes has not been polled yet.
+                    plan.put(confirmation, Task::TmConfirmation, confirm(wire::TmRequest::default())).reserved = true;
+                }
+                self.poll(plan, after, rt, Task::ClosingPoll);
+            }
+        }
+    }
+
+    /// Polls the owner of the subframe that the answer will be in time for.
+    fn plan_poll(&mut self, plan: &mut Plan) {
+        let target = plan.number + POLL_LEAD;
+        let Some(rt) = self.owner(target) else { return };
+        let terminal = &self.terminals[rt];
+        let simplified = self.profile_at(target).handshake() == Handshake::Simplified;
+        if simplified || terminal.telemetry.is_bursting() || terminal.polled_in == Some(plan.number) {
+            return;
+        }
+        // The later the slot, the more time the terminal has had to load its next packet.
+        if let Some(slot) = plan.free(Slot::COMMAND.into_iter().chain(Slot::CONTROL).rev()) {
+            self.poll(plan, slot, rt, Task::Poll);
+        }
+    }
+
+    fn plan_telecommands(&mut self, plan: &mut Plan) {
+        let mut places = 0..TCS_PER_SUBFRAME;
+        for rt in TerminalSet::ALL.after(self.last_commanded) {
+            if let Some(verdict) = self.terminals[rt].commander.expire() {
+                self.report(rt, verdict);
+            }
+            let terminal = &mut self.terminals[rt];
+            // A dead terminal's packet uses up its turns without taking a place from the others.
+            let is_dead = self.fdir.dead.contains(rt);
+            let Some(sendings) = terminal.commander.take_turn(!is_dead) else { continue };
+            terminal.counters.retries += u64::from(sendings > 0);
+            if let Some(place) = places.next() {
+                write_packet(plan, rt, &terminal.commander, place);
+            }
+            if places.is_empty() {
+                self.last_commanded = rt;
+                break;
+            }
+        }
+    }
+
+    fn visit(&mut self, number: u64) {
+        let Some(rt) = RtAddress::new((number % VISIT_PERIOD) as u8).ok().filter(|&rt| self.units.contains(rt)) else {
+            return;
+        };
+        let terminal = &mut self.terminals[rt];
+        if terminal.polled_in.is_none_or(|then| number > then + RECENT_POLL) {
+            terminal.poll_from.get_or_insert(number);
+        }
+        terminal.status_due |=
+            (number / VISIT_PERIOD).is_multiple_of(VISITS_PER_STATUS) && !self.fdir.dead.contains(rt);
+        self.busy.insert(rt);
+    }
+
+    fn plan_samples(&mut self, plan: &mut Plan) {
+        let mut slots = Slot::COMMAND.map(|slot| plan.free([slot])).into_iter().flatten();
+        if slots.clone().count() < lib1553::Bus::BOTH.len() {
+            return;
+        }
+        let wanted = |rt| self.units.contains(rt) || !self.terminals[rt].commander.queue.is_empty();
+        if let Some((rt, buses)) = self.fdir.next_round(plan.number, wanted) {
+            for (&bus, slot) in buses.iter().zip(&mut slots) {
+                plan.put(slot, Task::Sample(rt), plan::sample(rt)).bus = bus;
+            }
+        }
+    }
+
+    fn plan_request(&mut self, plan: &mut Plan) -> bool {
+        let next = plan.free(Slot::COMMAND).and_then(|slot| Some((slot, self.requests.pop_front()?)));
+        next.map(|(slot, (ticket, request))| plan.put(slot, Task::Request(ticket), request.0)).is_some()
+    }
+
+    fn plan_terminal_steps(&mut self, plan: &mut Plan) {
+        for rt in self.busy.after(self.last_served) {
+            while let Some(slot) = plan.free(Slot::COMMAND) {
+                if !self.plan_step(plan, slot, rt) {
+                    break;
+                }
+                self.last_served = rt;
+            }
+            if !self.terminals[rt].is_busy() {
+                self.busy.remove(rt);
+            }
+        }
+    }
+
+    /// Gives `slot` to the most urgent thing that `rt` has to do, if there is one.
+    fn plan_step(&mut self, plan: &mut Plan, slot: Slot, rt: RtAddress) -> bool {
+        let has_room = self.has_room();
+        let terminal = &mut self.terminals[rt];
+        if let Some((step, descriptor)) = terminal.commander.next_step(plan.number).zip(terminal.commander.descriptor())
+        {
+            match step {
+                telecommand::Step::Describe => plan.put(
+                    slot,
+                    Task::LateTcDescriptor(rt),
+                    plan::write(rt, subaddress::TC_CONTROL, &descriptor.emit()),
+                ),
+                _ => plan.put(slot, Task::TcConfirmation(rt), plan::read_handshake(rt, subaddress::TC_CONTROL)),
+            };
+            return true;
+        }
+        for (channel, receiver) in Channel::BOTH.into_iter().zip(&mut terminal.events) {
+            let subaddress = subaddress::event(channel);
+            match receiver.step {
+                events::Step::Read if has_room => {
+                    plan.put(slot, Task::EventRead(rt, channel), Transfer::rt_to_bc(rt, subaddress, WordCount::MAX))
+                }
+                events::Step::Acknowledge => {
+                    plan.put(slot, Task::EventAcknowledge(rt, channel), plan::write(rt, subaddress, &receiver.words))
+                }
+                _ => continue,
+            };
+            receiver.step = events::Step::InFlight;
+            return true;
+        }
+        let poll_due = terminal.poll_from.take_if(|from| plan.number >= *from).is_some();
+        if poll_due && terminal.polled_in != Some(plan.number) {
+            self.poll(plan, slot, rt, Task::Poll);
+        } else if std::mem::take(&mut terminal.status_due) {
+            let count = WordCount::of::<{ UnitStatus::WORDS as u8 }>();
+            plan.put(slot, Task::Status(rt), Transfer::rt_to_bc(rt, subaddress::UNIT, count));
+        } else {
+            return false;
+        }
+        true
+    }
+}
+
+fn read_packet(plan: &mut Plan, rt: RtAddress, size: PacketSize) {
+    for ((slot, subaddress), count) in Slot::data().zip(subaddress::tm_data()).zip(size.word_counts()) {
+        plan.put(slot, Task::TmData, Transfer::rt_to_bc(rt, subaddress, count));
+    }
+}
+
+/// Puts a terminal's oldest TC in one of the four places of a TC subframe. The fourth has no slot for its descriptor.
+fn write_packet(plan: &mut Plan, rt: RtAddress, commander: &telecommand::Commander, place: usize) {
+    let Some((packet, descriptor)) = commander.queue.front().zip(commander.descriptor()) else { return };
+    let slots = Slot::data().skip(place * TC_MESSAGES).take(descriptor.size.messages());
+    let messages = slots.clone().zip(subaddress::tc_data()).zip(descriptor.size.word_counts());
+    for (index, ((slot, subaddress), count)) in messages.enumerate() {
+        let words = packing::message(packet, index);
+        plan.put(slot, Task::TcData(rt), plan::write(rt, subaddress, &words[..count.into()]));
+    }
+    if let Some(&slot) = Slot::CONTROL.get(place) {
+        let transfer = plan::write(rt, subaddress::TC_CONTROL, &descriptor.emit());
+        let data = slots.clone().next().zip(slots.last());
+        plan.put(slot, Task::TcDescriptor(rt), transfer).needs = data.map(|(first, last)| first..=last);
+    }
+}

@@ -1,0 +1,63 @@
+//! The bus controller on a thread of its own.
+
+use std::time::Duration;
+
+use lib1553::{Error, RtAddress, Waker};
+use mil1553_ccsds::{Packet, QueueError, Wait};
+
+use super::{Driver, Machine, Notice, Source};
+use crate::hosted::{Drive, Hosted};
+
+impl Drive for Driver {
+    type Machine = Machine;
+
+    fn serve(&mut self, machine: &mut Machine) -> Result<(), Error> {
+        self.service(machine)
+    }
+
+    fn sleep(&mut self, timeout: Duration) -> Result<(), Error> {
+        self.idle(timeout)
+    }
+
+    fn waker(&self) -> Waker {
+        self.device().waker()
+    }
+}
+
+/// A bus controller that a thread keeps running until this is stopped or dropped. Any thread may use it.
+///
+/// It is for hardware and shared buses. Once the card has failed, calls give [`QueueError::Closed`], and
+/// [`stop`](Self::stop) gives the reason.
+pub struct Service(Hosted<Driver>);
+
+impl Service {
+    /// Starts the thread.
+    pub fn spawn(driver: Driver, machine: Machine) -> std::io::Result<Self> {
+        Hosted::spawn("sdbp-bc", driver, machine).map(Self)
+    }
+
+    /// Queues a TC, waiting for room if need be.
+    pub fn send(&self, rt: RtAddress, packet: Packet<'_>, wait: Wait) -> Result<(), QueueError> {
+        self.0.send(wait, |machine| machine.send(rt, packet))
+    }
+
+    /// Moves the oldest TM packet or event into `buffer`.
+    pub fn receive<'a>(&self, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<(Source, Packet<'a>), QueueError> {
+        self.0.receive(buffer, wait, Machine::receive)
+    }
+
+    /// The oldest notice.
+    pub fn notice(&self, wait: Wait) -> Result<Notice, QueueError> {
+        self.0.retry(wait, |machine| machine.notice().ok_or(QueueError::Empty))
+    }
+
+    /// Everything else that the machine can do. The card is not served meanwhile, so `work` should be short.
+    pub fn with<T>(&self, work: impl FnOnce(&mut Machine) -> T) -> T {
+        self.0.with(work)
+    }
+
+    /// Ends the thread and closes the card, or gives the error that ended it before.
+    pub fn stop(self) -> Result<(), Error> {
+        self.0.stop()
+    }
+}

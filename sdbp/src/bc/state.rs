@@ -1,0 +1,81 @@
+//! What the planner and the outcomes of subframes work on.
+
+use std::collections::VecDeque;
+
+use lib1553::RtAddress;
+
+use super::clock::Clock;
+use super::fdir::Fdir;
+use super::planner::PACKETS_IN_FLIGHT;
+use super::terminal::{TerminalSet, Terminals};
+use super::{Config, Notice, Request, Source, Ticket};
+use crate::Profile;
+use crate::mailbox::{Mailbox, Notices};
+use crate::wire::{MAX_TM_OCTETS, Subframe};
+
+/// Requests that can wait: two seconds' worth at one a subframe.
+pub(super) const REQUEST_QUEUE: usize = 128;
+
+#[derive(Debug)]
+pub(super) struct State {
+    pub profile: Profile,
+    /// A profile that has been asked for, and the frame from which it counts.
+    pub next_profile: Option<(u64, Profile)>,
+    pub units: TerminalSet,
+    pub terminals: Terminals,
+    /// Terminals that may want a command slot, and whose turn was last there and in a TC subframe.
+    pub busy: TerminalSet,
+    pub last_served: RtAddress,
+    pub last_commanded: RtAddress,
+    pub requests: VecDeque<(Ticket, Request)>,
+    pub fdir: Fdir,
+    pub clock: Clock,
+    /// The TM packet that is being put together.
+    pub packet: [u8; MAX_TM_OCTETS],
+    pub received: Mailbox<Source>,
+    pub notices: Notices<Notice>,
+    pub late_subframes: u64,
+}
+
+fn addresses(profile: &Profile) -> TerminalSet {
+    profile.units().iter().map(|unit| unit.rt()).collect()
+}
+
+impl State {
+    pub fn new(profile: Profile, config: &Config) -> Self {
+        Self {
+            units: addresses(&profile),
+            profile,
+            next_profile: None,
+            terminals: Terminals::new(config.tc_queue.max(1)),
+            busy: TerminalSet::EMPTY,
+            last_served: RtAddress::MAX,
+            last_commanded: RtAddress::MAX,
+            // Those of a cancelled subframe come back.
+            requests: VecDeque::with_capacity(2 * REQUEST_QUEUE),
+            fdir: Fdir::new(config.bus, config.automatic_switch),
+            clock: Clock::new(config.time),
+            packet: [0; MAX_TM_OCTETS],
+            received: Mailbox::new(config.tm_queue.saturating_add(PACKETS_IN_FLIGHT), MAX_TM_OCTETS),
+            notices: Notices::new(),
+            late_subframes: 0,
+        }
+    }
+
+    /// The profile that subframe `number` will run under.
+    pub fn profile_at(&self, number: u64) -> &Profile {
+        match &self.next_profile {
+            Some((frame, profile)) if number / Subframe::PER_FRAME >= *frame => profile,
+            _ => &self.profile,
+        }
+    }
+
+    /// Puts the next profile in force, if subframe `number` falls under it.
+    pub fn switch_if_due(&mut self, number: u64) {
+        let now = number / Subframe::PER_FRAME;
+        if let Some((frame, profile)) = self.next_profile.take_if(|(frame, _)| now >= *frame) {
+            (self.units, self.profile) = (addresses(&profile), profile);
+            self.notices.push(Notice::ProfileSwitched { frame });
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Runs a terminal's state machine on a card.
+
+use std::time::Duration;
+
+use lib1553::rt::{self, Event, RemoteTerminal};
+use lib1553::{Device, Direction, Error, HardwareFault, ModeCode, RtAddress, Subaddress};
+
+use super::{Access, Buffers, Machine};
+use crate::wire::{MODE_CODES, subaddress};
+
+/// Events and rounds of one service. More cannot be waiting, so only a broken card reaches this.
+const MAX_STEPS: usize = 4096;
+
+/// A card that answers for a [`Machine`]. It allocates nothing after [`new`](Self::new).
+///
+/// Call [`service`](Self::service) and [`idle`](Self::idle) in turn, and use the machine between them.
+#[derive(Debug)]
+pub struct Driver {
+    terminal: RemoteTerminal,
+}
+
+impl Driver {
+    /// Resets the card and starts to answer at `rt`. The machine that goes with it has to be new too.
+    pub fn new(device: impl Into<Device>, rt: RtAddress) -> Result<Self, Error> {
+        let mut config = rt::Config::new(rt).mode_codes(MODE_CODES).quiet(Direction::Receive, Subaddress::WRAP_AROUND);
+        // Interrupts only where the machine has something to do.
+        for subaddress in Subaddress::all().filter(|sa| ![subaddress::TM_CONTROL, subaddress::FIRST_DATA].contains(sa))
+        {
+            config = config.quiet(Direction::Transmit, subaddress);
+        }
+        for code in MODE_CODES.into_iter().filter(|&code| !is_sync(code)) {
+            config = config.quiet_mode_code(code);
+        }
+        Ok(Self { terminal: RemoteTerminal::new(device, &config)? })
+    }
+
+    /// The card, for its clock, health and waker.
+    pub fn device(&self) -> &Device {
+        self.terminal.device()
+    }
+
+    /// Tells `machine` what has happened, loads what it wants sent, and gives the card's clock.
+    pub fn service(&mut self, machine: &mut Machine) -> Result<Duration, Error> {
+        let mut now = self.device().now();
+        for _ in 0..MAX_STEPS {
+            match self.terminal.poll() {
+                Ok(Some(event)) => access(&event).into_iter().for_each(|access| machine.handle(access, now)),
+                Ok(None) if machine.flush(now, &mut self.terminal)? => break,
+                Ok(None) => now = self.device().now(),
+                // It is counted in the card's health, and the other bus may still work.
+                Err(Error::Hardware { fault: HardwareFault::Wrap, .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(now)
+    }
+
+    /// Sleeps until the card may need service, for at most `timeout`.
+    pub fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
+        self.terminal.idle(timeout)
+    }
+
+    /// Stops answering and gives the card back.
+    pub fn stop(self) -> Result<Device, Error> {
+        self.terminal.stop()
+    }
+}
+
+fn is_sync(code: ModeCode) -> bool {
+    matches!(code, ModeCode::SYNCHRONIZE | ModeCode::SYNCHRONIZE_WITH_DATA)
+}
+
+fn access(event: &Event) -> Option<Access<'_>> {
+    match event {
+        Event::Mode(command) if is_sync(command.code) => Some(Access::Sync(command.data)),
+        Event::Received(message) => Some(Access::Received {
+            subaddress: message.subaddress,
+            broadcast: message.broadcast,
+            words: &message.data,
+        }),
+        Event::Transmitted(subaddress) => Some(Access::Transmitted(*subaddress)),
+        Event::Lost(_) | Event::LogOverrun => Some(Access::Overrun),
+        _ => None,
+    }
+}
+
+impl Buffers for RemoteTerminal {
+    type Error = Error;
+
+    fn write(&mut self, subaddress: Subaddress, words: &[u16]) -> Result<(), Error> {
+        self.set_data(subaddress, words)
+    }
+}

@@ -1,0 +1,252 @@
+//! The terminal's state machine.
+
+use std::time::Duration;
+
+use lib1553::{Data, Subaddress, ValueError};
+use mil1553_ccsds::{CucTime, Packet, QueueError};
+
+use super::clock::Clock;
+use super::events::EventSender;
+use super::telecommand::Receiver;
+use super::telemetry::Sender;
+use super::{Access, Buffers, Config, Counters, Mode, Notice, Route};
+use crate::mailbox::{Mailbox, Notices};
+use crate::wire::{self, Channel, MAX_SHORT_OCTETS, MAX_TC_OCTETS, MESSAGE_WORDS, Subframe, SyncWord, TmRequest};
+use crate::wire::{UnitStatus, packing, subaddress};
+
+/// The protocol of one remote terminal, without I/O. A [`Driver`](super::Driver) runs it on a card.
+///
+/// To run it on anything else: pass each access to [`handle`](Self::handle) in bus order, call
+/// [`flush`](Self::flush), and repeat both until that returns `true`.
+#[derive(Debug)]
+pub struct Machine {
+    telemetry: Sender,
+    events: [EventSender; 2],
+    telecommands: Receiver,
+    clock: Clock,
+    received: Mailbox<Route>,
+    notices: Notices<Notice>,
+    counters: Counters,
+    /// [`UnitStatus`], then the unit's own words.
+    status: [u16; MESSAGE_WORDS],
+    status_words: usize,
+    status_due: bool,
+    time_due: bool,
+    low_level_status: Option<Data>,
+    /// Whether accesses may be out of order. Whatever depends on order is then left for the bus controller to repeat.
+    disordered: bool,
+}
+
+impl Machine {
+    /// A terminal just after its reset. All its memory is taken here.
+    pub fn new(config: &Config) -> Self {
+        Self {
+            telemetry: Sender::new(config.mode, config.tm_queue.max(1)),
+            events: Channel::BOTH.map(|channel| EventSender::new(channel, config.event_queue.max(1))),
+            telecommands: Receiver::new(),
+            clock: Clock::default(),
+            received: Mailbox::new(config.tc_queue.max(1), MAX_TC_OCTETS),
+            notices: Notices::new(),
+            counters: Counters::default(),
+            status: [0; MESSAGE_WORDS],
+            status_words: UnitStatus::WORDS,
+            status_due: true,
+            time_due: true,
+            low_level_status: None,
+            disordered: false,
+        }
+    }
+
+    /// Queues a TM packet of at most 1,024 octets.
+    pub fn send(&mut self, packet: Packet<'_>) -> Result<(), QueueError> {
+        self.telemetry.queue.push(packet)
+    }
+
+    /// Queues an event of at most 64 octets. Each channel keeps its own order.
+    pub fn send_event(&mut self, channel: Channel, packet: Packet<'_>) -> Result<(), QueueError> {
+        self.events[channel.index()].queue.push(packet)
+    }
+
+    /// The oldest TC. While these are not taken, further scheduled ones are not confirmed.
+    pub fn receive(&mut self) -> Option<(Route, Packet<'_>)> {
+        self.received.pop()
+    }
+
+    /// The oldest notice.
+    pub fn notice(&mut self) -> Option<Notice> {
+        self.notices.pop()
+    }
+
+    /// TM packets that the bus controller has not taken yet.
+    pub fn tm_waiting(&self) -> usize {
+        self.telemetry.queue.len()
+    }
+
+    /// How many more TM packets [`send`](Self::send) would accept.
+    pub fn tm_room(&self) -> usize {
+        self.telemetry.queue.capacity() - self.tm_waiting()
+    }
+
+    /// Events of both channels that the bus controller has not acknowledged yet.
+    pub fn events_waiting(&self) -> usize {
+        self.events.iter().map(|sender| sender.queue.len()).sum()
+    }
+
+    /// Changes the mode from the next packet on.
+    pub fn set_mode(&mut self, mode: Mode) {
+        self.telemetry.set_mode(mode);
+    }
+
+    /// Sets the unit's own words of subaddress 1T: at most 28, after those of [`UnitStatus`].
+    pub fn set_unit_status(&mut self, words: &[u16]) -> Result<(), ValueError> {
+        let own = &mut self.status[UnitStatus::WORDS..];
+        let (used, rest) =
+            own.split_at_mut_checked(words.len()).ok_or(ValueError::Format("unit status has room for 28 words"))?;
+        used.copy_from_slice(words);
+        rest.fill(0);
+        self.status_words = self.status_words.max(UnitStatus::WORDS + words.len());
+        self.status_due = true;
+        Ok(())
+    }
+
+    /// Sets the words of subaddress 28T, the status of the last low-level command.
+    pub fn set_low_level_status(&mut self, words: Data) {
+        self.low_level_status = Some(words);
+    }
+
+    /// The subframe counter, once a sync has come.
+    pub fn subframe(&self) -> Option<Subframe> {
+        self.clock.subframe
+    }
+
+    /// On-board time when the card's clock reads `now`. Until the first time broadcast it counts from the reset.
+    pub fn time(&self, now: Duration) -> CucTime {
+        self.clock.time(now)
+    }
+
+    /// Whether a time broadcast has set the clock.
+    pub fn is_time_set(&self) -> bool {
+        self.clock.is_set
+    }
+
+    /// The totals since the reset.
+    pub fn counters(&self) -> Counters {
+        Counters {
+            tm_packets: self.telemetry.sent,
+            tm_octets: self.telemetry.sent_octets,
+            events: self.events.iter().map(|sender| sender.sent).sum(),
+            notices_dropped: self.notices.dropped,
+            ..self.counters
+        }
+    }
+
+    /// Takes note of one valid message, of which the host learns at `now`.
+    pub fn handle(&mut self, access: Access<'_>, now: Duration) {
+        match access {
+            Access::Sync(_) | Access::Transmitted(_) if self.disordered => {}
+            Access::Sync(word) => self.sync(word.map_or(Subframe::FIRST, |word| SyncWord::parse(word).subframe), now),
+            Access::Received { subaddress, broadcast, words } => self.received(subaddress, broadcast, words, now),
+            Access::Transmitted(subaddress::TM_CONTROL) => self.telemetry.polled(now),
+            Access::Transmitted(subaddress::FIRST_DATA) => self.telemetry.first_message_read(now),
+            Access::Transmitted(_) => {}
+            Access::Overrun => {
+                self.counters.overruns += u64::from(!std::mem::replace(&mut self.disordered, true));
+                self.clock.excuse_gap();
+            }
+        }
+    }
+
+    fn sync(&mut self, subframe: Subframe, now: Duration) {
+        let step = self.clock.sync(subframe, now);
+        if let Some(expected) = step.expected {
+            self.counters.missed_syncs += u64::from(subframe.get().wrapping_sub(expected.get())) % Subframe::PER_FRAME;
+            self.notices.push(Notice::MissedSync { expected, found: subframe });
+        }
+        if step.was_set {
+            self.notices.push(Notice::TimeSet(self.clock.frame_time()));
+        }
+        self.time_due |= step.new_frame;
+        self.status_due = true;
+        self.telemetry.synchronised();
+    }
+
+    fn received(&mut self, to: Subaddress, broadcast: bool, words: &[u16], now: Duration) {
+        let channel = |of: fn(Channel) -> Subaddress| Channel::BOTH.into_iter().find(|&channel| of(channel) == to);
+        let data = || Data::new(words).unwrap_or_default();
+        if to == subaddress::TIME {
+            wire::parse_time(words)
+                .filter(|_| !self.disordered)
+                .into_iter()
+                .for_each(|time| self.clock.broadcast(time));
+        } else if let Some(channel) = channel(subaddress::async_tc) {
+            self.asynchronous(channel, words);
+        } else if to == subaddress::UNIT {
+            self.notices.push(Notice::UnitControl(data()));
+        } else if to == subaddress::LOW_LEVEL {
+            self.notices.push(Notice::LowLevelCommand(data()));
+        } else if broadcast {
+            // No handshake is ever broadcast.
+            self.notices.push(Notice::Data { subaddress: to, broadcast, words: data() });
+        } else if to == subaddress::TM_CONTROL {
+            words.try_into().into_iter().for_each(|words| self.telemetry.confirmed(TmRequest::parse(words)));
+        } else if to == subaddress::TC_CONTROL {
+            if !self.disordered {
+                self.telecommands.descriptor(words, &mut self.received, &mut self.counters);
+            }
+        } else if let Some(index) = subaddress::tc_data().position(|subaddress| subaddress == to) {
+            self.telecommands.data(index, words);
+        } else if let Some(channel) = channel(subaddress::event) {
+            self.events[channel.index()].acknowledged(words, now);
+        } else if to != Subaddress::WRAP_AROUND {
+            self.notices.push(Notice::Data { subaddress: to, broadcast, words: data() });
+        }
+    }
+
+    fn asynchronous(&mut self, channel: Channel, words: &[u16]) {
+        let mut buffer = [0; MAX_SHORT_OCTETS];
+        match packing::short(words, &mut buffer).map(|packet| self.received.push(Route::Asynchronous(channel), packet))
+        {
+            Some(Ok(())) => self.counters.async_tc_packets += 1,
+            _ => self.counters.tc_rejected += 1,
+        }
+    }
+
+    /// Brings the transmit buffers up to date, after every access so far has been handled.
+    ///
+    /// `false` asks for another round: the machine has to know which accesses came before its writes.
+    pub fn flush<B: Buffers>(&mut self, now: Duration, buffers: &mut B) -> Result<bool, B::Error> {
+        if std::mem::take(&mut self.disordered) {
+            self.telecommands.forget_data();
+        }
+        self.telemetry.settle(now);
+        for sender in &mut self.events {
+            sender.flush(now, buffers)?;
+        }
+        self.telemetry.set_events(self.events.each_ref().map(EventSender::is_raised));
+        self.telemetry.flush(buffers)?;
+        self.telecommands.flush(&mut self.received, &mut self.counters, buffers)?;
+        if std::mem::take(&mut self.status_due) {
+            let status = self.unit_status().emit();
+            self.status[..status.len()].copy_from_slice(&status);
+            buffers.write(subaddress::UNIT, &self.status[..self.status_words])?;
+        }
+        if std::mem::take(&mut self.time_due) {
+            buffers.write(subaddress::TIME, &wire::emit_time(self.clock.frame_time()))?;
+        }
+        if let Some(words) = self.low_level_status.take() {
+            buffers.write(subaddress::LOW_LEVEL, &words)?;
+        }
+        Ok(self.telemetry.is_settled())
+    }
+
+    fn unit_status(&self) -> UnitStatus {
+        UnitStatus {
+            subframe: self.clock.subframe.unwrap_or_default(),
+            synchronised: self.clock.subframe.is_some(),
+            time_set: self.clock.is_set,
+            burst: self.telemetry.mode() == Mode::Burst,
+            missed_syncs: self.counters.missed_syncs as u16,
+            tm_waiting: self.tm_waiting().try_into().unwrap_or(u16::MAX),
+        }
+    }
+}

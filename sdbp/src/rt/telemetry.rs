@@ -1,0 +1,204 @@
+//! The terminal's side of TM packet transfer (4.6.4).
+//!
+//! In nominal mode the buffers change only after a confirmation, so the host may be as late as it likes.
+//!
+//! In burst and simplified mode the bus controller reads without asking, and a late host would hand it the old
+//! packet again, or parts of two. So subaddress 11T is zeroed as soon as it has been read, the other buffers are
+//! touched only once that read is known to be over, and 11T is loaded last. Whatever the host's timing, a read that
+//! begins with a packet header gets that whole packet; one that begins with zeros is thrown away and repeated.
+
+use std::time::Duration;
+
+use lib1553::WORD_TIME;
+use mil1553_ccsds::Queue;
+
+use super::{Buffers, Mode};
+use crate::wire::{FlowControl, MAX_TM_OCTETS, MESSAGE_WORDS, PacketSize, TmCount, TmRequest, packing, subaddress};
+
+/// Words of a message besides its data: command and status.
+const FRAMING_WORDS: u32 = 2;
+const REQUEST_WORDS: u32 = 2;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum State {
+    /// The buffers may be loaded.
+    Free,
+    /// The buffers hold the oldest packet.
+    Loaded,
+    /// That packet has been confirmed, or read if no confirmation is due.
+    Taken,
+    /// 11T is zero, but the rest of the last packet may still be on its way.
+    Withdrawn,
+}
+
+/// The oldest packet, from the moment that it has a count.
+#[derive(Debug, Clone, Copy)]
+struct Offer {
+    mode: Mode,
+    size: PacketSize,
+    /// Whether the bus controller can tell which packet it reads.
+    known: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Sender {
+    pub queue: Queue,
+    pub sent: u64,
+    pub sent_octets: u64,
+    mode: Mode,
+    state: State,
+    offer: Option<Offer>,
+    next_count: TmCount,
+    /// What 10T is to hold, and what it does hold.
+    request: TmRequest,
+    written: TmRequest,
+    /// When the last step was surely on the card. `None` while reports of older accesses may still come in.
+    settled_at: Option<Duration>,
+}
+
+impl Sender {
+    pub fn new(mode: Mode, capacity: usize) -> Self {
+        Self {
+            queue: Queue::new(capacity, MAX_TM_OCTETS),
+            sent: 0,
+            sent_octets: 0,
+            mode,
+            state: State::Free,
+            offer: None,
+            next_count: TmCount::AFTER_RESET,
+            request: TmRequest::default(),
+            written: TmRequest::default(),
+            settled_at: Some(Duration::ZERO),
+        }
+    }
+
+    pub fn mode(&self) -> Mode {
+        self.mode
+    }
+
+    pub fn set_mode(&mut self, mode: Mode) {
+        self.mode = mode;
+        // Under the simplified handshake, the confirmation that a nominal packet waits for would never come.
+        if let (Mode::Simplified, Some(offer @ Offer { mode: Mode::Nominal, .. })) = (mode, &mut self.offer) {
+            *offer = Offer { mode, known: true, ..*offer };
+        }
+    }
+
+    pub fn set_events(&mut self, events: [bool; 2]) {
+        self.request.events = events;
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.settled_at.is_some()
+    }
+
+    pub fn settle(&mut self, now: Duration) {
+        self.settled_at.get_or_insert(now);
+    }
+
+    /// Whether a message of `data_words` that is reported `now` can have begun after the last step.
+    fn is_fresh(&self, now: Duration, data_words: u32) -> bool {
+        self.settled_at.is_some_and(|then| now >= then + WORD_TIME * (data_words + FRAMING_WORDS))
+    }
+
+    pub fn confirmed(&mut self, confirmation: TmRequest) {
+        let expected = (FlowControl::Finished, self.request.size, self.request.count);
+        let is_nominal = self.state == State::Loaded && self.offer.is_some_and(|offer| offer.mode == Mode::Nominal);
+        if is_nominal && (confirmation.flow, confirmation.size, confirmation.count) == expected {
+            self.state = State::Taken;
+        }
+    }
+
+    pub fn polled(&mut self, now: Duration) {
+        if self.is_fresh(now, REQUEST_WORDS) {
+            if let Some(offer) = &mut self.offer {
+                offer.known = true;
+            }
+            if self.state == State::Withdrawn {
+                self.state = State::Free;
+            }
+        }
+    }
+
+    pub fn first_message_read(&mut self, now: Duration) {
+        let streams = self.offer.is_some_and(|offer| offer.mode != Mode::Nominal && offer.known);
+        if streams && self.state == State::Loaded && self.is_fresh(now, MESSAGE_WORDS as u32) {
+            self.state = State::Taken;
+        }
+    }
+
+    pub fn synchronised(&mut self) {
+        // In burst mode only a poll will do: the next packet must not be read under the last one's request.
+        if self.state == State::Withdrawn && self.mode == Mode::Simplified && self.offer.is_none() && self.is_settled()
+        {
+            self.state = State::Free;
+        }
+    }
+
+    pub fn flush<B: Buffers>(&mut self, buffers: &mut B) -> Result<(), B::Error> {
+        if self.state == State::Taken {
+            self.retire(buffers)?;
+        }
+        match (self.state, self.offer) {
+            (State::Withdrawn, None) if self.mode == Mode::Simplified => {}
+            (State::Withdrawn, None) if self.mode == Mode::Burst && !self.queue.is_empty() => self.announce(),
+            (State::Free, _) if !self.queue.is_empty() => self.load(buffers)?,
+            (_, None) => self.go_idle(),
+            _ => {}
+        }
+        self.write_request(buffers)
+    }
+
+    fn retire<B: Buffers>(&mut self, buffers: &mut B) -> Result<(), B::Error> {
+        self.sent += 1;
+        self.sent_octets += self.queue.pop().map_or(0, |packet| packet.octets().len() as u64);
+        if self.offer.take().is_some_and(|offer| offer.mode == Mode::Nominal) {
+            // A bus controller that is reading again sees by the request that the buffers are changing.
+            self.state = State::Free;
+            self.go_idle();
+            self.write_request(buffers)
+        } else {
+            (self.state, self.settled_at) = (State::Withdrawn, None);
+            buffers.write(subaddress::FIRST_DATA, &[0; MESSAGE_WORDS])
+        }
+    }
+
+    fn go_idle(&mut self) {
+        self.request = TmRequest { events: self.request.events, count: self.request.count, ..TmRequest::default() };
+    }
+
+    /// Gives the oldest packet its count. The request reaches the card later.
+    fn announce(&mut self) {
+        let Some(size) = self.queue.front().map(packing::size_of) else { return };
+        self.offer = Some(Offer { mode: self.mode, size, known: self.mode == Mode::Simplified });
+        let (burst, count) = (self.mode == Mode::Burst, self.next_count);
+        self.request = TmRequest { size: Some(size), burst, flow: FlowControl::Pending, count, ..self.request };
+        self.next_count = count.next();
+        self.settled_at = None;
+    }
+
+    fn load<B: Buffers>(&mut self, buffers: &mut B) -> Result<(), B::Error> {
+        if self.offer.is_none() {
+            self.announce();
+        }
+        let (Some(offer), Some(packet)) = (self.offer, self.queue.front()) else { return Ok(()) };
+        for (index, subaddress) in subaddress::tm_data().enumerate().take(offer.size.messages()).skip(1) {
+            buffers.write(subaddress, &packing::message(packet, index))?;
+        }
+        let first = packing::message(packet, 0);
+        if offer.mode == Mode::Simplified {
+            // Here the request is read after the data, and must not lag behind it.
+            self.write_request(buffers)?;
+        }
+        (self.state, self.settled_at) = (State::Loaded, None);
+        buffers.write(subaddress::FIRST_DATA, &first)
+    }
+
+    fn write_request<B: Buffers>(&mut self, buffers: &mut B) -> Result<(), B::Error> {
+        if self.request != self.written {
+            buffers.write(subaddress::TM_CONTROL, &self.request.emit())?;
+            self.written = self.request;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,320 @@
+//! A bus controller and its terminals, each on a mock card of one virtual bus.
+
+use std::time::Duration;
+
+use lib1553::mock::{CardId, Hosts, VirtualBus};
+use lib1553::{Error, RtAddress};
+use mil1553_ccsds::{Ledger, Packet, QueueError, Tally};
+
+use super::{Ground, Instrument, Traffic};
+use crate::profile::{Profile, Unit};
+use crate::wire::Channel;
+use crate::{bc, rt};
+
+/// More packets than the queues of one stream can hold.
+const LEDGER_WINDOW: usize = 512;
+
+/// The conditions of a [`Simulation`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Options {
+    /// The seed of load, word errors and stalls.
+    pub seed: u64,
+    /// The share of words that are damaged.
+    pub word_error_rate: f64,
+    /// Each host stalls for up to this long, about once a second.
+    pub stall: Duration,
+    /// Whether the units make TM and events. If not, the only TM is that given to [`Simulation::send_tm`].
+    pub generate_tm: bool,
+    /// Whether TCs are made. If not, the only ones are those given to [`Simulation::send_tc`].
+    pub generate_tc: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { seed: 0, word_error_rate: 0.0, stall: Duration::ZERO, generate_tm: true, generate_tc: true }
+    }
+}
+
+/// Something that has reached its user.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Delivery<'a> {
+    /// A TM packet or event, at the bus controller.
+    Telemetry(bc::Source, Packet<'a>),
+    /// A TC, at this terminal.
+    Telecommand(RtAddress, rt::Route, Packet<'a>),
+    /// A notice of the bus controller.
+    Controller(bc::Notice),
+    /// A notice of this terminal.
+    Terminal(RtAddress, rt::Notice),
+}
+
+/// What a comparison of everything that arrived with everything that was sent has found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub struct Totals {
+    /// TM packets.
+    pub tm: Tally,
+    /// Events.
+    pub events: Tally,
+    /// Scheduled TCs.
+    pub tc: Tally,
+    /// Packets and events that the load made faster than they could be queued. They do not count as sent.
+    pub overflows: u64,
+}
+
+impl Totals {
+    fn plus(self, other: Self) -> Self {
+        let overflows = self.overflows + other.overflows;
+        Self { tm: self.tm + other.tm, events: self.events + other.events, tc: self.tc + other.tc, overflows }
+    }
+}
+
+struct Station {
+    rt: RtAddress,
+    config: rt::Config,
+    machine: rt::Machine,
+    /// None while the unit is switched off.
+    card: Option<(CardId, rt::Driver)>,
+    instrument: Instrument,
+    tm: Ledger,
+    events: [Ledger; 2],
+    tc: Ledger,
+}
+
+/// A whole spacecraft in virtual time. The same profile and options give the same words on the bus.
+///
+/// ```
+/// use std::time::Duration;
+/// use sdbp::Profile;
+/// use sdbp::testbed::{Options, Simulation};
+///
+/// let mut spacecraft = Simulation::new(Profile::built_in("max").unwrap(), &Options::default())?;
+/// spacecraft.run_until(Duration::from_secs(2), |_| {})?;
+/// assert!(spacecraft.totals().tm.delivered > 100 && spacecraft.totals().tm.is_clean());
+/// # Ok::<(), lib1553::Error>(())
+/// ```
+pub struct Simulation {
+    bus: VirtualBus,
+    hosts: Hosts,
+    options: Options,
+    controller: bc::Machine,
+    /// None only during a restart.
+    card: Option<(CardId, bc::Driver)>,
+    ground: Ground,
+    stations: Vec<Station>,
+}
+
+impl Simulation {
+    /// Starts a bus controller, and a terminal for every unit of `profile` that is simulated.
+    pub fn new(profile: Profile, options: &Options) -> Result<Self, Error> {
+        let bus = VirtualBus::new();
+        bus.set_word_error_rate(options.word_error_rate, options.seed);
+        let mut simulation = Self {
+            hosts: Hosts::new(&bus).with_stalls(options.stall, options.seed),
+            bus,
+            options: options.clone(),
+            controller: bc::Machine::new(profile.clone(), &bc::Config::default()),
+            card: None,
+            ground: Ground::new(options.seed),
+            stations: Vec::new(),
+        };
+        simulation.follow(&profile)?;
+        simulation.restart_controller()?;
+        Ok(simulation)
+    }
+
+    /// The bus, for taps, monitors and faults. Only [`run_until`](Self::run_until) serves the hosts.
+    pub fn bus(&self) -> &VirtualBus {
+        &self.bus
+    }
+
+    /// The bus controller.
+    pub fn controller(&self) -> &bc::Machine {
+        &self.controller
+    }
+
+    /// The bus controller, to be commanded. Its host runs next.
+    pub fn controller_mut(&mut self) -> &mut bc::Machine {
+        self.card.iter().for_each(|(card, _)| self.hosts.wake_at(*card, Duration::ZERO));
+        &mut self.controller
+    }
+
+    /// The simulated terminal at `rt`. Packets queued here directly count as corrupt, as no ledger has seen them.
+    pub fn terminal_mut(&mut self, rt: RtAddress) -> Option<&mut rt::Machine> {
+        station(&mut self.stations, rt).map(|station| &mut station.machine)
+    }
+
+    /// Queues a TM packet in the terminal at `rt`.
+    pub fn send_tm(&mut self, rt: RtAddress, packet: Packet<'_>) -> Result<(), QueueError> {
+        let station = station(&mut self.stations, rt).ok_or(QueueError::Closed)?;
+        station.machine.send(packet).map(|()| station.tm.sent(packet.octets()))
+    }
+
+    /// Queues an event in the terminal at `rt`.
+    pub fn send_event(&mut self, rt: RtAddress, channel: Channel, packet: Packet<'_>) -> Result<(), QueueError> {
+        let station = station(&mut self.stations, rt).ok_or(QueueError::Closed)?;
+        station.machine.send_event(channel, packet).map(|()| station.events[channel.index()].sent(packet.octets()))
+    }
+
+    /// Queues a TC for `rt` in the bus controller.
+    pub fn send_tc(&mut self, rt: RtAddress, packet: Packet<'_>) -> Result<(), QueueError> {
+        self.controller.send(rt, packet)?;
+        station(&mut self.stations, rt).into_iter().for_each(|station| station.tc.sent(packet.octets()));
+        Ok(())
+    }
+
+    /// Switches the bus controller to `profile` and commands the units into its modes. Gives its first frame.
+    pub fn switch_profile(&mut self, profile: Profile) -> Result<u64, Error> {
+        self.follow(&profile)?;
+        Ok(self.controller.switch_profile(profile))
+    }
+
+    /// Makes no more load, so that what is on its way can arrive.
+    pub fn stop_load(&mut self) {
+        (self.options.generate_tm, self.options.generate_tc) = (false, false);
+        self.stations.iter_mut().for_each(|station| station.instrument.mute());
+    }
+
+    /// Takes the terminal at `rt` off the bus. It forgets its queues and counts.
+    pub fn switch_off(&mut self, rt: RtAddress) {
+        if let Some(station) = station(&mut self.stations, rt) {
+            (station.card, station.machine) = (None, rt::Machine::new(&station.config));
+        }
+    }
+
+    /// Switches the terminal at `rt` off and on again.
+    pub fn reset_terminal(&mut self, rt: RtAddress) -> Result<(), Error> {
+        self.switch_off(rt);
+        if let Some(station) = station(&mut self.stations, rt) {
+            let card = self.bus.card()?;
+            self.hosts.wake_at(card.id(), Duration::ZERO);
+            station.card = Some((card.id(), rt::Driver::new(card, rt)?));
+        }
+        Ok(())
+    }
+
+    /// Replaces the bus controller with a new one, which knows nothing but the profile.
+    pub fn restart_controller(&mut self) -> Result<(), Error> {
+        self.card = None;
+        self.controller = bc::Machine::new(self.controller.profile().clone(), &bc::Config::default());
+        let card = self.bus.card()?;
+        self.hosts.wake_at(card.id(), Duration::ZERO);
+        self.card = Some((card.id(), bc::Driver::new(card, &self.controller)?));
+        Ok(())
+    }
+
+    /// TM packets and events that wait in the terminals.
+    pub fn tm_waiting(&self) -> usize {
+        self.stations.iter().map(|station| station.machine.tm_waiting() + station.machine.events_waiting()).sum()
+    }
+
+    /// The comparison for one unit.
+    pub fn unit_totals(&self, rt: RtAddress) -> Totals {
+        self.stations.iter().find(|station| station.rt == rt).map(Station::totals).unwrap_or_default()
+    }
+
+    /// The comparison for all units.
+    pub fn totals(&self) -> Totals {
+        self.stations.iter().map(Station::totals).fold(Totals::default(), Totals::plus)
+    }
+
+    /// Runs bus and hosts until bus time `until`.
+    pub fn run_until(&mut self, until: Duration, mut observe: impl FnMut(Delivery<'_>)) -> Result<(), Error> {
+        while let Some(card) = self.hosts.next(until) {
+            let is_card = |station: &&mut Station| station.card.as_ref().is_some_and(|(id, _)| *id == card);
+            if let Some(station) = self.stations.iter_mut().find(is_card) {
+                station.service(&mut observe)?;
+            } else if self.card.as_ref().is_some_and(|(id, _)| *id == card) {
+                self.service_controller(&mut observe)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn service_controller(&mut self, observe: &mut impl FnMut(Delivery<'_>)) -> Result<(), Error> {
+        let Self { controller, card: Some((card, driver)), stations, .. } = self else { return Ok(()) };
+        if self.options.generate_tc {
+            self.ground.step(controller, |rt, packet| {
+                station(stations, rt).into_iter().for_each(|station| station.tc.sent(packet.octets()));
+            });
+        }
+        driver.service(controller)?;
+        driver.poll_at().into_iter().for_each(|time| self.hosts.wake_at(*card, time));
+        while let Some((source, packet)) = controller.receive() {
+            if let Some(station) = station(stations, source.rt()) {
+                match source {
+                    bc::Source::Telemetry(_) => station.tm.arrived(packet.octets()),
+                    bc::Source::Event(_, channel) => station.events[channel.index()].arrived(packet.octets()),
+                };
+            }
+            observe(Delivery::Telemetry(source, packet));
+        }
+        std::iter::from_fn(|| controller.notice()).for_each(|notice| observe(Delivery::Controller(notice)));
+        Ok(())
+    }
+
+    /// Brings the units into line with `profile`, and starts those that are new.
+    fn follow(&mut self, profile: &Profile) -> Result<(), Error> {
+        for unit in profile.units().iter().filter(|unit| unit.simulated()) {
+            let mode = rt::Mode::of(profile, unit);
+            if let Some(station) = station(&mut self.stations, unit.rt()) {
+                station.config.mode = mode;
+                station.machine.set_mode(mode);
+                station.instrument.follow(unit);
+            } else {
+                self.stations.push(Station::new(unit, mode, &self.options));
+                self.reset_terminal(unit.rt())?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn station(stations: &mut [Station], rt: RtAddress) -> Option<&mut Station> {
+    stations.iter_mut().find(|station| station.rt == rt)
+}
+
+impl Station {
+    fn new(unit: &Unit, mode: rt::Mode, options: &Options) -> Self {
+        let mut instrument = Instrument::new(unit, options.seed);
+        if !options.generate_tm {
+            instrument.mute();
+        }
+        let (config, ledger) = (rt::Config::new(mode), || Ledger::new(LEDGER_WINDOW));
+        let machine = rt::Machine::new(&config);
+        Self {
+            rt: unit.rt(),
+            config,
+            machine,
+            card: None,
+            instrument,
+            tm: ledger(),
+            events: [ledger(), ledger()],
+            tc: ledger(),
+        }
+    }
+
+    fn totals(&self) -> Totals {
+        let events = self.events.iter().map(Ledger::tally).sum();
+        Totals { tm: self.tm.tally(), events, tc: self.tc.tally(), overflows: self.instrument.overflows() }
+    }
+
+    fn service(&mut self, observe: &mut impl FnMut(Delivery<'_>)) -> Result<(), Error> {
+        let Some((_, driver)) = &mut self.card else { return Ok(()) };
+        let now = driver.service(&mut self.machine)?;
+        self.instrument.step(&mut self.machine, now, |traffic| match traffic {
+            Traffic::Telemetry(packet) => self.tm.sent(packet.octets()),
+            Traffic::Event(channel, packet) => self.events[channel.index()].sent(packet.octets()),
+            Traffic::Telecommand(route, packet) => {
+                if route == rt::Route::Scheduled {
+                    self.tc.arrived(packet.octets());
+                }
+                observe(Delivery::Telecommand(self.rt, route, packet));
+            }
+            Traffic::Notice(notice) => observe(Delivery::Terminal(self.rt, notice)),
+        });
+        Ok(())
+    }
+}
