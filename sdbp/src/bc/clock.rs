@@ -10,7 +10,7 @@ const SECOND_NS: i64 = FRAME_TIME.as_nanos() as i64;
 /// The step of the card's frame timer.
 const STEP_NS: i64 = 64_000;
 /// An error up to this is worked off one step a subframe. A larger one is removed by one long subframe.
-const SLEW_LIMIT_NS: i64 = 16_000_000;
+const SLEW_LIMIT_NS: i64 = 50_000_000;
 /// Two oscillators differ by less than this in a second, so a larger error says nothing about their rates.
 const DRIFT_LIMIT_NS: i64 = 1_000_000;
 /// The part of each error that is put down to drift: small enough to ride out jitter.
@@ -108,7 +108,7 @@ fn divide(value: i64, by: i64) -> i64 {
 }
 
 /// The frame whose start the first time broadcast from subframe `number` on announces.
-fn announced_frame(number: u64) -> u64 {
+pub(super) fn announced_frame(number: u64) -> u64 {
     (number + Subframe::PER_FRAME - u64::from(Subframe::TIME.get())).div_ceil(Subframe::PER_FRAME)
 }
 

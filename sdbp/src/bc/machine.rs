@@ -5,6 +5,7 @@ use std::time::Duration;
 use lib1553::{Bus, RtAddress, Transfer};
 use mil1553_ccsds::{CucTime, Packet, QueueError};
 
+use super::clock::announced_frame;
 use super::plan::{self, Amendment, Outcome, Plan};
 use super::planner::POLL_LEAD;
 use super::state::{REQUEST_QUEUE, State};
@@ -12,7 +13,7 @@ use super::telemetry::Acquisition;
 use super::{BusState, Conditions, Config, Notice, Request, Source, TcFailure, Tick, Ticket, UnitCounters, UnitState};
 use crate::Profile;
 use crate::mailbox::Mailbox;
-use crate::wire::{Channel, MAX_SHORT_OCTETS, Slot, Subframe, packing, subaddress};
+use crate::wire::{Channel, MAX_SHORT_OCTETS, SUBFRAME_TIME, Slot, Subframe, packing, subaddress};
 
 /// Plans that can be with the card at once: one running, one ready.
 const DEPTH: u64 = 2;
@@ -133,6 +134,12 @@ impl Machine {
     /// Makes the next time broadcast announce `time`. From then on ticks no longer set the time.
     pub fn set_time(&mut self, time: CucTime) {
         self.state.clock.set(self.next_planned.unwrap_or(0), time);
+    }
+
+    /// To within a subframe, how long it is until the frame begins that [`set_time`](Self::set_time) would label.
+    pub fn time_to_announced_frame(&self) -> Duration {
+        let start = announced_frame(self.next_planned.unwrap_or(0)) * Subframe::PER_FRAME;
+        SUBFRAME_TIME * start.saturating_sub(self.next_over) as u32
     }
 
     /// Steers the frames towards an external clock. Repeats of a tick are ignored.

@@ -4,6 +4,7 @@
 //! thread of its own, behind calls that can block.
 
 mod clock;
+mod command;
 mod driver;
 mod events;
 mod fdir;
@@ -23,6 +24,7 @@ use lib1553::Bus;
 use mil1553_ccsds::CucTime;
 
 pub use clock::{SystemClock, Tick, TickSource};
+pub use command::{Command, CommandError};
 pub use driver::Driver;
 pub use machine::{AsynchronousError, Machine};
 pub use plan::{Amendment, Conditions, Entry, Outcome, Plan};

@@ -52,6 +52,13 @@ pub struct Reply {
     pub words: Data,
 }
 
+impl Reply {
+    /// Whether the message did its job: a flag that only reports on the terminal is no failure.
+    pub fn succeeded(&self) -> bool {
+        !self.conditions.intersects(Conditions::NO_DATA)
+    }
+}
+
 /// Something other than a packet that the user may want to know.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]

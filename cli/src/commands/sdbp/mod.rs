@@ -1,16 +1,27 @@
 //! The Herschel/Planck packet protocol.
 
 mod analysis;
+mod bc;
+mod control;
+mod demo;
+mod live;
+mod rt;
+mod run;
+mod status;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Once;
 
 use anyhow::bail;
+use mil1553_ccsds::Packet;
 use sdbp::Profile;
 
-use crate::support::files;
+use crate::support::{files, output};
 
 #[derive(clap::Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "one value exists, once")]
 pub enum Command {
+    Demo(demo::Args),
     /// The Herschel/Planck packet protocol: CDMS simulator, test bed, checker and planner
     #[command(subcommand)]
     Sdbp(Sdbp),
@@ -19,6 +30,16 @@ pub enum Command {
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "one value exists, once")]
 pub enum Sdbp {
+    Run(run::Args),
+    Bc(bc::Args),
+    Rt(rt::Args),
+    Control(control::Args),
+    /// Print a profile as TOML, with every subframe spelled out, to read or to start your own from
+    #[command(after_help = "Examples:\n  mil1553 sdbp profile c > lab.toml\n  mil1553 sdbp run --profile lab.toml")]
+    Profile {
+        #[arg(value_name = "NAME|FILE", help = profile_help())]
+        profile: PathBuf,
+    },
     #[command(flatten)]
     Analysis(analysis::Command),
 }
@@ -26,20 +47,46 @@ pub enum Sdbp {
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         match self {
+            Self::Demo(args) => args.run(),
+            Self::Sdbp(Sdbp::Run(args)) => args.run(),
+            Self::Sdbp(Sdbp::Bc(args)) => args.run(),
+            Self::Sdbp(Sdbp::Rt(args)) => args.run(),
+            Self::Sdbp(Sdbp::Control(args)) => args.run(),
+            Self::Sdbp(Sdbp::Profile { profile }) => Ok(output::line(load_profile(&profile)?.to_toml().trim_end())?),
             Self::Sdbp(Sdbp::Analysis(command)) => command.run(),
         }
     }
 }
 
 /// The built-in profile of this name, or else the profile in this file.
-#[allow(dead_code)]
 fn load_profile(name: &Path) -> anyhow::Result<Profile> {
     if let Some(profile) = name.to_str().and_then(Profile::built_in) {
         return Ok(profile);
     }
     if !files::is_standard(name) && !name.exists() {
-        let known = Profile::built_in_names().collect::<Vec<_>>().join(", ");
+        let known = built_in_names();
         bail!("no profile {}: it is neither a file nor one of {known}", name.display());
     }
     files::load(name, Profile::from_toml)
+}
+
+fn built_in_names() -> String {
+    Profile::built_in_names().collect::<Vec<_>>().join(", ")
+}
+
+fn profile_help() -> String {
+    format!("The bus profile: a TOML file, or one of {}", built_in_names())
+}
+
+/// Warns of the first packet of odd length that is sent.
+fn mind_length(packet: Packet<'_>) {
+    static WARNING: Once = Once::new();
+    let octets = packet.octets().len();
+    if !octets.is_multiple_of(2) {
+        WARNING.call_once(|| {
+            output::warn(format_args!(
+                "SDBP does not allow odd lengths such as {octets} octets; these are padded on the bus and arrive unchanged"
+            ));
+        });
+    }
 }
