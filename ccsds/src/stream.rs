@@ -18,6 +18,8 @@ pub struct StreamError {
     pub number: u64,
     /// Octets before the packet.
     pub offset: u64,
+    /// Its first word, as far as that is there.
+    pub id: u16,
     /// What is wrong with it.
     pub cause: PacketError,
 }
@@ -220,7 +222,9 @@ impl Splitter {
     }
 
     fn error(&self, cause: PacketError) -> StreamError {
-        StreamError { number: self.number, offset: self.offset, cause }
+        let mut id = [0];
+        crate::words::pack(&self.buffer, &mut id);
+        StreamError { number: self.number, offset: self.offset, id: id[0], cause }
     }
 
     fn fail(&mut self, cause: PacketError) -> StreamError {

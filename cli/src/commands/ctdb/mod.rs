@@ -1,10 +1,84 @@
-//! The ctdb commands.
+//! `mil1553 ctdb`: the GLAST packet protocol.
+
+mod bc;
+mod live;
+mod rt;
+mod run;
+
+use std::path::PathBuf;
+
+use ctdb::schedule::Schedule;
+use ctdb::{Event, Layout};
+use lib1553::RtAddress;
+
+use crate::support::{files, output};
+
+/// A fault that goes on all day must not fill the log.
+const MAX_WARNINGS: u64 = 20;
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    /// GLAST's packet protocol: the spacecraft, the instrument, or both in virtual time
+    #[command(subcommand, after_help = EXAMPLES)]
+    Ctdb(Action),
+}
+
+#[derive(clap::Subcommand)]
+pub enum Action {
+    Bc(bc::Args),
+    Rt(rt::Args),
+    Run(run::Args),
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  mil1553 ctdb run --seconds 60
+  mil1553 ctdb rt -d mock:lab --generate --timeout 10 &
+  mil1553 ctdb bc -d mock:lab --tm-out - --count 10 | mil1553 packet show --format glast";
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Ctdb(Action::Bc(args)) => args.run(),
+            Self::Ctdb(Action::Rt(args)) => args.run(),
+            Self::Ctdb(Action::Run(args)) => args.run(),
+        }
+    }
+}
+
+/// What both ends must agree on.
+#[derive(clap::Args)]
+struct ScheduleArgs {
+    /// Addresses and frames in TOML, in place of the LAT's
+    #[arg(long, value_name = "FILE")]
+    schedule: Option<PathBuf>,
+    /// The instrument's address [default: 3, or the schedule's]
+    #[arg(long, value_name = "ADDRESS")]
+    rt: Option<RtAddress>,
+}
+
+impl ScheduleArgs {
+    fn load(&self) -> anyhow::Result<Schedule> {
+        let loaded = self.schedule.as_deref().map(|path| files::load(path, str::parse::<Schedule>));
+        let schedule = loaded.transpose()?.unwrap_or_default();
+        let mut layout: Layout = *schedule.layout();
+        layout.rt = self.rt.unwrap_or(layout.rt);
+        Ok(Schedule::new(layout, schedule.frames().clone())?)
+    }
+}
+
+/// Prints the first events of a driver.
+#[derive(Default)]
+struct Warnings(u64);
+
+impl Warnings {
+    fn show(&mut self, event: Event) {
+        match self.0 {
+            ..MAX_WARNINGS if event.is_error() => output::warn(event),
+            ..MAX_WARNINGS => output::note(event),
+            MAX_WARNINGS => output::warn("further events are not shown; errors are still counted"),
+            _ => {}
+        }
+        self.0 += 1;
     }
 }

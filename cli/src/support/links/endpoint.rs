@@ -35,6 +35,10 @@ pub struct Address {
 }
 
 impl Address {
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
     /// IPv4 comes first, so that `localhost` means the same to both ends as leaving the host out.
     pub fn resolve(&self) -> io::Result<SocketAddr> {
         let addresses = (self.host.as_str(), self.port).to_socket_addrs()?;

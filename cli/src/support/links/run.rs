@@ -1,5 +1,6 @@
 //! The options and the summary that `sdbp run` and `ctdb run` have in common.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -97,8 +98,7 @@ impl RunOptions {
             [&summary.lines()[..], lines].concat().join("\n")
         };
         if self.outputs().into_iter().flatten().any(files::is_standard) {
-            use std::io::Write;
-            Ok(writeln!(std::io::stderr(), "{text}")?)
+            Ok(to_standard_error(&text)?)
         } else {
             Ok(output::line(text)?)
         }
@@ -185,6 +185,11 @@ impl Summary {
             row("retries", self.retries),
         ]
     }
+}
+
+/// For a summary that cannot have standard output. Unlike a note, it has no prefix.
+pub fn to_standard_error(text: &str) -> io::Result<()> {
+    writeln!(io::stderr(), "{text}")
 }
 
 /// One line of a summary in text.

@@ -1,0 +1,103 @@
+//! `mil1553 ctdb bc`.
+
+use ctdb::bc::{Config, Controller, Spacecraft};
+use ctdb::sim::Load;
+use ctdb::{Channel, Diagnostics, Error, Event, MAX_COMMAND_OCTETS, Wait, tcp};
+use lib1553::Bus;
+use mil1553_ccsds::Packet;
+
+use super::ScheduleArgs;
+use super::live::{self, Driver, End, LiveArgs, Medium};
+use crate::support::links::{self, Endpoint};
+use crate::support::output;
+
+/// Be the spacecraft: run the schedule, send telecommands and collect telemetry
+#[derive(clap::Args)]
+#[command(after_help = format!("{}\n\n{EXAMPLES}", links::HELP))]
+pub struct Args {
+    /// Telecommands to send to the instrument
+    #[arg(long, value_name = "LINK")]
+    tc: Option<Endpoint>,
+    /// Where telemetry goes
+    #[arg(long, value_name = "LINK")]
+    tm_out: Option<Endpoint>,
+    /// Where the instrument's own telecommands go
+    #[arg(long, value_name = "LINK")]
+    cmd_tx_out: Option<Endpoint>,
+    /// The bus on which messages are tried first
+    #[arg(long, default_value = "A")]
+    bus: Bus,
+    #[command(flatten)]
+    schedule: ScheduleArgs,
+    #[command(flatten)]
+    live: LiveArgs,
+}
+
+const EXAMPLES: &str = "\
+With a file to send and nothing to receive, it ends when the file has been delivered.
+
+Examples:
+  mil1553 ctdb bc -d mock:lab --tm-out telemetry.bin --count 100
+  mil1553 ctdb bc -d mock:lab --generate --tc udp:10025 --tm-out tcp-listen:10015
+  mil1553 ctdb bc --tcp 15530 --tc commands.bin";
+
+impl Args {
+    pub fn run(self) -> anyhow::Result<()> {
+        let mut config = Config::new(self.schedule.load()?);
+        config.bus = self.bus;
+        let layout = *config.schedule.layout();
+        let outputs = [(&self.tm_out, layout.block_octets()), (&self.cmd_tx_out, MAX_COMMAND_OCTETS)];
+        let open = |spacecraft| self.live.session(spacecraft, |_| vec![(&self.tc, MAX_COMMAND_OCTETS)], &outputs);
+        match self.live.medium()? {
+            Medium::Card(device) => {
+                let name = device.name().to_owned();
+                let mut controller = Controller::new(device, &config)?;
+                let session = open(controller.spacecraft())?;
+                controller.start()?;
+                output::note(format_args!("bus controller for RT {} ready on {name}", layout.rt));
+                session.run(live::on_thread(controller, Controller::stop)?)
+            }
+            Medium::Tcp(host, ports) => {
+                let mut controller = tcp::Controller::new(host, ports, &config)?;
+                let session = open(controller.spacecraft())?;
+                controller.start()?;
+                output::note(format_args!("bus controller ready, connected to {host}"));
+                session.run(Box::new(controller))
+            }
+        }
+    }
+}
+
+impl Driver for tcp::Controller {}
+
+impl End for Spacecraft {
+    const RECEIVES: &[Channel] = &[Channel::Telemetry, Channel::CmdTx];
+
+    fn send(&self, _: usize, packet: &[u8]) -> Result<(), Error> {
+        self.send_command(packet, Wait::No)
+    }
+
+    fn receive<'a>(&self, channel: Channel, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, Error> {
+        if channel == Channel::Telemetry {
+            self.receive_telemetry(buffer, wait)
+        } else {
+            self.receive_command(buffer, wait)
+        }
+    }
+
+    fn load(&self, seed: u64) -> Load {
+        Load::spacecraft(self, seed)
+    }
+
+    fn pending(&self) -> u64 {
+        self.pending()
+    }
+
+    fn next_event(&self) -> Option<Event> {
+        self.next_event()
+    }
+
+    fn diagnostics(&self) -> Diagnostics {
+        self.diagnostics()
+    }
+}

@@ -1,0 +1,317 @@
+//! What `ctdb bc` and `ctdb rt` have in common: one end, its links, and when to stop.
+
+use std::net::IpAddr;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, ensure};
+use ctdb::sim::Load;
+use ctdb::tcp::Ports;
+use ctdb::{Channel, Diagnostics, Event, Wait};
+use lib1553::{Device, Service, ServiceThread};
+use mil1553_ccsds::Packet;
+use serde::Serialize;
+
+use super::Warnings;
+use crate::support::device::OptionalDeviceArgs;
+use crate::support::links::{self, Address, Endpoint, Oversize, Sink, Source};
+use crate::support::{exit, files, output, parse, progress, stop};
+
+/// How long packets may wait between a link and the driver: half a frame.
+const INTERVAL: Duration = Duration::from_millis(20);
+/// Packets taken from one queue before the other work gets its turn.
+const BATCH: usize = 4096;
+
+#[derive(clap::Args)]
+pub struct LiveArgs {
+    /// Use the TCP simulator, not a card: CmdRx on PORT, CmdTx and telemetry on the next two, or three ports
+    #[arg(long, value_name = "[HOST:]PORT[,PORT,PORT]", value_parser = simulator)]
+    tcp: Option<(Address, Ports)>,
+    /// Fill the slots that this end sends in with made-up GLAST packets
+    #[arg(long)]
+    generate: bool,
+    /// Seed of the made-up packets
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "generate")]
+    seed: u64,
+    /// Stop after receiving this many packets: telemetry for bc, telecommands for rt
+    #[arg(long, value_name = "N")]
+    count: Option<u64>,
+    /// Stop after this long
+    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds, visible_alias = "seconds")]
+    timeout: Option<Duration>,
+    /// Print the closing counters as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    device: OptionalDeviceArgs,
+}
+
+fn simulator(text: &str) -> Result<(Address, Ports), String> {
+    let mut parts = text.split(',');
+    let address: Address = parts.next().unwrap_or_default().parse()?;
+    let more: Result<Vec<u16>, _> = parts.map(|port| port.trim().parse()).collect();
+    let (cmd_rx, cmd_tx, telemetry) = match (address.port(), more.as_deref()) {
+        (0, Ok([])) => (0, 0, 0),
+        (first @ ..=65_533, Ok([])) => (first, first + 1, first + 2),
+        (first, Ok(&[second, third])) => (first, second, third),
+        _ => return Err("expected one port up to 65533, or three ports".into()),
+    };
+    Ok((address, Ports { cmd_rx, cmd_tx, telemetry }))
+}
+
+/// What carries the packets.
+pub enum Medium {
+    Card(Device),
+    Tcp(IpAddr, Ports),
+}
+
+/// A driver that is running.
+pub trait Driver {
+    fn has_failed(&self) -> bool {
+        false
+    }
+
+    /// Unless there is more to it, dropping a driver stops it.
+    fn stop(self: Box<Self>) -> Result<(), ctdb::Error> {
+        Ok(())
+    }
+}
+
+/// A card's driver on its thread, and how to stop it.
+struct OnCard<S: Service>(ServiceThread<S>, fn(&mut S) -> Result<(), ctdb::Error>);
+
+impl<S: Service<Error = ctdb::Error>> Driver for OnCard<S> {
+    fn has_failed(&self) -> bool {
+        self.0.has_ended()
+    }
+
+    fn stop(self: Box<Self>) -> Result<(), ctdb::Error> {
+        self.1(&mut self.0.stop()?)
+    }
+}
+
+pub fn on_thread<S: Service<Error = ctdb::Error>>(
+    service: S,
+    stop: fn(&mut S) -> Result<(), ctdb::Error>,
+) -> anyhow::Result<Box<dyn Driver>> {
+    Ok(Box::new(OnCard(ServiceThread::spawn("ctdb", service)?, stop)))
+}
+
+/// The packet interface of either end.
+pub trait End {
+    /// The channels that it receives. `--count` counts the first.
+    const RECEIVES: &[Channel];
+
+    fn send(&self, input: usize, packet: &[u8]) -> Result<(), ctdb::Error>;
+    fn receive<'a>(&self, channel: Channel, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, ctdb::Error>;
+    fn load(&self, seed: u64) -> Load;
+    fn pending(&self) -> u64;
+    fn next_event(&self) -> Option<Event>;
+    fn diagnostics(&self) -> Diagnostics;
+}
+
+/// A link that the user may have given, and the longest packet that it carries.
+pub type Wish<'a> = (&'a Option<Endpoint>, usize);
+
+/// One end with its links.
+pub struct Session<'a, E> {
+    args: &'a LiveArgs,
+    end: E,
+    /// In the order of `End::send`'s inputs.
+    sources: Vec<Option<Source>>,
+    /// In the order of `End::RECEIVES`.
+    sinks: Vec<Option<Sink>>,
+    load: Option<Load>,
+    received: u64,
+    stdout_is_taken: bool,
+    warnings: Warnings,
+    buffer: Vec<u8>,
+}
+
+impl LiveArgs {
+    pub fn medium(&self) -> anyhow::Result<Medium> {
+        stop::requested();
+        match (&self.tcp, self.device.given()) {
+            (Some((address, ports)), _) => {
+                Ok(Medium::Tcp(address.resolve().with_context(|| format!("cannot find {address}"))?.ip(), *ports))
+            }
+            (None, Some(device)) => Ok(Medium::Card(device.open()?)),
+            (None, None) => Err(exit::usage("give a card with -d, or the simulator with --tcp")),
+        }
+    }
+
+    /// Opens the links, after installing the callbacks of `--generate`, which bear on the longest packet.
+    pub fn session<'a, E: End>(
+        &'a self,
+        end: E,
+        inputs: impl FnOnce(&E) -> Vec<Wish<'a>>,
+        outputs: &[Wish<'a>],
+    ) -> anyhow::Result<Session<'a, E>> {
+        let load = self.generate.then(|| end.load(self.seed));
+        let inputs = inputs(&end);
+        let paths =
+            |links: &[Wish<'a>]| -> Vec<Option<&Path>> { links.iter().map(|link| link.0.as_ref()?.path()).collect() };
+        links::refuse_overlap(&paths(&inputs), &paths(outputs))?;
+        let source = |&(link, limit): &Wish<'_>| link.as_ref().map(|link| Source::open(link, limit, Oversize::Skip));
+        let sink = |&(link, limit): &Wish<'_>| link.as_ref().map(|link| Sink::open(link, limit));
+        let mut session = Session {
+            args: self,
+            end,
+            sources: inputs.iter().map(|wish| source(wish).transpose()).collect::<Result<_, _>>()?,
+            sinks: outputs.iter().map(|wish| sink(wish).transpose()).collect::<Result<_, _>>()?,
+            load,
+            received: 0,
+            stdout_is_taken: paths(outputs).into_iter().flatten().any(files::is_standard),
+            warnings: Warnings::default(),
+            buffer: Vec::new(),
+        };
+        session.feed(Duration::ZERO);
+        Ok(session)
+    }
+}
+
+impl<E: End> Session<'_, E> {
+    /// Moves packets until it is time to stop, and then prints the counters.
+    pub fn run(mut self, driver: Box<dyn Driver>) -> anyhow::Result<()> {
+        let (start, bar) = (Instant::now(), progress::bar(self.args.count, "packets received"));
+        let mut moved = Ok(());
+        let mut timed_out = false;
+        while moved.is_ok() && !timed_out && !self.is_done() && !driver.has_failed() {
+            self.feed(start.elapsed());
+            moved = self.deliver(Wait::For(INTERVAL));
+            while let Some(event) = self.end.next_event() {
+                bar.suspend(|| self.warnings.show(event));
+            }
+            bar.set_position(self.received);
+            timed_out = self.args.timeout.is_some_and(|timeout| start.elapsed() >= timeout);
+        }
+        drop(bar);
+        let stopped = driver.stop();
+        // What the last frames brought, and what the links hold, is delivered whatever else went wrong.
+        let moved = moved.and_then(|()| self.deliver(Wait::No));
+        let (count, received) = (self.args.count, self.received);
+        let finished = self.finish(start.elapsed());
+        stopped?;
+        moved.and(finished)?;
+        let missing = count.filter(|&count| timed_out && received < count);
+        ensure!(missing.is_none(), "timed out after {received} of {} packets", missing.unwrap_or(0));
+        Ok(())
+    }
+
+    fn is_done(&self) -> bool {
+        let only_sends = self.load.is_none() && self.args.count.is_none() && self.sinks.iter().all(Option::is_none);
+        let mut sources = self.sources.iter().flatten().peekable();
+        let all_sent = sources.peek().is_some() && sources.all(Source::is_finished) && self.end.pending() == 0;
+        stop::requested()
+            || self.args.count == Some(self.received)
+            || (only_sends && all_sent)
+            || (self.stdout_is_taken && output::closed())
+    }
+
+    /// Tops up the driver's queues without waiting.
+    fn feed(&mut self, now: Duration) {
+        for (input, source) in self.sources.iter_mut().enumerate() {
+            // The source has checked the packet against the same limit, so only a full queue refuses it.
+            source.iter_mut().for_each(|source| source.feed(|packet| self.end.send(input, packet.octets()).is_ok()));
+        }
+        self.load.iter_mut().for_each(|load| load.feed(now));
+    }
+
+    /// Hands what has arrived to the sinks, waiting only for the first packet of the first channel.
+    fn deliver(&mut self, mut wait: Wait) -> anyhow::Result<()> {
+        for (&channel, sink) in E::RECEIVES.iter().zip(&mut self.sinks) {
+            let counted = channel == E::RECEIVES[0];
+            for _ in 0..BATCH {
+                if counted && self.args.count == Some(self.received) {
+                    break;
+                }
+                let wait = std::mem::replace(&mut wait, Wait::No);
+                let Ok(packet) = self.end.receive(channel, &mut self.buffer, wait) else { break };
+                self.received += u64::from(counted);
+                sink.iter_mut().try_for_each(|sink| sink.send(packet))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, elapsed: Duration) -> anyhow::Result<()> {
+        while let Some(event) = self.end.next_event() {
+            self.warnings.show(event);
+        }
+        let (mut totals, mut fault) = (Totals::new(elapsed, self.end.diagnostics(), self.end.pending()), Ok(()));
+        // The last frames may have brought more than `--count` asked for.
+        while self.end.receive(E::RECEIVES[0], &mut self.buffer, Wait::No).is_ok() {
+            totals.dropped += 1;
+        }
+        let sinks = self.sinks.into_iter().flatten().map(|sink| (sink.counts(), sink.finish()));
+        let sources = self.sources.into_iter().flatten().map(|source| (source.counts(), source.finish()));
+        for (so_far, finished) in sinks.chain(sources) {
+            let counts = finished.as_ref().copied().unwrap_or(so_far);
+            totals.dropped += counts.dropped;
+            totals.rejected += counts.rejected;
+            fault = fault.and(finished.map(drop));
+        }
+        match (self.args.json, self.stdout_is_taken) {
+            (true, false) => output::json(&totals)?,
+            (true, true) => links::run::to_standard_error(&serde_json::to_string(&totals)?)?,
+            (false, _) => output::note(totals),
+        }
+        fault
+    }
+}
+
+/// The closing counters.
+#[derive(Serialize)]
+struct Totals {
+    seconds: f64,
+    tm_packets: u64,
+    tm_octets: u64,
+    housekeeping_packets: u64,
+    housekeeping_octets: u64,
+    tc_packets: u64,
+    tc_octets: u64,
+    cmd_tx_packets: u64,
+    cmd_tx_octets: u64,
+    blocks: u64,
+    interrupts: u64,
+    errors: u64,
+    losses: u64,
+    pending: u64,
+    dropped: u64,
+    rejected: u64,
+}
+
+impl Totals {
+    fn new(elapsed: Duration, counters: Diagnostics, pending: u64) -> Self {
+        let Diagnostics { telemetry, housekeeping, cmd_rx, cmd_tx, blocks, interrupts, errors, losses, .. } = counters;
+        Self {
+            seconds: elapsed.as_millis() as f64 / 1000.0,
+            tm_packets: telemetry.packets + housekeeping.packets,
+            tm_octets: telemetry.octets + housekeeping.octets,
+            housekeeping_packets: housekeeping.packets,
+            housekeeping_octets: housekeeping.octets,
+            tc_packets: cmd_rx.packets,
+            tc_octets: cmd_rx.octets,
+            cmd_tx_packets: cmd_tx.packets,
+            cmd_tx_octets: cmd_tx.octets,
+            blocks,
+            interrupts,
+            errors,
+            losses,
+            pending,
+            dropped: 0,
+            rejected: 0,
+        }
+    }
+}
+
+impl std::fmt::Display for Totals {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Self { seconds, tm_packets, tc_packets, cmd_tx_packets, errors, losses, pending, .. } = self;
+        write!(
+            f,
+            "{seconds:.1} s: {tm_packets} telemetry packets, {tc_packets} telecommands to the instrument and \
+             {cmd_tx_packets} from it; {errors} errors, {losses} of them losses; {pending} packets not yet sent"
+        )
+    }
+}

@@ -1,0 +1,130 @@
+//! Counters and events, shared between a driver and its users.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::{Channel, Event};
+
+/// Events that wait to be fetched.
+const MAX_EVENTS: usize = 256;
+
+/// Packets, and their octets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Packets.
+    pub packets: u64,
+    /// Octets, headers included.
+    pub octets: u64,
+}
+
+impl Traffic {
+    pub(crate) fn add(&mut self, octets: usize) {
+        self.packets += 1;
+        self.octets += octets as u64;
+    }
+
+    pub(crate) fn merge(&mut self, other: Self) {
+        self.packets += other.packets;
+        self.octets += other.octets;
+    }
+}
+
+/// A driver's counters, which starting it sets to zero. The first six fields are the original's ten counters
+/// (design description 4.2). Outgoing packets count once the other end has taken them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// Events that are errors, and packets that a send refused as malformed or oversized.
+    pub errors: u64,
+    /// Services that found work on the card.
+    pub interrupts: u64,
+    /// Telecommands to the instrument.
+    pub cmd_rx: Traffic,
+    /// Telecommands from the instrument.
+    pub cmd_tx: Traffic,
+    /// Housekeeping. Only the terminal can tell it from other telemetry.
+    pub housekeeping: Traffic,
+    /// All other telemetry.
+    pub telemetry: Traffic,
+    /// Telemetry blocks that held packets.
+    pub blocks: u64,
+    /// Events that tell of a [loss](Event::is_loss).
+    pub losses: u64,
+    /// Sends that gave up on a full queue.
+    pub queue_full: u64,
+}
+
+impl Diagnostics {
+    pub(crate) fn traffic(&mut self, channel: Channel) -> &mut Traffic {
+        match channel {
+            Channel::CmdRx => &mut self.cmd_rx,
+            Channel::CmdTx => &mut self.cmd_tx,
+            Channel::Telemetry => &mut self.telemetry,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Entries {
+    pub(crate) counters: Diagnostics,
+    /// Packets that were queued, and are neither delivered nor given up.
+    pub(crate) pending: u64,
+    events: VecDeque<Event>,
+    discarded: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Journal(Arc<Mutex<Entries>>);
+
+/// For data that is consistent whatever panicked, such as a user's callback.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Journal {
+    pub(crate) fn new() -> Self {
+        let events = VecDeque::with_capacity(MAX_EVENTS);
+        Self(Arc::new(Mutex::new(Entries { counters: Diagnostics::default(), pending: 0, events, discarded: 0 })))
+    }
+
+    pub(crate) fn lock(&self) -> MutexGuard<'_, Entries> {
+        lock(&self.0)
+    }
+
+    pub(crate) fn clear(&self) {
+        self.lock().counters = Diagnostics::default();
+    }
+
+    pub(crate) fn report(&self, event: Event) {
+        let mut entries = self.lock();
+        entries.counters.errors += u64::from(event.is_error());
+        entries.counters.losses += u64::from(event.is_loss());
+        if entries.events.len() == MAX_EVENTS {
+            entries.events.pop_front();
+            entries.discarded += 1;
+        }
+        entries.events.push_back(event);
+    }
+
+    pub(crate) fn next_event(&self) -> Option<Event> {
+        let mut entries = self.lock();
+        match std::mem::take(&mut entries.discarded) {
+            0 => entries.events.pop_front(),
+            events => Some(Event::Discarded { events }),
+        }
+    }
+
+    /// Queued packets have reached the other end.
+    pub(crate) fn delivered(&self, channel: Channel, traffic: Traffic) {
+        let mut entries = self.lock();
+        entries.counters.traffic(channel).merge(traffic);
+        entries.pending -= traffic.packets;
+    }
+
+    /// A queued packet will never be sent again.
+    pub(crate) fn given_up(&self, event: Event) {
+        self.report(event);
+        self.lock().pending -= 1;
+    }
+}

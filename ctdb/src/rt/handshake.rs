@@ -1,0 +1,121 @@
+//! When the terminal may replace what it offers, and when a telecommand is only a retry. No I/O.
+//!
+//! The protocol has no sequence numbers towards the terminal, and a message whose answer was damaged comes again. So
+//! every doubt is settled by keeping a load: the bus controller reads it once more, sees the same flow-control word,
+//! and ignores it.
+
+use std::time::Duration;
+
+use lib1553::rt::RemoteTerminal;
+
+use crate::block::{Flow, Words};
+use crate::schedule::{MAX_RETRIES, MESSAGE_TIME};
+
+/// All the tries of one message lie within this.
+pub(crate) const RETRY_SPAN: Duration = MESSAGE_TIME.saturating_mul(MAX_RETRIES as u32 + 1);
+
+/// The first flow-control word counts these on the card's clock. Loads are never this frequent, so a new terminal
+/// starts ahead of the word that the bus controller remembers from the last one.
+const FLOW_SEED_STEP: Duration = Duration::from_millis(20);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Empty,
+    /// A read that is reported now may have begun before the load.
+    Settling {
+        until: Duration,
+    },
+    Offered,
+    /// A read of this load has been reported, the latest at this time.
+    Read {
+        at: Duration,
+    },
+}
+
+/// The load of one transmit channel.
+#[derive(Debug)]
+pub(super) struct Offer {
+    flow: Flow,
+    phase: Phase,
+}
+
+impl Offer {
+    pub(super) fn new(now: Duration) -> Self {
+        let steps = (now.as_nanos() / FLOW_SEED_STEP.as_nanos()) as u16;
+        Self { flow: Flow::after(steps), phase: Phase::Empty }
+    }
+
+    /// The word of the load, if there is one.
+    pub(super) fn flow(&self) -> Option<Flow> {
+        (self.phase != Phase::Empty).then_some(self.flow)
+    }
+
+    /// The word of the load that is being prepared.
+    pub(super) fn next_flow(&self) -> Flow {
+        self.flow
+    }
+
+    /// A load is in the card, since `now` at the latest.
+    pub(super) fn loaded(&mut self, now: Duration) {
+        self.phase = Phase::Settling { until: now + RETRY_SPAN };
+    }
+
+    /// The card has been started with the load already in it.
+    pub(super) fn started(&mut self) {
+        if self.phase != Phase::Empty {
+            self.phase = Phase::Offered;
+        }
+    }
+
+    /// Everything that happened before `time` has been reported.
+    pub(super) fn caught_up(&mut self, time: Duration) {
+        if matches!(self.phase, Phase::Settling { until } if until <= time) {
+            self.phase = Phase::Offered;
+        }
+    }
+
+    pub(super) fn read(&mut self, now: Duration) {
+        if matches!(self.phase, Phase::Offered | Phase::Read { .. }) {
+            self.phase = Phase::Read { at: now };
+        }
+    }
+
+    /// Gives up a load that has been read, and says whether there was one.
+    pub(super) fn release(&mut self) -> bool {
+        let read = matches!(self.phase, Phase::Read { .. });
+        if read {
+            (self.flow, self.phase) = (self.flow.next(), Phase::Empty);
+        }
+        read
+    }
+
+    /// When a load that has been read can no longer be asked for again by a retry.
+    pub(super) fn safe_at(&self) -> Option<Duration> {
+        if let Phase::Read { at } = self.phase { Some(at + 2 * RETRY_SPAN) } else { None }
+    }
+
+    pub(super) fn settled_at(&self) -> Option<Duration> {
+        if let Phase::Settling { until } = self.phase { Some(until) } else { None }
+    }
+}
+
+/// Tells a retry from a new telecommand: it has the same words, and follows at once.
+#[derive(Debug, Default)]
+pub(super) struct RetryFilter {
+    /// The latest message, its time tag, and when it was reported.
+    last: Option<(Words, u16, Duration)>,
+}
+
+impl RetryFilter {
+    pub(super) fn is_retry(&mut self, words: &Words, time_tag: u16, now: Duration) -> bool {
+        self.last.replace((*words, time_tag, now)).is_some_and(|(last, last_tag, _)| {
+            last == *words && RemoteTerminal::TIME_TAG_TICK * time_tag.wrapping_sub(last_tag).into() < RETRY_SPAN
+        })
+    }
+
+    /// Everything that happened before `time` has been reported. Forgetting keeps the time tag's wrap from making an
+    /// old message look recent.
+    pub(super) fn caught_up(&mut self, time: Duration) {
+        self.last.take_if(|(_, _, reported)| time > *reported + 2 * RETRY_SPAN);
+    }
+}

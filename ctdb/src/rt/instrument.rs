@@ -1,0 +1,177 @@
+//! The instrument's packet interface (design description 2.3.0).
+
+use std::fmt;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use mil1553_ccsds::{MIN_OCTETS, Packet, Wait};
+
+use super::Config;
+use crate::journal::{Journal, Traffic, lock};
+use crate::lane::{Lane, Lifeline};
+use crate::{Channel, Diagnostics, Error, Event, MAX_COMMAND_OCTETS};
+
+/// Which telemetry queue a packet joins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Priority {
+    /// Goes first.
+    High,
+    /// Goes only when no high-priority packet is waiting.
+    Low,
+}
+
+/// Writes the housekeeping packet of the next block into an empty buffer, or leaves it empty. It is given the card's
+/// time. It runs in the driver, so it must be quick, and must not wait on the driver or replace itself.
+pub type Housekeeping = Box<dyn FnMut(Duration, &mut Vec<u8>) + Send>;
+
+/// Sends and receives the instrument's packets, over a card or the TCP simulator alike. Clones share one driver, and
+/// can go to other threads.
+#[derive(Clone)]
+pub struct Instrument(pub(crate) Arc<Queues>);
+
+pub(crate) struct Queues {
+    pub(crate) cmd_rx: Lane,
+    pub(crate) cmd_tx: Lane,
+    pub(crate) high: Lane,
+    pub(crate) low: Lane,
+    pub(crate) journal: Journal,
+    housekeeping: Mutex<Option<Housekeeping>>,
+    pub(crate) housekeeping_octets: usize,
+    block_octets: usize,
+    /// What a block holds beside housekeeping, while there is a callback.
+    room: AtomicUsize,
+}
+
+/// What one telemetry block holds.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Contents {
+    pub(super) housekeeping: Traffic,
+    pub(super) telemetry: Traffic,
+}
+
+impl Instrument {
+    /// Without `priorities`, both telemetry queues are one.
+    pub(crate) fn new(config: &Config, priorities: bool) -> Result<(Self, Lifeline), Error> {
+        config.layout.check()?;
+        let (journal, block_octets) = (Journal::new(), config.layout.block_octets());
+        if config.housekeeping_octets > block_octets - MIN_OCTETS {
+            let cause = format!("{} leaves no room in a block of {block_octets}", config.housekeeping_octets);
+            return Err(Error::config("housekeeping_octets", cause));
+        }
+        let low = Lane::new(Channel::Telemetry, "telemetry_low", config.telemetry_low, block_octets, &journal)?;
+        let high = Lane::new(Channel::Telemetry, "telemetry_high", config.telemetry_high, block_octets, &journal)?;
+        let queues = Queues {
+            cmd_rx: Lane::new(Channel::CmdRx, "cmd_rx", config.cmd_rx, MAX_COMMAND_OCTETS, &journal)?,
+            cmd_tx: Lane::new(Channel::CmdTx, "cmd_tx", config.cmd_tx, MAX_COMMAND_OCTETS, &journal)?,
+            high: if priorities { high } else { low.clone() },
+            low,
+            journal,
+            housekeeping: Mutex::new(None),
+            housekeeping_octets: config.housekeeping_octets,
+            block_octets,
+            room: AtomicUsize::new(block_octets),
+        };
+        let lifeline = Lifeline::new(&[&queues.cmd_rx, &queues.cmd_tx, &queues.high, &queues.low]);
+        Ok((Self(Arc::new(queues)), lifeline))
+    }
+
+    /// Queues a copy of a telemetry packet.
+    pub fn send_telemetry(&self, packet: &[u8], priority: Priority, wait: Wait) -> Result<(), Error> {
+        self.telemetry(priority).send(packet, self.0.room.load(Relaxed), wait)
+    }
+
+    /// Octets of the longest telemetry packet: by default 958, or 842 while there is a housekeeping callback.
+    pub fn telemetry_limit(&self, priority: Priority) -> usize {
+        self.telemetry(priority).limit.min(self.0.room.load(Relaxed))
+    }
+
+    /// Queues a copy of a telecommand to the spacecraft.
+    pub fn send_command(&self, packet: &[u8], wait: Wait) -> Result<(), Error> {
+        self.0.cmd_tx.send(packet, MAX_COMMAND_OCTETS, wait)
+    }
+
+    /// Moves the oldest telecommand from the spacecraft into `buffer`.
+    pub fn receive_command<'a>(&self, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, Error> {
+        self.0.cmd_rx.receive(buffer, wait)
+    }
+
+    /// Installs or removes the callback whose packet opens every block, and gives back the one before. That one is
+    /// not called again once this returns.
+    pub fn replace_housekeeping(&self, callback: Option<Housekeeping>) -> Option<Housekeeping> {
+        let mut installed = lock(&self.0.housekeeping);
+        let reserved = if callback.is_some() { self.0.housekeeping_octets } else { 0 };
+        self.0.room.store(self.0.block_octets - reserved, Relaxed);
+        std::mem::replace(&mut installed, callback)
+    }
+
+    /// Packets that were sent, and that the spacecraft has yet to take.
+    pub fn pending(&self) -> u64 {
+        self.0.journal.lock().pending
+    }
+
+    /// The oldest event that has not been fetched.
+    pub fn next_event(&self) -> Option<Event> {
+        self.0.journal.next_event()
+    }
+
+    /// The counters.
+    pub fn diagnostics(&self) -> Diagnostics {
+        self.0.journal.lock().counters
+    }
+
+    /// Sets the counters to zero.
+    pub fn clear_diagnostics(&self) {
+        self.0.journal.clear();
+    }
+
+    fn telemetry(&self, priority: Priority) -> &Lane {
+        if priority == Priority::High { &self.0.high } else { &self.0.low }
+    }
+
+    /// Makes the chain of the next block: housekeeping, then high priority, then low (design description 1.5).
+    pub(super) fn fill_block(&self, now: Duration, chain: &mut Vec<u8>) -> Contents {
+        let Queues { journal, high, low, block_octets, .. } = &*self.0;
+        let mut contents = Contents::default();
+        chain.clear();
+        if let Some(callback) = &mut *lock(&self.0.housekeeping) {
+            callback(now, chain);
+        }
+        match Packet::new(chain).and_then(|packet| packet.at_most(self.0.housekeeping_octets)) {
+            Ok(_) => contents.housekeeping.add(chain.len()),
+            Err(_) if chain.is_empty() => {}
+            Err(cause) => {
+                journal.report(Event::bad_packet(Channel::Telemetry, chain, cause));
+                chain.clear();
+            }
+        }
+        let limit = block_octets - chain.len();
+        for lane in [high, low] {
+            let emptied = lane.queue.with(|queue| {
+                while let Some(octets) = queue.front().map(Packet::octets) {
+                    if octets.len() > limit {
+                        // It was queued before the callback was installed, and would block the queue for ever.
+                        journal.given_up(Event::Oversized { channel: lane.channel, octets: octets.len(), limit });
+                    } else if chain.len() + octets.len() <= *block_octets {
+                        chain.extend_from_slice(octets);
+                        contents.telemetry.add(octets.len());
+                    } else {
+                        return false;
+                    }
+                    queue.pop();
+                }
+                true
+            });
+            if !emptied {
+                break;
+            }
+        }
+        contents
+    }
+}
+
+impl fmt::Debug for Instrument {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Instrument").field("diagnostics", &self.diagnostics()).finish_non_exhaustive()
+    }
+}

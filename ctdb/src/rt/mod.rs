@@ -1,0 +1,72 @@
+//! The instrument's end: a remote terminal (design description 2.0 and 3).
+
+mod handshake;
+mod instrument;
+mod link;
+mod polled;
+mod terminal;
+
+use std::time::Duration;
+
+use lib1553::ModeCode;
+
+pub(crate) use self::handshake::RETRY_SPAN;
+pub use self::instrument::{Housekeeping, Instrument, Priority};
+pub use self::polled::{Activity, PolledTerminal};
+pub use self::terminal::Terminal;
+use crate::{Layout, QueueSize};
+
+const HOUSEKEEPING_OCTETS: usize = 116;
+const TIMEOUT: Duration = Duration::from_millis(500);
+
+/// The settings of a terminal.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Config {
+    /// Its addresses.
+    pub layout: Layout,
+    /// The legal mode codes: 2, 4, 5 and 8, the least that Notice 2 allows.
+    pub mode_codes: Vec<ModeCode>,
+    /// How long its telecommand may go unread before that is reported: 500 ms.
+    pub cmd_tx_timeout: Option<Duration>,
+    /// The same for telemetry: 500 ms.
+    pub telemetry_timeout: Option<Duration>,
+    /// Telecommands that it has received: 64.
+    pub cmd_rx: QueueSize,
+    /// Telecommands that it is to send: 4.
+    pub cmd_tx: QueueSize,
+    /// High-priority telemetry: 32.
+    pub telemetry_high: QueueSize,
+    /// Low-priority telemetry: 128.
+    pub telemetry_low: QueueSize,
+    /// Octets of the longest housekeeping packet: 116, or a quarter of the block if that is less.
+    pub housekeeping_octets: usize,
+}
+
+impl Config {
+    /// The defaults, on the given addresses.
+    pub fn new(layout: Layout) -> Self {
+        Self {
+            layout,
+            mode_codes: vec![
+                ModeCode::TRANSMIT_STATUS,
+                ModeCode::TRANSMITTER_SHUTDOWN,
+                ModeCode::OVERRIDE_TRANSMITTER_SHUTDOWN,
+                ModeCode::RESET,
+            ],
+            cmd_tx_timeout: Some(TIMEOUT),
+            telemetry_timeout: Some(TIMEOUT),
+            cmd_rx: QueueSize::packets(64),
+            cmd_tx: QueueSize::packets(4),
+            telemetry_high: QueueSize::packets(32),
+            telemetry_low: QueueSize::packets(128),
+            housekeeping_octets: HOUSEKEEPING_OCTETS.min(layout.block_octets() / 4),
+        }
+    }
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::new(Layout::default())
+    }
+}

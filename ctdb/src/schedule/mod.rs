@@ -1,0 +1,186 @@
+//! The bus schedule: 25 frames of 40 ms, repeated every second (design description 2.4).
+
+mod file;
+
+use std::time::Duration;
+
+use lib1553::bc::Frame;
+
+use crate::{Error, Layout};
+
+/// Frames in a second.
+pub const FRAMES: usize = 25;
+/// The length of a frame.
+pub const FRAME_TIME: Duration = Duration::from_millis(40);
+/// The most slots in a frame.
+pub const MAX_SLOTS: usize = 32;
+
+/// A message's 34 words, its response time and its gap, in whole ticks of the card's timer.
+pub(crate) const MESSAGE_TIME: Duration = Frame::TICK.saturating_mul(11);
+/// The frame's last tick is the card's, to go on to the next.
+const USABLE_TIME: Duration = FRAME_TIME.saturating_sub(Frame::TICK);
+/// The most that the card can repeat a message.
+pub(crate) const MAX_RETRIES: u8 = 4;
+/// The pause that the document's schedule makes between the slots of a frame.
+const DEFAULT_DELAY: Duration = Duration::from_micros(700);
+
+/// What a telecommand slot is reserved for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum CommandKind {
+    /// Any telecommand.
+    Ordinary,
+    /// The spacecraft's time at the next pulse.
+    TimeTone,
+    /// Its attitude.
+    Attitude,
+    /// Its position, velocity and mode.
+    Ancillary,
+}
+
+/// What happens in a slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Action {
+    /// A telecommand to the instrument.
+    Send(CommandKind),
+    /// A telecommand to every terminal, which none acknowledges.
+    Broadcast(CommandKind),
+    /// A read of the instrument's telecommand.
+    CmdTx,
+    /// A read of the next message of the telemetry block.
+    TelemetryData,
+    /// The write that tells the instrument that the block has been read.
+    TelemetryEnd,
+    /// Nothing but the slot's delay.
+    Skip,
+}
+
+/// One slot of a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Slot {
+    /// What happens.
+    pub action: Action,
+    /// The pause after it, rounded up to the card's 64 us tick. A message that fails is tried again, up to four
+    /// times, as often as fits before the next message.
+    pub delay: Duration,
+}
+
+impl Slot {
+    pub(crate) fn duration(&self) -> Duration {
+        let ticks = self.delay.as_nanos().div_ceil(Frame::TICK.as_nanos()).try_into().unwrap_or(u32::MAX);
+        (Frame::TICK * ticks).saturating_add(if self.action == Action::Skip { Duration::ZERO } else { MESSAGE_TIME })
+    }
+}
+
+/// A schedule that is known to fit its frames and its [`Layout`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Schedule {
+    layout: Layout,
+    frames: [Vec<Slot>; FRAMES],
+}
+
+impl Schedule {
+    /// Checks a schedule. A telemetry block is all its data slots and then its end slot, within one frame, with
+    /// nothing but skipped slots among them. A frame reads at most one telecommand and one block.
+    pub fn new(layout: Layout, frames: [Vec<Slot>; FRAMES]) -> Result<Self, Error> {
+        layout.check()?;
+        for (number, slots) in frames.iter().enumerate() {
+            check_frame(&layout, slots).map_err(|cause| Error::config(format_args!("frame {number}"), cause))?;
+        }
+        Ok(Self { layout, frames })
+    }
+
+    /// The document's schedule, on other addresses.
+    pub fn for_layout(layout: Layout) -> Result<Self, Error> {
+        Self::new(layout, default_frames(&layout))
+    }
+
+    /// The addresses.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The messages of frame `index`, each with its start and the retries that fit after it.
+    pub(crate) fn messages(&self, index: usize) -> impl Iterator<Item = (Action, Duration, u8)> {
+        let mut messages = self.frames[index % FRAMES]
+            .iter()
+            .scan(Duration::ZERO, |next, slot| Some((slot.action, std::mem::replace(next, *next + slot.duration()))))
+            .filter(|(action, _)| *action != Action::Skip)
+            .peekable();
+        std::iter::from_fn(move || {
+            let (action, start) = messages.next()?;
+            let room = messages.peek().map_or(USABLE_TIME, |(_, next)| *next) - start;
+            let retries = (room.as_nanos() / MESSAGE_TIME.as_nanos() - 1).min(MAX_RETRIES.into());
+            Some((action, start, retries as u8))
+        })
+    }
+
+    /// When the last retry of frame `index` is over, at the latest.
+    pub(crate) fn end(&self, index: usize) -> Duration {
+        let end = |(_, start, retries): (Action, Duration, u8)| start + MESSAGE_TIME * (1 + u32::from(retries));
+        self.messages(index).last().map_or(Duration::ZERO, end)
+    }
+
+    /// The slots of each frame.
+    pub fn frames(&self) -> &[Vec<Slot>; FRAMES] {
+        &self.frames
+    }
+}
+
+impl Default for Schedule {
+    /// The document's: each second has 4 telemetry blocks, 5 reads of a telecommand, and 20 telecommand slots, of which
+    /// 5 are for attitude, one for the time tone and one for ancillary data.
+    fn default() -> Self {
+        let layout = Layout::default();
+        Self { frames: default_frames(&layout), layout }
+    }
+}
+
+/// Rebuilt from the notes under the example of design description 2.5.1.
+fn default_frames(layout: &Layout) -> [Vec<Slot>; FRAMES] {
+    std::array::from_fn(|number| {
+        let first = match number {
+            5 => Action::Send(CommandKind::TimeTone),
+            20 => Action::Send(CommandKind::Ancillary),
+            3 | 8 | 13 | 18 | 23 => Action::CmdTx,
+            4 | 9 | 14 | 19 | 24 => Action::Send(CommandKind::Attitude),
+            _ => Action::Send(CommandKind::Ordinary),
+        };
+        let mut slots = vec![Slot { action: first, delay: Duration::ZERO }];
+        if matches!(number, 0 | 5 | 10 | 15) {
+            // The notes count 18 slots here and name 17. The other is taken to be a pause, and is made long enough for
+            // all the telecommand's retries.
+            slots.push(Slot { action: Action::Skip, delay: MESSAGE_TIME * MAX_RETRIES.into() });
+            slots.extend(layout.block().map(|_| Slot { action: Action::TelemetryData, delay: DEFAULT_DELAY }));
+            slots.push(Slot { action: Action::TelemetryEnd, delay: Duration::ZERO });
+        }
+        slots
+    })
+}
+
+fn check_frame(layout: &Layout, slots: &[Slot]) -> Result<(), String> {
+    if slots.len() > MAX_SLOTS {
+        return Err(format!("{} slots are more than the {MAX_SLOTS} that a frame holds", slots.len()));
+    }
+    let actions: Vec<_> = slots.iter().map(|slot| slot.action).filter(|&action| action != Action::Skip).collect();
+    let needed = slots.iter().map(Slot::duration).fold(Duration::ZERO, Duration::saturating_add);
+    if needed > USABLE_TIME {
+        return Err(format!(
+            "{} messages of {} us and their delays take {} us, but a frame has {} us for them",
+            actions.len(),
+            MESSAGE_TIME.as_micros(),
+            needed.as_micros(),
+            USABLE_TIME.as_micros()
+        ));
+    }
+    if actions.iter().filter(|&&action| action == Action::CmdTx).count() > 1 {
+        return Err("it has more than one cmd_tx slot".into());
+    }
+    let block: Vec<_> = layout.block().map(|_| Action::TelemetryData).chain([Action::TelemetryEnd]).collect();
+    let telemetry = actions.iter().filter(|action| block.contains(action)).count();
+    if telemetry == 0 || (telemetry == block.len() && actions.windows(block.len()).any(|run| run == block)) {
+        Ok(())
+    } else {
+        Err(format!("telemetry takes {} telemetry_data slots in a row, then one telemetry_end", block.len() - 1))
+    }
+}
