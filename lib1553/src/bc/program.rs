@@ -68,6 +68,12 @@ pub(super) struct Listing {
 }
 
 impl Listing {
+    /// Makes room for a frame of `slots` slots.
+    pub(super) fn reserve(&mut self, slots: usize) {
+        self.placed.reserve(slots.saturating_sub(self.placed.len()));
+        self.hooks.reserve((slots + 1).saturating_sub(self.hooks.len()));
+    }
+
     pub(super) fn link(&self) -> u16 {
         self.wait.wrapping_add(block::WORDS) + block::BRANCH
     }

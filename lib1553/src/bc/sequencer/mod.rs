@@ -99,6 +99,8 @@ pub struct Sequencer {
     /// The last frame reported done. The card may still be waiting at its end.
     retired: Option<Queued>,
     spare: Vec<Listing>,
+    /// The most slots that a frame has had, and that every listing has room for.
+    most_slots: usize,
     assembler: Assembler,
     started: bool,
     /// The earliest frame that the card can be running from a loop.
@@ -132,6 +134,7 @@ impl Sequencer {
             frames: VecDeque::with_capacity(queue::MAX_QUEUED),
             retired: None,
             spare: Vec::with_capacity(queue::MAX_QUEUED + 1),
+            most_slots: 0,
             assembler: Assembler::default(),
             started: false,
             floor: Cursor::default(),

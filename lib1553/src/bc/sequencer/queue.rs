@@ -112,7 +112,14 @@ impl Sequencer {
         let tail = self.tail().map(|tail| (tail.listing.link(), tail.home));
         let home = tail.map_or(1 - self.looping.unwrap_or(0), |(_, home)| home);
 
+        // All listings grow together, so that allocation ends once the longest frame has been seen.
+        if frame.slots.len() > self.most_slots {
+            self.most_slots = frame.slots.len();
+            let in_use = self.frames.iter_mut().chain(&mut self.retired).map(|queued| &mut queued.listing);
+            in_use.chain(&mut self.spare).for_each(|listing| listing.reserve(frame.slots.len()));
+        }
         let mut listing = self.spare.pop().unwrap_or_default();
+        listing.reserve(self.most_slots);
         let mut free = base + ROUTINE_WORDS;
         let data_of = |index, slot: &Slot| {
             free += slot.data_words() as u16;
