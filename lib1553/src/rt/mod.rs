@@ -165,6 +165,11 @@ impl RemoteTerminal {
         self.device.register(registers::TIMER)
     }
 
+    /// Makes the terminal deaf on one bus, or lets it hear that bus again.
+    pub fn set_bus_enabled(&mut self, bus: Bus, enabled: bool) -> Result<(), Error> {
+        self.device.set_control(Control::enabling(bus), enabled)
+    }
+
     /// Whether the chip's subsystem-fail pin is asserted. The mock's never is.
     pub fn subsystem_failed(&mut self) -> Result<bool, Error> {
         Ok(self.device.operational()?.contains(Operational::SUBSYSTEM_FAILED))
@@ -233,10 +238,9 @@ impl RemoteTerminal {
         let Some(words) = self.transmitter_words else { return Ok(()) };
         let other = command.bus.other();
         let selected = command.data == Some(words[other as usize]);
-        let enable = if other == Bus::A { Control::BUS_A } else { Control::BUS_B };
         match command.code {
-            ModeCode::SELECTED_TRANSMITTER_SHUTDOWN if selected => self.device.set_control(enable, false),
-            ModeCode::OVERRIDE_SELECTED_TRANSMITTER_SHUTDOWN if selected => self.device.set_control(enable, true),
+            ModeCode::SELECTED_TRANSMITTER_SHUTDOWN if selected => self.set_bus_enabled(other, false),
+            ModeCode::OVERRIDE_SELECTED_TRANSMITTER_SHUTDOWN if selected => self.set_bus_enabled(other, true),
             ModeCode::RESET => self.device.set_control(Control::BUS_A | Control::BUS_B, true),
             _ => Ok(()),
         }

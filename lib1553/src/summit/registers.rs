@@ -2,7 +2,7 @@
 
 use bitflags::bitflags;
 
-use crate::{Command, Direction, Operation, RtAddress, StatusFlags};
+use crate::{Bus, Command, Direction, Operation, RtAddress, StatusFlags};
 
 pub(crate) const CONTROL: u8 = 0;
 pub(crate) const STATUS: u8 = 1;
@@ -95,6 +95,12 @@ bitflags! {
         const MONITOR_WRAPPED = 1 << 0;
         /// These are never logged, and have the same places in the BIT word.
         const HARDWARE = 0xF000;
+    }
+}
+
+impl Control {
+    pub(crate) fn enabling(bus: Bus) -> Self {
+        if bus == Bus::A { Self::BUS_A } else { Self::BUS_B }
     }
 }
 

@@ -104,8 +104,9 @@ impl Terminal {
     fn take_command(&mut self, word: &BusWord, core: &mut Core, medium: &mut Medium) -> bool {
         let command = Command::from_bits(word.value);
         let broadcast = Self::is_broadcast(command, core);
-        let enable = if word.bus == Bus::A { Control::BUS_A } else { Control::BUS_B };
-        if !(broadcast || command.destination() == self.address) || !core.control().contains(enable) {
+        if !(broadcast || command.destination() == self.address)
+            || !core.control().contains(Control::enabling(word.bus))
+        {
             return false;
         }
         match &self.exchange {
