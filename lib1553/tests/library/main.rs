@@ -1,0 +1,9 @@
+//! The library and the mock, from outside.
+//!
+//! Expected words, addresses and register values are literals, worked out from MIL-STD-1553B and
+//! from public drivers for the chip. The library and the mock share their layout constants, so
+//! only literals can show that those are right.
+
+mod chip;
+mod support;
+mod wire;

@@ -1,0 +1,124 @@
+//! A bench made of an ordinary bus controller: sound messages only, and no exact gaps.
+
+use std::time::Duration;
+
+use lib1553::bc::{BusController, Event, Frame, Outcome, Schedule, Sequencer, Slot, TransferError};
+use lib1553::mock::SyncPattern;
+use lib1553::{Bus, Command, Device, Error, RtAddress, Transfer};
+
+use super::{Bench, Stop};
+use crate::command::{CommandWord, code};
+use crate::judge::Reply;
+use crate::rig::{Condition, US, WORD};
+use crate::stimulus::{Next, Stimulus};
+
+/// The card's frames while it has nothing to send. Those with messages are stretched to fit.
+const IDLE_TICKS: u32 = 4;
+/// The response time and the gap of one message, at their longest.
+const MESSAGE_OVERHEAD: u64 = 16 * US;
+/// The most messages in one frame, which small cards still have room for.
+const FRAME_MESSAGES: usize = 96;
+/// How often a frame may come too late for the card before the host counts as too slow.
+const TRIES: usize = 1_000;
+/// Far longer than a frame with the longest pause in it.
+const FRAME_LIMIT: Duration = Duration::from_secs(5);
+
+pub(crate) struct CardBench {
+    sequencer: Sequencer,
+}
+
+impl CardBench {
+    pub fn new(device: Device) -> Result<Self, Error> {
+        let idle = Schedule::new().frame(Frame::TICK * IDLE_TICKS, Frame::new());
+        Ok(Self { sequencer: BusController::new(device)?.sequence(&idle)? })
+    }
+
+    /// Whether anything at all comes back from `address`.
+    pub fn answers(&mut self, address: RtAddress) -> Result<bool, Error> {
+        let command = CommandWord::mode(address.get(), 0, code::TRANSMIT_STATUS);
+        let transfer = Transfer::from_command(Command::from_bits(command.0), &[])?;
+        let outcomes = self.run(&Bus::BOTH.map(|bus| (transfer, bus)), 0)?;
+        Ok(outcomes.iter().any(|outcome| outcome.result != Err(TransferError::NoResponse)))
+    }
+
+    /// Sends the messages one after the other, and then nothing for `rest` nanoseconds.
+    fn run(&mut self, messages: &[(Transfer, Bus)], rest: u64) -> Result<&[Outcome], Error> {
+        let mut frame: Frame = messages.iter().map(|&(transfer, bus)| Slot::new(transfer).on(bus)).collect();
+        let busy: u64 =
+            messages.iter().map(|(transfer, _)| transfer.bus_words() as u64 * WORD + MESSAGE_OVERHEAD).sum();
+        frame.stretch((busy + rest).div_ceil(Frame::TICK.as_nanos() as u64) as i32);
+        for _ in 0..TRIES {
+            self.sequencer.next_frame()?;
+            if !self.sequencer.queue(&frame)? {
+                break;
+            }
+            if self.frame_ran()? {
+                return Ok(self.sequencer.outcomes());
+            }
+        }
+        Err(Error::Invalid("the card does not take the test's messages"))
+    }
+
+    /// False if the frame was queued too late, in which case nothing of it was sent.
+    fn frame_ran(&mut self) -> Result<bool, Error> {
+        loop {
+            match self.sequencer.wait(FRAME_LIMIT)? {
+                Some(Event::Done(_)) => return Ok(true),
+                Some(Event::Cancelled(_)) => return Ok(false),
+                Some(_) => {}
+                None => return Err(Error::Invalid("the card does not finish the test's messages")),
+            }
+        }
+    }
+}
+
+/// The step as a message that any bus controller can send, or what it cannot do.
+fn message(step: &Stimulus) -> Result<(Transfer, Bus), &'static str> {
+    let data = &step.words[1..];
+    if step.words.iter().any(|word| word.defect.is_some()) {
+        return Err("send a damaged word");
+    }
+    if data.first().is_some_and(|word| word.sync == SyncPattern::COMMAND) {
+        return Err("also play the other terminal of RT to RT");
+    }
+    if step.words[0].sync != SyncPattern::COMMAND || data.iter().any(|word| word.sync != SyncPattern::DATA) {
+        return Err("send a wrong sync");
+    }
+    if !matches!(step.next, Next::Rest(_)) || step.length() != step.words.len() as u64 * WORD {
+        return Err("time words to the microsecond");
+    }
+    let data: Vec<_> = data.iter().map(|word| word.value).collect();
+    let transfer = Transfer::from_command(Command::from_bits(step.command.0), &data);
+    Ok((transfer.map_err(|_| "send a wrong number of words")?, step.bus()))
+}
+
+fn reply(outcome: &Outcome) -> Reply {
+    match &outcome.result {
+        Ok(response) => {
+            let words = response.status.iter().map(|status| status.bits()).chain(response.data.iter().copied());
+            Reply { words: words.collect(), ..Reply::default() }
+        }
+        Err(TransferError::NoResponse) => Reply::default(),
+        Err(error) => Reply { flaw: Some(error.to_string()), ..Reply::default() },
+    }
+}
+
+impl Bench for CardBench {
+    fn play(&mut self, steps: &[Stimulus]) -> Result<Vec<Reply>, Stop> {
+        let messages = steps.iter().map(message).collect::<Result<Vec<_>, _>>();
+        let messages = messages.map_err(|action| Stop::Skip(format!("a bus controller card cannot {action}")))?;
+        let mut replies = Vec::with_capacity(steps.len());
+        for (index, step) in steps.iter().enumerate() {
+            let rest = if let Next::Rest(rest) = step.next { rest } else { 0 };
+            let frame = &messages[replies.len()..=index];
+            if rest > 0 || frame.len() == FRAME_MESSAGES || index + 1 == steps.len() {
+                replies.extend(self.run(frame, rest)?.iter().map(reply));
+            }
+        }
+        Ok(replies)
+    }
+
+    fn set(&mut self, _: Condition, _: bool) -> Result<bool, Stop> {
+        Ok(false)
+    }
+}

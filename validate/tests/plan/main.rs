@@ -1,0 +1,6 @@
+//! The plan against sound terminals and broken ones.
+
+mod broken;
+mod card;
+mod model;
+mod own;
