@@ -49,7 +49,7 @@ fn through_a_card_tests_pass_fail_or_say_why_they_are_skipped() {
     assert_eq!(rows.iter().map(|row| &row["result"]).collect::<Vec<_>>(), ["skipped", "pass", "pass"]);
     assert_eq!(rows[0]["detail"], "a bus controller card cannot time words to the microsecond");
 
-    lab.ok("fault lab no-response sa=30");
+    lab.ok("fault -d mock:lab no-response --sa 30");
     let failed = lab.run(&format!("{validate} --junit -"));
     assert_eq!((failed.code, &*failed.stderr), (Some(1), "mil1553: 2 of 3 tests failed\n"));
     assert!(failed.stdout.starts_with("<?xml") && failed.stdout.contains(r#"failures="2" errors="0" skipped="1""#));

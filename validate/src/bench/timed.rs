@@ -74,14 +74,13 @@ impl<R: Rig> Bench for TimedBench<R> {
                 word.start_ns += start;
                 self.rig.send(word)?;
             }
-            if step.closing_status.is_some() || matches!(step.next, Next::AfterAnswer(_)) {
-                if let Some(answer_end) = self.follow_answer(step, end)? {
-                    latest_end = answer_end;
-                    if let Some(status) = step.closing_status {
-                        let word = sound(answer_end + LEAST_GAP - NO_GAP, step.bus(), SyncPattern::COMMAND, status);
-                        latest_end = word.end_ns();
-                        self.rig.send(word)?;
-                    }
+            let follows_closely = step.closing_status.is_some() || matches!(step.next, Next::AfterAnswer(_));
+            if follows_closely && let Some(answer_end) = self.follow_answer(step, end)? {
+                latest_end = answer_end;
+                if let Some(status) = step.closing_status {
+                    let word = sound(answer_end + LEAST_GAP - NO_GAP, step.bus(), SyncPattern::COMMAND, status);
+                    latest_end = word.end_ns();
+                    self.rig.send(word)?;
                 }
             }
             self.next = match step.next {
