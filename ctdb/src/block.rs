@@ -6,7 +6,7 @@
 use std::num::NonZeroU16;
 
 use lib1553::Data;
-use mil1553_ccsds::{Packet, words};
+use mil1553_ccsds::{Packet, PacketError, words};
 
 use crate::{Channel, Event};
 
@@ -69,7 +69,12 @@ pub(crate) fn packets(
                 chain = rest;
                 packet.at_most(limit)
             });
-            split.map_err(|cause| Event::bad_packet(channel, octets, cause))
+            split.map_err(|cause| match cause {
+                PacketError::Truncated { expected, .. } if expected > limit => {
+                    Event::Oversized { channel, octets: expected, limit }
+                }
+                cause => Event::bad_packet(channel, octets, cause),
+            })
         })
     })
 }

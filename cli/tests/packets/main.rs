@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod ctdb;
 mod packet;
 
 /// The address in a line that ends with one.

@@ -76,6 +76,7 @@ pub(super) struct Link {
     /// False from an overrun of the chip's log until it is drained: events may then be out of order.
     ordered: bool,
     active: bool,
+    subsystem_failed: bool,
 }
 
 impl Link {
@@ -102,6 +103,7 @@ impl Link {
             retries: RetryFilter::default(),
             ordered: true,
             active: false,
+            subsystem_failed: false,
         })
     }
 
@@ -184,6 +186,10 @@ impl Link {
         self.retries.caught_up(time);
         self.telemetry.offer.caught_up(time);
         self.cmd_tx.offer.caught_up(time);
+        let failed = self.card.running()?.subsystem_failed()?;
+        if !std::mem::replace(&mut self.subsystem_failed, failed) && failed {
+            return Ok(Some(Notice::Event(Event::SubsystemFail)));
+        }
         // No message confirms a telecommand, so its read is all that there is to go by.
         if self.cmd_tx.offer.safe_at().is_none_or(|safe| safe > time) {
             return Ok(None);

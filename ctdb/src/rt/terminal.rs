@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use lib1553::{Device, Service, Waker};
-use mil1553_ccsds::{Packet, Wait};
+use mil1553_ccsds::Wait;
 
 use super::instrument::Contents;
 use super::link::{Link, Notice};
 use super::{Config, Instrument};
 use crate::journal::Traffic;
 use crate::lane::Lifeline;
-use crate::{Channel, Error, Event};
+use crate::{Channel, Error, Event, block};
 
 /// Notices that one service handles, so that a card with a standing fault cannot hold the thread.
 const MAX_NOTICES: usize = 1024;
@@ -117,8 +117,8 @@ impl Terminal {
         let queues = &self.instrument.0;
         match notice {
             Notice::Command(message) => {
-                let packet = Packet::split(&message).and_then(|(packet, _)| packet.at_most(queues.cmd_rx.limit));
-                queues.cmd_rx.accept(packet.map_err(|cause| Event::bad_packet(Channel::CmdRx, &message, cause)));
+                let lane = &queues.cmd_rx;
+                block::packets(lane.channel, &message, lane.limit).take(1).for_each(|arrival| lane.accept(arrival));
             }
             Notice::Read(channel) => {
                 let now = self.link.device()?.now();

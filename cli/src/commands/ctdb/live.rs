@@ -190,21 +190,27 @@ impl<E: End> Session<'_, E> {
         // What the last frames brought, and what the links hold, is delivered whatever else went wrong.
         let moved = moved.and_then(|()| self.deliver(Wait::No));
         let (count, received) = (self.args.count, self.received);
+        let losses = if self.has_sent_all() { self.end.diagnostics().losses } else { 0 };
         let finished = self.finish(start.elapsed());
         stopped?;
         moved.and(finished)?;
+        ensure!(losses == 0, "packets were lost, or not acknowledged");
         let missing = count.filter(|&count| timed_out && received < count);
         ensure!(missing.is_none(), "timed out after {received} of {} packets", missing.unwrap_or(0));
         Ok(())
     }
 
-    fn is_done(&self) -> bool {
+    /// Whether its only job was to send files, and nothing of them is left.
+    fn has_sent_all(&self) -> bool {
         let only_sends = self.load.is_none() && self.args.count.is_none() && self.sinks.iter().all(Option::is_none);
         let mut sources = self.sources.iter().flatten().peekable();
-        let all_sent = sources.peek().is_some() && sources.all(Source::is_finished) && self.end.pending() == 0;
+        only_sends && sources.peek().is_some() && sources.all(Source::is_finished) && self.end.pending() == 0
+    }
+
+    fn is_done(&self) -> bool {
         stop::requested()
             || self.args.count == Some(self.received)
-            || (only_sends && all_sent)
+            || self.has_sent_all()
             || (self.stdout_is_taken && output::closed())
     }
 

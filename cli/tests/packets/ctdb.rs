@@ -1,0 +1,114 @@
+use serde_json::Value;
+
+use crate::address;
+use crate::common::{Lab, eventually, json_lines, sample};
+
+fn summary(text: &str) -> Value {
+    json_lines(text).remove(0)
+}
+
+fn packets(first: u8, lengths: &[usize]) -> Vec<u8> {
+    let packet = |(&octets, mark): (&usize, u8)| {
+        let mut packet = [[0x02, mark], [0xC0, 0], u16::try_from(octets - 7).unwrap().to_be_bytes()].concat();
+        packet.resize(octets, mark);
+        packet
+    };
+    lengths.iter().zip(first..).flat_map(packet).collect()
+}
+
+#[test]
+fn a_minute_as_the_recording_shows_it() {
+    let lab = Lab::new();
+    let run = summary(&lab.ok("ctdb run --seconds 60 --json --record run.c10"));
+    for (field, value) in [("blocks", 240), ("housekeeping_packets", 240), ("tm_octets", 240 * 958), ("lost", 0)] {
+        assert_eq!(run[field], value, "{field}");
+    }
+    assert_eq!(run["bus_seconds"], 60.0);
+    // The first word of each read of subaddress 11 counts the blocks, and the next is housekeeping's APID.
+    let firsts = json_lines(&lab.ok("dump run.c10 --json --sa 11"));
+    let opening = |message: &Value| (message["words"][2].as_u64().unwrap(), message["words"][3].as_u64().unwrap());
+    assert_eq!(
+        firsts.iter().map(opening).collect::<Vec<_>>(),
+        (1..=240).map(|flow| (flow, 0x0A00)).collect::<Vec<_>>()
+    );
+    assert!(lab.fails("ctdb run --record run.c10", 1).contains("--force"));
+}
+
+#[test]
+fn the_same_seed_gives_the_same_run() {
+    let lab = Lab::new();
+    let run =
+        |seed| lab.ok(&format!("ctdb run --seconds 3 --word-error-rate 0.001 --stall-ms 50 --seed {seed} --record -"));
+    assert!(run(1) == run(1) && run(1) != run(2));
+}
+
+#[test]
+fn flight_data_crosses_unchanged() {
+    let Some(path) = sample("ccsds/jpss1-geolocation.bin") else { return };
+    let lab = Lab::new();
+    for damage in ["", "--word-error-rate 0.001", "--word-error-rate 0.001 --stall-ms 50 --seed 5"] {
+        let run = summary(&lab.ok(&format!("ctdb run --tm {} --tm-out out.bin --json {damage}", path.display())));
+        assert!(lab.read("out.bin") == std::fs::read(&path).unwrap(), "{damage}");
+        assert_eq!((&run["tm_packets"], &run["housekeeping_packets"]), (&7200.into(), &0.into()));
+        assert_eq!(run["retries"] == 0, damage.is_empty());
+    }
+}
+
+#[test]
+fn an_oversized_packet_is_left_out_and_a_cut_one_ends_the_file() {
+    let lab = Lab::new();
+    lab.write("tm.bin", packets(1, &[958, 959, 7]));
+    lab.write("tc.bin", &packets(1, &[62, 62, 20])[..140]);
+    let run = lab.run("ctdb run --tm tm.bin --tm-out tm.out --json");
+    assert_eq!(lab.read("tm.out"), [packets(1, &[958]), packets(3, &[7])].concat());
+    assert_eq!((run.code, &summary(&run.stdout)["rejected"]), (Some(1), &1.into()));
+    assert!(run.stderr.contains("packet 2 at offset 958: 959 octets long, over the limit of 958"), "{run:?}");
+
+    assert!(lab.fails("ctdb run --tc tc.bin --tc-out tc.out", 1).contains("packet 3 at offset 124: truncated"));
+    assert_eq!(lab.read("tc.out"), packets(1, &[62, 62]));
+}
+
+#[test]
+fn a_run_that_cannot_finish_says_so() {
+    let lab = Lab::new();
+    lab.write("tm.bin", packets(1, &[20, 20]));
+    let run = lab.run("ctdb run --tm tm.bin --word-error-rate 1 --json");
+    assert_eq!((run.code, &summary(&run.stdout)["lost"]), (Some(1), &2.into()));
+    lab.fails("ctdb run --tm tm.bin --tm-out tm.bin", 2);
+    lab.fails("ctdb run --tm missing.bin", 1);
+    lab.fails("ctdb bc", 2);
+    lab.write("bad.toml", "rt = 31");
+    assert!(lab.fails("ctdb run --schedule bad.toml", 1).contains("bad.toml: rt"));
+}
+
+#[test]
+fn two_processes_over_a_shared_bus_and_over_tcp() {
+    let lab = Lab::new();
+    let (tm, tc, cmd_tx) =
+        (packets(1, &[71, 958, 7, 400, 400, 400, 400]), packets(0x10, &[62, 9]), packets(0x20, &[61]));
+    [("tm.bin", &tm), ("tc.bin", &tc), ("tx.bin", &cmd_tx)].iter().for_each(|(name, content)| lab.write(name, content));
+    for (rt_medium, bc_medium) in [("-d mock:lab", Some("-d mock:lab")), ("--tcp 0", None)] {
+        let mut rt =
+            lab.spawn(&format!("ctdb rt {rt_medium} --rt 7 --tm tm.bin --cmd-tx tx.bin --tc-out tc.out --json"));
+        let ready = rt.await_note("ready");
+        let medium = bc_medium.map_or_else(|| format!("--tcp {}", address(&ready)), String::from);
+        let bc = lab
+            .start(&format!("ctdb bc {medium} --rt 7 --tc tc.bin --tm-out tm.out --cmd-tx-out tx.out --json"), "ready");
+        let outputs = [("tm.out", &tm), ("tc.out", &tc), ("tx.out", &cmd_tx)];
+        eventually("all arrives", || outputs.iter().all(|(name, sent)| lab.read(name) == **sent));
+        assert_eq!(summary(&bc.interrupt().success())["tm_packets"], 7);
+        assert_eq!(summary(&rt.interrupt().success())["tc_packets"], 2);
+    }
+}
+
+#[test]
+fn each_end_stops_on_its_own() {
+    let lab = Lab::new();
+    lab.write("tm.bin", packets(1, &[100; 3]));
+    let rt = lab.start("ctdb rt -d mock:lab --tm tm.bin", "ready");
+    lab.ok("ctdb bc -d mock:lab --tm-out tm.out --count 3");
+    rt.finish().success();
+    assert_eq!(lab.read("tm.out"), lab.read("tm.bin"));
+    let alone = lab.run("ctdb bc -d mock:lab --count 1 --timeout 0.1");
+    assert!(alone.code == Some(1) && alone.stderr.contains("does not answer"), "{alone:?}");
+}

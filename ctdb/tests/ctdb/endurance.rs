@@ -1,0 +1,93 @@
+//! Both ends together, under everything that the virtual bus can do to them.
+
+use ctdb::schedule::Schedule;
+use ctdb::sim::Simulation;
+use ctdb::{Channel, Wait, bc, rt};
+use lib1553::mock::{Hosts, VirtualBus};
+
+use crate::{drain, inject, ms, packet};
+
+const CHANNELS: [Channel; 3] = [Channel::CmdRx, Channel::CmdTx, Channel::Telemetry];
+
+fn loaded(word_error_rate: f64, stall_ms: u64, seed: u64) -> (VirtualBus, Simulation) {
+    let bus = VirtualBus::new();
+    bus.set_word_error_rate(word_error_rate, seed);
+    let hosts = Hosts::new(&bus).with_stalls(ms(stall_ms), seed);
+    let mut simulation = Simulation::new(&bus, hosts, &Schedule::default()).unwrap();
+    simulation.generate(seed);
+    (bus, simulation)
+}
+
+fn run(simulation: &mut Simulation, until_seconds: u64) {
+    while simulation.step(ms(1000 * until_seconds), |_| ()).unwrap() {}
+}
+
+#[test]
+fn a_clean_minute_fills_every_block() {
+    let (_, mut simulation) = loaded(0.0, 0, 0);
+    run(&mut simulation, 60);
+    assert_eq!((simulation.spacecraft().diagnostics().blocks, simulation.housekeeping_packets()), (240, 240));
+    assert_eq!(simulation.tally(Channel::Telemetry).delivered_octets, 240 * 958);
+    assert_eq!(simulation.tally(Channel::CmdTx).delivered, 300);
+    assert_eq!((simulation.instrument().next_event(), simulation.spacecraft().next_event()), (None, None));
+}
+
+#[test]
+fn exactly_once_and_in_order_under_word_errors_and_stalls() {
+    // The longer stalls outlast the frames on the card, and the chip's log.
+    for (stall_ms, seeds, least_blocks) in [(50, 100, 108), (300, 30, 80), (2000, 30, 15)] {
+        for seed in 0..seeds {
+            let (_, mut simulation) = loaded(0.001, stall_ms, seed);
+            run(&mut simulation, 30);
+            for tally in CHANNELS.map(|channel| simulation.tally(channel)) {
+                assert!(tally.is_clean() && tally.delivered > 25, "stall {stall_ms}, seed {seed}: {tally:?}");
+            }
+            assert!(simulation.housekeeping_packets() >= least_blocks, "stall {stall_ms}, seed {seed}");
+            assert!(simulation.retries() > 0);
+        }
+    }
+}
+
+#[test]
+fn on_a_terrible_bus_telemetry_is_whole_and_every_lost_telecommand_is_reported() {
+    let mut lost = 0;
+    for seed in 0..10 {
+        let (_, mut simulation) = loaded(0.015, 300, seed);
+        run(&mut simulation, 100);
+        let [cmd_rx, cmd_tx, telemetry] = CHANNELS.map(|channel| simulation.tally(channel));
+        assert!(telemetry.is_clean() && telemetry.delivered > 0, "seed {seed}: {telemetry:?}");
+        let commands = cmd_rx + cmd_tx;
+        assert_eq!((commands.duplicated, commands.corrupt, commands.reordered), (0, 0, 0), "seed {seed}");
+        assert!(simulation.spacecraft().diagnostics().losses >= commands.lost, "seed {seed}");
+        lost += commands.lost;
+    }
+    assert!(lost > 0);
+}
+
+#[test]
+fn a_cut_bus_costs_nothing() {
+    let (bus, mut simulation) = loaded(0.0, 0, 0);
+    run(&mut simulation, 2);
+    inject(&bus, "cut-bus bus=A");
+    run(&mut simulation, 10);
+    assert!(CHANNELS.iter().all(|&channel| simulation.tally(channel).is_clean()));
+    assert_eq!(simulation.housekeeping_packets(), 40);
+}
+
+#[test]
+fn a_new_terminal_is_not_taken_for_the_old_one() {
+    let bus = VirtualBus::new();
+    let mut controller = bc::Controller::new(bus.card().unwrap(), &bc::Config::default()).unwrap();
+    controller.start().unwrap();
+    for mark in 1..=3 {
+        let mut terminal = rt::Terminal::new(bus.card().unwrap(), &rt::Config::default()).unwrap();
+        terminal.instrument().send_telemetry(&packet(mark, 10), rt::Priority::Low, Wait::No).unwrap();
+        terminal.start().unwrap();
+        for _ in 0..50 {
+            bus.run_for(ms(10));
+            controller.service().unwrap();
+        }
+        let spacecraft = controller.spacecraft();
+        assert_eq!(drain(|buffer, wait| spacecraft.receive_telemetry(buffer, wait)), [packet(mark, 10)]);
+    }
+}
