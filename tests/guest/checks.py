@@ -12,6 +12,8 @@ UNRELATED = "0000:00:04.0"
 # An ivshmem device that no bus serves, and a serial port that shares its IOMMU group.
 FOREIGN = "0000:00:05.0"
 NEIGHBOUR = "0000:00:05.1"
+# A device whose ids in sysfs are covered with an Excalibur board's.
+DISGUISED = "0000:00:06.0"
 
 # RT 5 receives two words on subaddress 30 and sends them back.
 WRAP_AROUND = [[0x2BC2, 0x1111, 0x2222, 0x2800], [0x2FC2, 0x2800, 0x1111, 0x2222]]
@@ -89,6 +91,7 @@ class Workstation(Boot):
             *("-object", "memory-backend-ram,id=foreign,size=1M"),
             *("-device", "ivshmem-plain,memdev=foreign,addr=5.0,multifunction=on"),
             *("-device", "pci-serial,addr=5.1"),
+            *("-device", "pci-testdev,addr=6"),
         ]
 
     def member(self, arguments):
@@ -144,7 +147,18 @@ class Workstation(Boot):
         expect(self.driver(UNRELATED) == "", "bound all the same")
         self.diagnosed(UNRELATED, ["unknown_board"])
 
+    def check_the_packaged_rules_claim_an_excalibur_id_unasked(self):
+        folder = f"/sys/bus/pci/devices/{DISGUISED}"
+        for name, number in ("vendor", "0x1405"), ("device", "0x4002"):
+            self.guest.ok(f"echo {number} >/run/{name}; mount --bind /run/{name} {folder}/{name}")
+        self.guest.ok(f"udevadm trigger --action=add {folder}")
+        self.node_is(DISGUISED, "root:mil1553 660")
+        self.diagnosed("excalibur-mch-06.0", ["no_answer"], "bytes in BAR", "member")
+        self.guest.ok(f"mil1553 unbind {DISGUISED}; umount {folder}/vendor {folder}/device")
+
     def check_the_rules_bind_the_card(self):
+        own_name = f'ENV{{MIL1553_LINKS}}=="mil1553/{STABLE_NAME}", SYMLINK+="mil1553/bench"'
+        self.guest.ok(f"echo '{own_name}' >/etc/udev/rules.d/72-bench.rules")
         self.guest.ok(f"mil1553 udev install --with {CARD}")
         expect((self.driver(CARD), self.driver(FOREIGN)) == ("vfio-pci", ""), "not just the card was bound")
         self.node_is(CARD, "root:mil1553 660")
@@ -174,7 +188,10 @@ class Workstation(Boot):
             expect("1111 2222" in terminal.stop().succeeds().out, "the terminal did not print its data")
 
     def check_the_card_as_monitor(self):
-        with self.host(f"rt {HOST} --rt 5") as terminal, self.member_starts(f"monitor -d {CARD} --json --count 2") as job:
+        with (
+            self.host(f"rt {HOST} --rt 5") as terminal,
+            self.member_starts(f"monitor -d {CARD} --json --count 2") as job,
+        ):
             terminal.ready()
             job.ready()
             self.from_host()
@@ -210,7 +227,9 @@ class Workstation(Boot):
             first.ready()
             self.member(f"monitor -d {CARD}").fails(f"in use by process {first.pid}")
             self.guest.run(f"mil1553 unbind {CARD}").fails("in use")
-            first.stop().succeeds()
+            self.guest.ok(f"mil1553 unbind --force {CARD}")
+            first.wait().fails("the card was removed")
+        self.guest.ok(f"mil1553 bind {CARD}")
 
     def check_exit_stops_the_card_and_the_next_open_resets_it(self):
         def silent():
@@ -248,7 +267,9 @@ class Workstation(Boot):
             self.guest.qmp("device_del", id="card")
             monitor.wait().fails("the card was removed")
         self.guest.await_event("DEVICE_DELETED")
-        recorded = [message["words"] for message in self.member("dump --strict --json /tmp/unplug.c10").succeeds().objects()]
+        recorded = [
+            message["words"] for message in self.member("dump --strict --json /tmp/unplug.c10").succeeds().objects()
+        ]
         expect(recorded == WRAP_AROUND, recorded)
         self.diagnosed(CARD, ["no_such_device"])
 
@@ -259,7 +280,7 @@ class Workstation(Boot):
         self.guest.qmp("device_add", driver="ivshmem-doorbell", id="card", bus="riser", chardev="bus", ioeventfd=False)
         self.guest.until(f"[ -c /dev/mil1553/{STABLE_NAME} ]")
         self.node_is(CARD, "root:mil1553 660")
-        self.from_guest(f"-d /dev/mil1553/{STABLE_NAME}")
+        self.from_guest("-d bench")
 
     def check_a_users_board_file_gets_rules(self):
         self.guest.ok(f"echo '{EDU_BOARD}' >/etc/mil1553/boards/edu.toml; mil1553 udev install")
@@ -280,6 +301,15 @@ class Workstation(Boot):
 
     def check_polling_on_the_edu_device(self):
         expect(self.guest.ok(f"/guest/edu {EDU} poll", "member").out == "", "an interrupt is enabled")
+
+    def check_bind_takes_a_card_from_another_driver_only_by_force(self):
+        self.guest.ok(f"echo '{EDU_BOARD.replace('1234:11e8', '1b36:0002')}' >/run/serial.toml")
+        card = f"--board /run/serial.toml {NEIGHBOUR}"
+        self.diagnosed(NEIGHBOUR + " --board /run/serial.toml", ["other_driver"], "the driver serial")
+        self.guest.run(f"mil1553 bind {card}").fails("--force")
+        self.guest.ok(f"mil1553 bind --force {card}")
+        expect(self.driver(NEIGHBOUR) == "vfio-pci", "not bound")
+        self.guest.ok(f"mil1553 unbind {card}; echo {NEIGHBOUR} >/sys/bus/pci/drivers_probe")
 
     def check_doctor_finds_a_group_not_viable(self):
         self.guest.ok(f"mil1553 udev install --with {FOREIGN}")
