@@ -211,9 +211,9 @@ class Workstation(Boot):
         data, size = self.packets.read_bytes(), 0
         for _ in range(PACKETS):
             size += 7 + int.from_bytes(data[size + 4 : size + 6], "big")
-        with self.host(f"sdbp rt {HOST} --profile max --tm {self.packets}") as instrument:
+        with self.host(f"sdbp rt {HOST} --tm {self.packets}") as instrument:
             instrument.ready()
-            with self.member_starts(f"sdbp bc -d {CARD} --profile max --tm-out /tmp/tm.bin") as cdms:
+            with self.member_starts(f"sdbp bc -d {CARD} --tm-out /tmp/tm.bin") as cdms:
                 self.guest.until(f"[ $(wc -c </tmp/tm.bin) -ge {size} -o -s {cdms.stem}.rc ]")
                 interrupts = self.card_interrupts()
                 cdms.stop().succeeds()
