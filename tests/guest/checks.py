@@ -153,7 +153,7 @@ class Workstation(Boot):
             self.guest.ok(f"echo {number} >/run/{name}; mount --bind /run/{name} {folder}/{name}")
         self.guest.ok(f"udevadm trigger --action=add {folder}")
         self.node_is(DISGUISED, "root:mil1553 660")
-        self.diagnosed("excalibur-mch-06.0", ["no_answer"], "bytes in BAR", "member")
+        self.member("monitor -d excalibur-mch-06.0/1 --interrupt poll").fails("excalibur-mch needs", "bytes in BAR")
         self.guest.ok(f"mil1553 unbind {DISGUISED}; umount {folder}/vendor {folder}/device")
 
     def check_the_rules_bind_the_card(self):
@@ -326,7 +326,7 @@ class Workstation(Boot):
         self.diagnosed(FOREIGN, ["permission"], NEIGHBOUR, "member")
 
     def check_the_standing_bus_serves_members_only(self):
-        self.guest.ok("systemctl start mil1553-bus@standing")
+        self.guest.ok("systemctl enable --now mil1553-bus@standing")
         self.guest.until("[ -S /run/mil1553/standing.sock ]")
         with self.guest.start("mil1553 rt -d mock:standing --rt 5") as terminal:
             terminal.ready()
@@ -335,7 +335,7 @@ class Workstation(Boot):
 
     def check_the_package_purges(self):
         self.guest.ok("/usr/bin/dpkg --purge mil1553")
-        left = self.guest.ok("find /etc/udev /usr -name '*mil1553*'; pidof mil1553; true").out
+        left = self.guest.ok("find /etc/udev /etc/systemd /usr -name '*mil1553*'; pidof mil1553; true").out
         expect(left == "", left)
 
 
