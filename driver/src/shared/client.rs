@@ -72,8 +72,21 @@ struct Session<L> {
     heard_at: Instant,
 }
 
+impl<L: Link> Session<L> {
+    /// Sleeps until a signal. True if [`QUIET_LIMIT`] has passed `since`, which then starts anew.
+    fn sleep(&mut self, since: &mut Instant) -> Result<bool, Error> {
+        let wake = self.link.wait(QUIET_LIMIT)?;
+        self.woken |= wake == Wake::Woken;
+        let over = wake == Wake::Timeout || since.elapsed() >= QUIET_LIMIT;
+        if over {
+            *since = Instant::now();
+        }
+        Ok(over)
+    }
+}
+
 impl<L: Link> Client<L> {
-    /// Opens and resets the card whose shared memory is `map`.
+    /// Opens and stops the card whose shared memory is `map`.
     pub(crate) fn open(name: impl Into<String>, map: Arc<MmapRaw>, link: L) -> Result<Self, Error> {
         let info = CardInfo::new(name, Chip::Summit, 0..=u16::MAX);
         let Some(memory) = Memory::new(map).filter(|memory| memory.server().magic.get() == MAGIC) else {
@@ -126,12 +139,9 @@ impl<L: Link> Client<L> {
         let session = &mut *self.session.borrow_mut();
         let (mut since, mut seconds) = (Instant::now(), 0);
         while self.memory.server().completed.get() != number {
-            if since.elapsed() >= QUIET_LIMIT {
-                (since, seconds) = (Instant::now(), seconds + 1);
-                session.given_up = seconds >= ANSWER_SECONDS;
-            }
+            session.given_up = seconds >= ANSWER_SECONDS;
             self.check_alive(session)?;
-            session.woken |= session.link.wait(QUIET_LIMIT)? == Wake::Woken;
+            seconds += u32::from(session.sleep(&mut since)?);
         }
         session.posted = false;
         session.heard_at = Instant::now();
@@ -229,11 +239,8 @@ impl<L: Link> Card for Client<L> {
         let number = self.submit(Request::Wait { seen: self.seen, timeout, thread })?;
         let mut quiet_since = Instant::now();
         loop {
-            let session = self.session.get_mut();
-            session.woken |= session.link.wait(QUIET_LIMIT)? == Wake::Woken;
-            if quiet_since.elapsed() >= QUIET_LIMIT {
+            if self.session.get_mut().sleep(&mut quiet_since)? {
                 self.call(Request::Refresh)?;
-                quiet_since = Instant::now();
             }
             if let Some(wake) = self.outcome(Some(number)) {
                 let session = self.session.get_mut();

@@ -16,6 +16,8 @@ mod launch;
 mod mailbox;
 mod port;
 mod socket;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use client::{Client, Link};
 pub use folder::{Endpoint, FOLDER_VARIABLE};

@@ -98,7 +98,8 @@ impl Seat {
         while let Some(request) = self.port.request() {
             match request {
                 Request::Open | Request::Close => {
-                    self.write(registers::CONTROL, Control::RESET.bits());
+                    self.write(registers::CONTROL, Control::empty().bits());
+                    self.port.clear_latch();
                     (self.host, self.thread) = (Host::Away, None);
                 }
                 // Like the mock card, this board leaves resetting to the chip.
@@ -110,7 +111,8 @@ impl Seat {
                 }
                 Request::Write { index, value } => self.write(index, value),
                 Request::Wait { seen, timeout, thread } => {
-                    self.thread = Some((self.port.process(), thread));
+                    // Every process of a foreign PID namespace shows as 0.
+                    self.thread = Some((self.port.process(), thread)).filter(|&(process, _)| process != 0);
                     sleeper = self.thread;
                     self.begin_wait(seen, timeout, now);
                 }

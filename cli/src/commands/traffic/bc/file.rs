@@ -134,19 +134,25 @@ impl SlotTable {
         if let Some(name) = self.name {
             slot = slot.tag(names.add(name)?);
         }
-        slot = match (self.retries, self.retry_on) {
-            (None, None) => slot,
+        let retry = match (self.retries, self.retry_on) {
+            (None, None) | (Some(0), _) => None,
             (None, Some(_)) => return Err("`retry_on` needs `retries`".into()),
             (Some(retries), _) if retries > MAX_RETRIES => return Err(format!("`retries` is at most {MAX_RETRIES}")),
-            (Some(retries), on) => slot.retry(retries, on.map_or(Conditions::FAILED, values::union)),
+            (Some(retries), on) => Some((retries, on.map_or(Conditions::FAILED, values::union))),
         };
-        let slots = self.skip.map_or(1, usize::from);
-        match (self.skip_if, self.skip_unless) {
-            (None, None) if self.skip.is_none() => Ok(slot),
-            (Some(conditions), None) => Ok(slot.skip_if(values::union(conditions), slots)),
-            (None, Some(conditions)) => Ok(slot.skip_unless(values::union(conditions), slots)),
-            _ => Err("a skip needs either `skip_if` or `skip_unless`".into()),
+        if let Some((retries, conditions)) = retry {
+            slot = slot.retry(retries, conditions);
         }
+        let (skip, conditions): (fn(Slot, Conditions, usize) -> Slot, _) = match (self.skip_if, self.skip_unless) {
+            (None, None) if self.skip.is_none() => return Ok(slot),
+            (Some(conditions), None) => (Slot::skip_if, values::union(conditions)),
+            (None, Some(conditions)) => (Slot::skip_unless, values::union(conditions)),
+            _ => return Err("a skip needs either `skip_if` or `skip_unless`".into()),
+        };
+        if retry.is_some_and(|(_, on)| on != conditions) {
+            return Err("the chip has one set of conditions for a message, so `retry_on` has to be the skip's".into());
+        }
+        Ok(skip(slot, conditions, self.skip.map_or(1, usize::from)))
     }
 }
 
