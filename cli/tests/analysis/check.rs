@@ -24,7 +24,7 @@ fn a_bus_error_is_listed_but_passes_and_the_packet_is_extracted() {
     assert_eq!(lines[0], expected);
     assert_eq!((&lines[1]["violations"], &lines[1]["units"][0]["tm_octets"]), (&json!(0), &json!(7)));
     assert_eq!(lab.read("tm.bin"), [0x0D, 0, 0xC0, 0, 0, 0, 0xAB]);
-    assert!(lab.fails("sdbp check bus.log --tm-out bus.log --force", 2).contains("named twice"));
+    assert!(lab.fails("sdbp check bus.log --tm-out ./bus.log --force", 2).contains("named twice"));
 }
 
 #[test]
@@ -47,4 +47,16 @@ fn what_is_not_sdbp_does_not_pass() {
     assert!(lab.run("sdbp check other.log").stdout.contains("not SDBP"));
     assert!(lab.fails("sdbp check other.log --channel 9", 1).contains("no message"));
     assert!(lab.fails("sdbp check", 2).contains("-d"));
+}
+
+#[test]
+fn a_recording_of_a_stalling_run_is_clean_and_holds_its_packets() {
+    let lab = Lab::new();
+    lab.ok("sdbp run --profile c --seconds 4 --stall-ms 50 --record c.c10");
+    let text = lab.ok("sdbp check c.c10 --profile c --rt 5 --tm-out sent.bin");
+    assert!(text.contains("instrument-1") && text.ends_with("Violations  none\n"), "{text}");
+    assert!(lab.run("sdbp check c.c10 --profile a").stdout.contains("allocation (4.6.5)"));
+    lab.ok("sdbp run --tm sent.bin --word-error-rate 0.001 --record again.log");
+    lab.ok("sdbp check again.log --tm-out again.bin");
+    assert!(lab.read("sent.bin").len() > 100_000 && lab.read("again.bin") == lab.read("sent.bin"));
 }

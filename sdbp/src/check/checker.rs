@@ -201,6 +201,10 @@ impl Locked {
             cx.shared.damaged_subframe = true;
             self.framing.damaged(time, resolution);
             self.slots.note_damage();
+            // Only an answer shows that the command word is the one that was sent.
+            if message.errors.contains(MessageErrors::NO_RESPONSE) || rt.is_none() {
+                return self.terminals.unknown_message();
+            }
         } else {
             // Without its sync, the start of a subframe is only an estimate.
             if self.framing.sync.is_some() {

@@ -31,7 +31,7 @@ struct Request {
     since: Mark,
     /// Whether it was seen to appear, so that all that has become of it is known.
     whole_story: bool,
-    /// The latest read without error.
+    /// The start of the latest read without error.
     read: Option<Mark>,
     confirmed: Option<Mark>,
     /// Whether its packet has been handed over, or found faulty.
@@ -250,7 +250,7 @@ impl Telemetry {
         // A terminal that is late in burst mode has no packet in its buffers yet.
         let unloaded = !nominal && data.iter().take(FULL).all(|&word| word == 0);
         let Some(packet) = data.get(..request.size).filter(|_| !unloaded) else { return };
-        request.read = Some(cx.mark(rt));
+        request.read = Some(began);
         let octets = packet_octets(packet).unwrap_or_default();
         if words::count(octets) != request.size {
             if certain && !std::mem::replace(&mut request.settled, true) {

@@ -61,7 +61,12 @@ impl Terminals {
         &mut self.all[index].1
     }
 
-    /// A message that failed, or whose words cannot be trusted.
+    /// A message that may have been meant for any terminal.
+    pub fn unknown_message(&mut self) {
+        self.all.iter_mut().for_each(|(_, terminal)| terminal.services += 1);
+    }
+
+    /// A message that failed, or whose data cannot be trusted.
     pub fn failed(&mut self, rt: RtAddress, traffic: Traffic, cx: &mut Context<'_>) {
         let terminal = self.get(rt);
         terminal.services += 1;

@@ -3,4 +3,5 @@
 mod plan;
 mod rules;
 mod script;
+mod testbed;
 mod tolerance;

@@ -54,6 +54,23 @@ fn every_message_of_a_transfer_may_be_damaged_without_a_violation() {
 }
 
 #[test]
+fn a_damaged_command_word_is_held_against_nobody() {
+    let mut script = Script::frames(2);
+    script.with_tm().with_tc().put(16, 9, &[0x2961, 0]).put(21, 9, &[0x2DDC]);
+    for subframe in [16, 21] {
+        script.damage(subframe, 9).get(subframe, 9).errors |= MessageErrors::NO_RESPONSE;
+    }
+    assert_eq!(kinds(&mut script), [PacketKind::Tc, PacketKind::Tm]);
+}
+
+#[test]
+fn an_error_after_the_data_may_call_off_the_confirmation() {
+    let mut script = Script::frames(2);
+    script.poll(20, [0x0106, 0x0808]).fetch(22).poll(22, [0x0106, 0x0808]).damage(22, 23);
+    assert_eq!(kinds(&mut script), [PacketKind::Tm]);
+}
+
+#[test]
 fn retries_yield_one_packet() {
     let mut script = Script::frames(2);
     script.poll(18, [0, 7]).poll(20, [0x0106, 0x0808]).fetch(22).damage(22, 5);

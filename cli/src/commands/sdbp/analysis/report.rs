@@ -84,10 +84,13 @@ pub struct Report<'a> {
 impl<'a> Report<'a> {
     pub fn new(outputs: &'a Outputs, source: String, profile: Option<Profile>) -> anyhow::Result<Self> {
         let paths = [&outputs.html, &outputs.tm_out, &outputs.tc_out, &outputs.event_out].map(Option::as_deref);
-        for (index, path) in paths.iter().enumerate() {
-            if let Some(path) = path.filter(|_| paths[..index].contains(path) || *path == Some(Path::new(&source))) {
+        let identity = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.into());
+        let mut named = vec![identity(Path::new(&source))];
+        for path in paths.into_iter().flatten() {
+            if named.contains(&identity(path)) {
                 return Err(exit::usage(format_args!("{} is named twice", path.display())));
             }
+            named.push(identity(path));
         }
         let prints = !paths.into_iter().flatten().any(files::is_standard);
         let [html, tm, tc, events] = paths.map(|path| {
