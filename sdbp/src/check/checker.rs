@@ -96,7 +96,7 @@ impl Checker {
             }
             return;
         };
-        locked.advance(locked.framing.subframes_until(time, sync.is_some(), resolution), cx);
+        locked.advance(locked.framing.subframes_until(time, sync.is_some(), resolution), sync, cx);
         match sync {
             Some(sync) => {
                 cx.shared.place.slot = Some(Slot::SYNC);
@@ -138,18 +138,22 @@ impl Locked {
         }
     }
 
-    fn advance(&mut self, subframes: u64, cx: &mut Context<'_>) {
+    /// Moves on to the subframe of a message, which may be its `sync`.
+    fn advance(&mut self, subframes: u64, sync: Option<Sync>, cx: &mut Context<'_>) {
         if subframes == 0 {
             return;
         }
         let (subframe, counted) = (self.framing.subframe, subframes.min(MAX_SILENCE));
         // What is missing at the end of a subframe has no slot.
         cx.shared.place.slot = None;
-        if self.framing.sync.is_some() {
+        if subframes > 1 || sync.is_none_or(|sync| sync.subframe() != subframe.next()) {
+            // A cut bus or a restart may have ended the subframe early.
+            cx.disturb(None);
+        } else if self.framing.sync.is_some() {
             self.time.close(subframe, &self.slots, cx);
         }
         self.terminals.close_subframe(self.framing.sync.and_then(|sync| sync.user()), cx);
-        self.whole_frame &= subframes == 1;
+        self.whole_frame &= subframes == 1 && (self.framing.sync.is_some() || cx.shared.damaged_subframe);
         let frames = (u64::from(subframe.get()) + counted) / Subframe::PER_FRAME;
         self.framing.advance(subframes);
         if frames > 0 {

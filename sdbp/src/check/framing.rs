@@ -130,7 +130,6 @@ impl Framing {
         let switched = sync.bus != self.last.bus;
         cx.shared.summary.bus_switches += u64::from(switched);
         if missing > 0 {
-            cx.disturb(None);
             if switched {
                 cx.bus_error(BusErrorKind::Outage, self.last.bus, None);
             } else {

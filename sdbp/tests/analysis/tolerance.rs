@@ -162,6 +162,14 @@ fn fdir_may_sample_bus_b_and_move_there() {
 }
 
 #[test]
+fn a_bus_may_be_cut_in_the_middle_of_a_packet() {
+    let mut script = Script::frames(1);
+    script.poll(20, [0x0206, 0x0808]).own(22).read(22, 5, 0x2D60, &[1; 32]).remove(23, 1);
+    (24..64).for_each(|subframe| script.get(subframe, 1).bus = Bus::B);
+    assert_eq!(kinds(&mut script), []);
+}
+
+#[test]
 fn the_time_may_be_set_or_skipped_once() {
     let mut script = Script::frames(4);
     script.put(32, 3, &[0xF904, 0x002E, 0, 0, 0]).remove(160, 3);
