@@ -1,9 +1,259 @@
-//! The realtime figures.
+//! Across processes at real pace: filled subframes, interrupt latency and idle cost.
+//!
+//! The bus and the terminals are `mil1553` processes, and this program is the bus controller.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::fd::AsFd;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Sender};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use lib1553::driver::shared::{self, Endpoint, FOLDER_VARIABLE, InterruptClock};
+use lib1553::driver::{Card, CardInfo, Error, Wake, Waker};
+use nix::sys::eventfd::{EfdFlags, EventFd};
+use nix::time::{ClockId, clock_gettime};
+use nix::unistd::Pid;
+use sdbp::bc::{Config, Driver, Machine};
+use sdbp::testbed::Ground;
+use sdbp::wire::{FRAME_TIME, MAX_TM_OCTETS, SUBFRAME_TIME, Subframe};
+
+use crate::measure::{self, against, figure, percentile};
+
+const BUS: &str = "bench";
+const TM_SUBFRAMES: u64 = 60;
+const LATENCY_RATIO: f64 = 1.5;
+const IDLE_PERCENT: f64 = 1.0;
+const IDLE_TIME: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 #[group(id = "realtime")]
-pub struct Options {}
+pub struct Options {
+    /// How long the `max` profile runs at real pace, after its first second.
+    #[arg(long, value_name = "N", default_value_t = 60, value_parser = clap::value_parser!(u64).range(1..=3600))]
+    real_seconds: u64,
+    /// Be the far end of the ping-pong, on two eventfds as standard input and standard error.
+    #[arg(long, hide = true)]
+    echo: bool,
+}
 
-pub fn run(_options: &Options) -> anyhow::Result<()> {
-    anyhow::bail!("not measured")
+/// The clock that all processes share.
+fn monotonic() -> Duration {
+    clock_gettime(ClockId::CLOCK_MONOTONIC).map(Duration::from).unwrap_or_default()
+}
+
+/// A process that ends when this is dropped.
+struct Process(Child);
+
+impl Process {
+    /// Starts `mil1553` and waits until it is ready.
+    fn start(program: &Path, folder: &Path, arguments: &str) -> anyhow::Result<Self> {
+        let mut command = Command::new(program);
+        command.args(arguments.split(' ')).env(FOLDER_VARIABLE, folder).stdout(Stdio::null()).stderr(Stdio::piped());
+        let mut process = Self(command.spawn().with_context(|| format!("cannot run {}", program.display()))?);
+        let mut line = String::new();
+        BufReader::new(process.0.stderr.take().context("no pipe")?).read_line(&mut line)?;
+        ensure!(line.contains("ready"), "mil1553 {arguments}: {}", line.trim());
+        Ok(process)
+    }
+
+    fn cpu_time(&self) -> anyhow::Result<Duration> {
+        Ok(ClockId::pid_cpu_clock_id(Pid::from_raw(self.0.id().try_into()?))?.now()?.into())
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+/// The share of a core that each process uses during `work`.
+fn cpu_percent<T>(processes: [&Process; 2], work: impl FnOnce() -> anyhow::Result<T>) -> anyhow::Result<(T, [f64; 2])> {
+    let used = || anyhow::Ok([processes[0].cpu_time()?, processes[1].cpu_time()?]);
+    let (start, before) = (monotonic(), used()?);
+    let result = work()?;
+    let (elapsed, after) = (monotonic() - start, used()?);
+    Ok((result, [0, 1].map(|index| 100.0 * (after[index] - before[index]).div_duration_f64(elapsed))))
+}
+
+/// A card that reports the time from each interrupt until its host has read a register.
+struct Timed {
+    card: Box<dyn Card>,
+    interrupts: InterruptClock,
+    reported: Duration,
+    latencies: Sender<Duration>,
+}
+
+impl Card for Timed {
+    fn read_register(&mut self, index: u8) -> Result<u16, Error> {
+        let (raised, value) = (self.interrupts.latest(), self.card.read_register(index));
+        if std::mem::replace(&mut self.reported, raised) != raised {
+            let _ = self.latencies.send(monotonic() - raised);
+        }
+        value
+    }
+
+    fn info(&self) -> &CardInfo {
+        self.card.info()
+    }
+
+    fn now(&self) -> Duration {
+        self.card.now()
+    }
+
+    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
+        self.card.wait(timeout)
+    }
+
+    fn waker(&self) -> Waker {
+        self.card.waker()
+    }
+
+    fn reset(&mut self) -> Result<(), Error> {
+        self.card.reset()
+    }
+
+    fn write_register(&mut self, index: u8, value: u16) -> Result<(), Error> {
+        self.card.write_register(index, value)
+    }
+
+    fn write_ram(&mut self, address: u16, words: &[u16]) -> Result<(), Error> {
+        self.card.write_ram(address, words)
+    }
+
+    fn read_ram(&mut self, address: u16, words: &mut [u16]) -> Result<(), Error> {
+        self.card.read_ram(address, words)
+    }
+}
+
+/// Answers each ping with the time at which it woke up.
+fn echo() -> anyhow::Result<()> {
+    let mut pings = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+    let mut pongs = File::from(io::stderr().as_fd().try_clone_to_owned()?);
+    nix::sys::prctl::set_pdeathsig(nix::sys::signal::Signal::SIGKILL)?;
+    loop {
+        pings.read_exact(&mut [0; size_of::<u64>()])?;
+        pongs.write_all(&(monotonic().as_nanos() as u64).to_ne_bytes())?;
+    }
+}
+
+/// One way and there and back, once a subframe: a process that has slept wakes up more slowly.
+fn ping_pong(duration: Duration) -> anyhow::Result<(Vec<Duration>, Vec<Duration>)> {
+    let eventfd = || EventFd::from_flags(EfdFlags::EFD_CLOEXEC);
+    let (pings, pongs) = (eventfd()?, eventfd()?);
+    let copy = |eventfd: &EventFd| eventfd.as_fd().try_clone_to_owned().map(Stdio::from);
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(["realtime", "--echo"]).stdin(copy(&pings)?).stdout(Stdio::null()).stderr(copy(&pongs)?);
+    let _echo = Process(command.spawn()?);
+    let (end, mut samples) = (monotonic() + duration, Vec::new());
+    while monotonic() < end {
+        thread::sleep(SUBFRAME_TIME);
+        let sent = monotonic();
+        pings.write(1)?;
+        let woke = Duration::from_nanos(pongs.read()?);
+        samples.push((woke.saturating_sub(sent), monotonic() - sent));
+    }
+    Ok(samples.into_iter().unzip())
+}
+
+struct Run {
+    full_packets: u64,
+    subframes: u64,
+    late_subframes: u64,
+    latencies: Vec<Duration>,
+}
+
+/// Runs the `max` profile, and counts from the end of its first frame.
+fn control_the_bus(folder: &Path, seconds: u64) -> anyhow::Result<Run> {
+    let attached = shared::attach(&Endpoint::new(folder, BUS)?)?.context("the bus has ended")?;
+    let (sender, latencies) = mpsc::channel();
+    let card =
+        Timed { card: attached.card, interrupts: attached.interrupts, reported: Duration::ZERO, latencies: sender };
+    let mut machine = Machine::new(sdbp::Profile::built_in("max").context("no profile max")?, &Config::default());
+    let (mut driver, mut ground) = (Driver::new(card, &machine)?, Ground::new(0));
+    let mut run_until = |subframes: u64| {
+        let mut full_packets = 0;
+        while machine.bus_state().subframes < subframes {
+            driver.service(&mut machine)?;
+            while let Some((_, packet)) = machine.receive() {
+                full_packets += u64::from(packet.octets().len() == MAX_TM_OCTETS);
+            }
+            while machine.notice().is_some() {}
+            ground.step(&mut machine, |_, _| {});
+            if machine.bus_state().subframes < subframes {
+                driver.idle(FRAME_TIME)?;
+            }
+        }
+        anyhow::Ok((full_packets, machine.bus_state()))
+    };
+    let (_, first) = run_until(Subframe::PER_FRAME)?;
+    latencies.try_iter().for_each(drop);
+    let (full_packets, last) = run_until(first.subframes + seconds * Subframe::PER_FRAME)?;
+    Ok(Run {
+        full_packets,
+        subframes: last.subframes - first.subframes,
+        late_subframes: last.late_subframes - first.late_subframes,
+        latencies: latencies.try_iter().collect(),
+    })
+}
+
+/// Prints the median and the tail, and gives the median in microseconds.
+fn spread(name: &str, samples: &mut [Duration]) -> f64 {
+    let [median, tail] = [0.5, 0.99].map(|share| percentile(samples, share).as_secs_f64() * 1e6);
+    figure(name, format_args!("median {median:.1} us, 99th percentile {tail:.0} us, {} samples", samples.len()));
+    median
+}
+
+fn loaded(program: &Path, seconds: u64) -> anyhow::Result<()> {
+    let folder = tempfile::tempdir_in("/tmp")?;
+    let bus = Process::start(program, folder.path(), &format!("bus {BUS} --pace real"))?;
+    let terminals = Process::start(program, folder.path(), &format!("sdbp rt -d mock:{BUS} --profile max"))?;
+    let bare = thread::spawn(move || ping_pong(Duration::from_secs(seconds + 1)));
+    let (mut run, [bus_percent, terminals_percent]) =
+        cpu_percent([&bus, &terminals], || control_the_bus(folder.path(), seconds))?;
+    let (mut one_way, mut round_trip) = bare.join().ok().context("the ping-pong panicked")??;
+    ensure!(!run.latencies.is_empty(), "the bus controller was never interrupted");
+
+    let offered = run.subframes * TM_SUBFRAMES / Subframe::PER_FRAME;
+    let share = 100.0 * run.full_packets as f64 / offered as f64;
+    figure("max profile: TM subframes filled", format_args!("{share:.2} % ({} of {offered})", run.full_packets));
+    figure("max profile: subframes for which the BC's host was late", run.late_subframes);
+    figure("max profile: CPU", format_args!("bus {bus_percent:.1} %, terminals {terminals_percent:.1} % of a core"));
+    let service = spread("interrupt to service", &mut run.latencies);
+    let one_way = spread("bare eventfd ping-pong, one way", &mut one_way);
+    let round_trip = spread("bare eventfd ping-pong, there and back", &mut round_trip);
+    let (ratio, target) = (service / round_trip, format!("at most {LATENCY_RATIO}"));
+    against("interrupt to service / ping-pong", format_args!("{ratio:.2}"), &target, ratio <= LATENCY_RATIO);
+    let ratio = service / one_way;
+    against("interrupt to service / one way", format_args!("{ratio:.2}"), &target, ratio <= LATENCY_RATIO);
+    Ok(())
+}
+
+fn idle(program: &Path) -> anyhow::Result<()> {
+    let folder = tempfile::tempdir_in("/tmp")?;
+    let bus = Process::start(program, folder.path(), &format!("bus {BUS}"))?;
+    let terminal = Process::start(program, folder.path(), &format!("rt -d mock:{BUS} --rt 5"))?;
+    let rest = || {
+        thread::sleep(IDLE_TIME);
+        Ok(())
+    };
+    for (name, percent) in ["idle bus", "idle rt"].into_iter().zip(cpu_percent([&bus, &terminal], rest)?.1) {
+        let target = format!("under {IDLE_PERCENT} %");
+        against(name, format_args!("{percent:.3} % of a core"), &target, percent < IDLE_PERCENT);
+    }
+    Ok(())
+}
+
+pub fn run(options: &Options) -> anyhow::Result<()> {
+    if options.echo {
+        return echo();
+    }
+    let program = measure::program()?;
+    loaded(&program, options.real_seconds)?;
+    idle(&program)
 }

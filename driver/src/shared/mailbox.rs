@@ -64,6 +64,8 @@ pub(super) struct FromServer {
     /// A bit for each register that `registers` holds.
     pub mirrored: Word,
     pub registers: [Word; MIRRORS],
+    /// When an interrupt last ended a wait, in nanoseconds of the server's monotonic clock.
+    pub interrupted_at: Word,
 }
 
 /// What the client writes.

@@ -25,4 +25,4 @@ pub use hub::{Event, Hub, Question};
 pub use launch::Detached;
 pub use mailbox::Request;
 pub use port::Port;
-pub use socket::{Attached, ask, attach};
+pub use socket::{Attached, InterruptClock, ask, attach};

@@ -13,6 +13,7 @@ use nix::fcntl::{FcntlArg, SealFlag, fcntl};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use nix::sys::socket::{getsockopt, sockopt};
+use nix::time::{ClockId, clock_gettime};
 
 use super::ivshmem;
 use super::mailbox::{MAGIC, MEMORY_BYTES, MIRRORS, Memory, RING_LENGTH, Request, nanoseconds};
@@ -178,6 +179,8 @@ impl Port {
 
     /// Ends the client's wait because of an interrupt.
     pub fn wake(&mut self) {
+        let now = clock_gettime(ClockId::CLOCK_MONOTONIC).map_or(0, |now| nanoseconds(now.into()));
+        self.memory.server().interrupted_at.set(now);
         self.signal_due = true;
     }
 

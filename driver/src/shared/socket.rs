@@ -17,6 +17,7 @@ use nix::sys::time::TimeVal;
 use super::client::{self, ANSWER_SECONDS, Client, Link};
 use super::hub::MAX_ANSWER_BYTES;
 use super::ivshmem::{self, Greeting};
+use super::mailbox::Memory;
 use super::{Endpoint, port};
 use crate::{Card, Error, Wake, Waker};
 
@@ -117,6 +118,19 @@ pub struct Attached {
     pub card: Box<dyn Card>,
     /// The id of the server's process.
     pub server: u32,
+    /// For measuring latency.
+    pub interrupts: InterruptClock,
+}
+
+/// Tells when a card raised its interrupts.
+pub struct InterruptClock(Option<Memory>);
+
+impl InterruptClock {
+    /// When an interrupt last ended a wait, on the system's monotonic clock.
+    #[must_use]
+    pub fn latest(&self) -> Duration {
+        Duration::from_nanos(self.0.as_ref().map_or(0, |memory| memory.server().interrupted_at.get()))
+    }
 }
 
 /// Gets a new card from the server at `endpoint`, or `None` if no server runs there.
@@ -133,7 +147,8 @@ pub fn attach(endpoint: &Endpoint) -> Result<Option<Attached>, Error> {
     };
     match unless_absent(link(), endpoint, &path)? {
         Some(Some((server, map, link))) => {
-            Ok(Some(Attached { card: Box::new(Client::open(device, map, link)?), server }))
+            let interrupts = InterruptClock(Memory::new(Arc::clone(&map)));
+            Ok(Some(Attached { card: Box::new(Client::open(device, map, link)?), server, interrupts }))
         }
         Some(None) => Err(endpoint.refusal("the bus has no room for another card")),
         None => Ok(None),
