@@ -210,13 +210,13 @@ pub fn union<T: FromIterator<T>>(listed: Vec<Text<Named<T>>>) -> T {
 
 /// The `version` key of a file, which this release can read.
 #[derive(Debug, Clone, Copy, Default, serde::Deserialize)]
-#[serde(try_from = "u64")]
+#[serde(try_from = "Text<u64>")]
 pub struct Version;
 
-impl TryFrom<u64> for Version {
+impl TryFrom<Text<u64>> for Version {
     type Error = String;
 
-    fn try_from(version: u64) -> Result<Self, String> {
+    fn try_from(Text(version): Text<u64>) -> Result<Self, String> {
         (version == 1)
             .then_some(Self)
             .ok_or_else(|| format!("this release reads version 1 of the format, not {version}"))

@@ -22,7 +22,7 @@ type ConditionList = Vec<Text<Named<Conditions>>>;
 struct File {
     #[serde(default, rename = "version")]
     _version: Version,
-    period_us: Option<u32>,
+    period_us: Option<Text<u32>>,
     #[serde(default)]
     bus: Text<Bus>,
     #[serde(default)]
@@ -34,8 +34,8 @@ struct File {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct FrameTable {
-    period_us: Option<u32>,
-    repeat: Option<u16>,
+    period_us: Option<Text<u32>>,
+    repeat: Option<Text<u16>>,
     #[serde(default)]
     slot: Vec<SlotTable>,
 }
@@ -44,7 +44,7 @@ struct FrameTable {
 #[serde(deny_unknown_fields)]
 struct SlotTable {
     name: Option<String>,
-    offset_us: Option<u32>,
+    offset_us: Option<Text<u32>>,
     rt: Option<Text<Destination>>,
     sa: Option<Text<Subaddress>>,
     mode: Option<Text<Mode>>,
@@ -53,9 +53,9 @@ struct SlotTable {
     words: Option<Text<WordCount>>,
     data: Option<Words>,
     bus: Option<Text<Bus>>,
-    retries: Option<u8>,
+    retries: Option<Text<u8>>,
     retry_on: Option<ConditionList>,
-    skip: Option<u16>,
+    skip: Option<Text<u16>>,
     skip_if: Option<ConditionList>,
     skip_unless: Option<ConditionList>,
 }
@@ -89,7 +89,7 @@ impl Names {
     }
 }
 
-fn microseconds(us: u32) -> Duration {
+fn microseconds(Text(us): Text<u32>) -> Duration {
     Duration::from_micros(us.into())
 }
 
@@ -134,7 +134,7 @@ impl SlotTable {
         if let Some(name) = self.name {
             slot = slot.tag(names.add(name)?);
         }
-        let retry = match (self.retries, self.retry_on) {
+        let retry = match (self.retries.map(|retries| retries.0), self.retry_on) {
             (None, None) | (Some(0), _) => None,
             (None, Some(_)) => return Err("`retry_on` needs `retries`".into()),
             (Some(retries), _) if retries > MAX_RETRIES => return Err(format!("`retries` is at most {MAX_RETRIES}")),
@@ -152,7 +152,7 @@ impl SlotTable {
         if retry.is_some_and(|(_, on)| on != conditions) {
             return Err("the chip has one set of conditions for a message, so `retry_on` has to be the skip's".into());
         }
-        Ok(skip(slot, conditions, self.skip.map_or(1, usize::from)))
+        Ok(skip(slot, conditions, self.skip.map_or(1, |skip| skip.0.into())))
     }
 }
 
@@ -168,7 +168,7 @@ pub struct Plan {
 
 pub fn parse(text: &str, names: &mut Names) -> anyhow::Result<Plan> {
     let file: File = values::parse_versioned(text)?;
-    let repeats = |frame: &FrameTable| frame.repeat.map_or(1, usize::from);
+    let repeats = |frame: &FrameTable| frame.repeat.map_or(1, |repeat| usize::from(repeat.0));
     let total = |count: fn(&FrameTable) -> usize| file.frame.iter().map(|frame| repeats(frame) * count(frame)).sum();
     let (frames, slots): (usize, usize) = (total(|_| 1), total(|frame| frame.slot.len()));
     ensure!(frames <= MAX_FRAMES, "{frames} frames are more than the limit of {MAX_FRAMES}");

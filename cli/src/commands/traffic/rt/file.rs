@@ -32,7 +32,7 @@ struct TerminalTable {
     transmit: Vec<TransmitTable>,
     #[serde(default)]
     buffering: Text<Named<Buffering>>,
-    depth: Option<std::num::NonZeroU8>,
+    depth: Option<Text<std::num::NonZeroU8>>,
     broadcast: Option<bool>,
     #[serde(default)]
     separate_broadcast: bool,
@@ -98,7 +98,7 @@ impl TerminalTable {
             .separate_broadcast(self.separate_broadcast)
             .wrap_around(self.wrap_around.unwrap_or(true).then_some(Subaddress::WRAP_AROUND))
             .dynamic_bus_control(self.dynamic_bus_control);
-        if let Some(depth) = self.depth {
+        if let Some(Text(depth)) = self.depth {
             config = config.depth(depth.get());
         }
         if let Some([Word(bus_a), Word(bus_b)]) = self.selected_transmitters {
