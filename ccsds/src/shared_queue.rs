@@ -83,11 +83,6 @@ impl SharedQueue {
         self.release(state);
     }
 
-    /// Undoes [`close`](Self::close).
-    pub fn reopen(&self) {
-        self.lock().closed = false;
-    }
-
     /// Whether the queue is closed and has given up its last packet.
     pub fn is_finished(&self) -> bool {
         let state = self.lock();

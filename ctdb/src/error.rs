@@ -44,9 +44,6 @@ pub enum Error {
     /// The card could not be reached or initialised.
     #[error(transparent)]
     Card(#[from] lib1553::Error),
-    /// The card did not finish its frames within `limit`, so the driver has let go of it.
-    #[error("the card did not finish its frames within {limit:?}")]
-    Stuck { limit: std::time::Duration },
     /// A thread could not be started.
     #[error("cannot start a service thread: {0}")]
     Thread(io::Error),

@@ -28,7 +28,8 @@ pub enum Event {
     IllegalCommand(Target),
     /// The wrap-around subaddress was used. This is no error.
     WrapAround { direction: Direction },
-    /// The card reported a fault of its own, and `bit_word` is its built-in test register.
+    /// The card reported a fault of its own, and `bit_word` is its built-in test register. After any but a wrap
+    /// failure the chip has halted, until the driver is stopped and started.
     Hardware { fault: HardwareFault, bit_word: u16 },
     /// The subsystem fail signal came on: at the terminal's card, or in the status word that the bus controller got.
     SubsystemFail,

@@ -74,8 +74,9 @@ pub(crate) struct Entries {
     discarded: u64,
 }
 
+/// What a driver has to tell its users: events, counters, and how much it has yet to deliver.
 #[derive(Clone, Debug)]
-pub(crate) struct Journal(Arc<Mutex<Entries>>);
+pub struct Journal(Arc<Mutex<Entries>>);
 
 /// For data that is consistent whatever panicked, such as a user's callback.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -92,7 +93,18 @@ impl Journal {
         lock(&self.0)
     }
 
-    pub(crate) fn clear(&self) {
+    /// Packets that were sent, and that the other end has yet to take.
+    pub fn pending(&self) -> u64 {
+        self.lock().pending
+    }
+
+    /// The counters.
+    pub fn diagnostics(&self) -> Diagnostics {
+        self.lock().counters
+    }
+
+    /// Sets the counters to zero.
+    pub fn clear_diagnostics(&self) {
         self.lock().counters = Diagnostics::default();
     }
 
@@ -107,7 +119,8 @@ impl Journal {
         entries.events.push_back(event);
     }
 
-    pub(crate) fn next_event(&self) -> Option<Event> {
+    /// The oldest event that has not been fetched.
+    pub fn next_event(&self) -> Option<Event> {
         let mut entries = self.lock();
         match std::mem::take(&mut entries.discarded) {
             0 => entries.events.pop_front(),

@@ -42,7 +42,7 @@ pub mod tcp;
 pub use block::{MAX_COMMAND_OCTETS, MESSAGE_OCTETS};
 pub use error::Error;
 pub use event::Event;
-pub use journal::{Diagnostics, Traffic};
+pub use journal::{Diagnostics, Journal, Traffic};
 pub use lane::QueueSize;
 pub use layout::{Channel, Layout};
 pub use mil1553_ccsds::Wait;

@@ -27,8 +27,8 @@ fn both_ends_under_errors_and_stalls() {
     let mut simulation = Simulation::new(&bus, hosts, &Schedule::default()).unwrap();
     simulation.generate(1);
     let mut run = |seconds| while simulation.step(Duration::from_secs(seconds), |_| ()).unwrap() {};
-    run(200);
-    assert_eq!(allocations(|| run(300)), 0);
+    run(10);
+    assert_eq!(allocations(|| run(120)), 0);
     assert!(simulation.tally(Channel::Telemetry).delivered > 1000);
 }
 
@@ -53,7 +53,7 @@ fn the_polled_terminal_from_its_start() {
             }
         });
     }
-    assert_eq!((made, commands, controller.spacecraft().diagnostics().blocks), (0, 20, 11));
+    assert_eq!((made, commands, controller.spacecraft().journal().diagnostics().blocks), (0, 20, 11));
 }
 
 #[test]

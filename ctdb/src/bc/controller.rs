@@ -14,10 +14,10 @@ use crate::{Error, Event};
 
 /// Events that one service handles, so that a card with a standing fault cannot hold the thread.
 const MAX_EVENTS: usize = 64;
-/// How long stopping waits for the frames on the card: several times what they take.
+/// How long stopping waits for the frames on the card: several times what they take, unless the chip has halted.
 const STOP_LIMIT: Duration = Duration::from_secs(1);
 
-/// Moves the packets of a [`Spacecraft`] over a card. After its first second it allocates nothing.
+/// Moves the packets of a [`Spacecraft`] over a card. After its first frames it allocates nothing.
 ///
 /// Call [`service`](Self::service) after each interrupt, or hand it to a [`lib1553::ServiceThread`]. The card keeps
 /// the time: when the host is too late, frames run empty and nothing is lost.
@@ -55,7 +55,7 @@ impl Controller {
             controller.set_retry_bus(RetryBus::Other)?;
             controller.sequence(&(0..FRAMES).fold(bc::Schedule::new(), |idle, _| idle.frame(FRAME_TIME, Frame::new())))
         })?;
-        self.frames.spacecraft.clear_diagnostics();
+        self.frames.spacecraft.journal().clear_diagnostics();
         self.queue_frames()?;
         self.service().map(drop)
     }
@@ -67,12 +67,9 @@ impl Controller {
         loop {
             self.collect()?;
             let sequencer = self.card.running()?;
-            if sequencer.queued() == 0 {
+            if sequencer.queued() == 0 || sequencer.device().now() >= deadline {
+                self.frames.abandon();
                 return self.card.stop(|sequencer| sequencer.stop().map(BusController::into_device));
-            }
-            if sequencer.device().now() >= deadline {
-                self.card = Card::Failed;
-                return Err(Error::Stuck { limit: STOP_LIMIT });
             }
             sequencer.idle(FRAME_TIME)?;
         }

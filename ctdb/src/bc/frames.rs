@@ -162,16 +162,41 @@ impl Frames {
         Purpose::Command { id: message[0], octets: buffer.len(), queued }
     }
 
-    /// The frames on the card will never run. Their queued telecommands go into later ones.
+    /// The frame will never run. Its queued telecommands go into later ones.
     pub(super) fn cancel(&mut self, number: u64) {
         let queued = |purpose: &Purpose| matches!(purpose, Purpose::Command { queued: true, .. });
         self.placed -= self.purposes.iter().filter(|(frame, purpose)| *frame == number && queued(purpose)).count();
         self.purposes.retain(|(frame, _)| *frame != number);
     }
 
+    /// The card halted, and nobody knows how far it got with its frames.
+    pub(super) fn abandon(&mut self) {
+        while let Some((_, purpose)) = self.purposes.pop_front() {
+            self.settle(purpose, false);
+        }
+    }
+
+    /// Closes the account of a telecommand.
+    fn settle(&mut self, purpose: Purpose, acknowledged: bool) {
+        let Purpose::Command { id, octets, queued } = purpose else { return };
+        let lane = &self.spacecraft.0.cmd_rx;
+        if queued {
+            lane.queue.with(|queue| queue.pop().is_some());
+            self.placed -= 1;
+        }
+        let traffic = Traffic { packets: 1, octets: octets as u64 };
+        match (acknowledged, queued) {
+            (true, true) => lane.journal.delivered(lane.channel, traffic),
+            (true, false) => lane.journal.lock().counters.cmd_rx.merge(traffic),
+            // Sending it again could make the instrument carry it out twice.
+            (false, true) => lane.journal.given_up(Event::Unconfirmed { id }),
+            (false, false) => lane.journal.report(Event::Unconfirmed { id }),
+        }
+    }
+
     /// Acts on the outcomes of the oldest frame.
     pub(super) fn finish(&mut self, outcomes: &[Outcome]) {
-        let queues = &*self.spacecraft.0;
+        let queues = std::sync::Arc::clone(&self.spacecraft.0);
         let mut answered = outcomes.iter().filter(|outcome| !outcome.command.is_broadcast()).peekable();
         if answered.peek().is_some() {
             let answering = answered.any(|outcome| outcome.result.is_ok());
@@ -189,20 +214,7 @@ impl Frames {
         }
         for outcome in outcomes {
             match (self.purposes.pop_front().map(|(_, purpose)| purpose), outcome.accepted()) {
-                (Some(Purpose::Command { id, octets, queued }), result) => {
-                    if queued {
-                        queues.cmd_rx.queue.with(|queue| queue.pop().is_some());
-                        self.placed -= 1;
-                    }
-                    let traffic = Traffic { packets: 1, octets: octets as u64 };
-                    match (result.is_ok(), queued) {
-                        (true, true) => queues.journal.delivered(Channel::CmdRx, traffic),
-                        (true, false) => queues.journal.lock().counters.cmd_rx.merge(traffic),
-                        // Sending it again could make the instrument carry it out twice.
-                        (false, true) => queues.journal.given_up(Event::Unconfirmed { id }),
-                        (false, false) => queues.journal.report(Event::Unconfirmed { id }),
-                    }
-                }
+                (Some(command @ Purpose::Command { .. }), result) => self.settle(command, result.is_ok()),
                 // A failed read skips the rest of its block, so a last message means that all are in.
                 (Some(Purpose::Read { channel, index, of }), Ok(response)) => {
                     self.buffer.resize((index + 1) * MESSAGE_OCTETS, 0);

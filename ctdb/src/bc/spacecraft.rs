@@ -11,7 +11,7 @@ use super::Config;
 use crate::journal::{Journal, lock};
 use crate::lane::{Lane, Lifeline};
 use crate::schedule::CommandKind;
-use crate::{Channel, Diagnostics, Error, Event, MAX_COMMAND_OCTETS};
+use crate::{Channel, Error, MAX_COMMAND_OCTETS};
 
 /// Writes the telecommand for a coming slot into an empty buffer, or leaves it empty. An ordinary slot that it leaves
 /// goes to the queue. It is given the card's time at which the slot is due. It runs in the driver, so it must be quick,
@@ -78,29 +78,14 @@ impl Spacecraft {
         *lock(&self.0.bus) = bus;
     }
 
-    /// Telecommands that were sent, and that the instrument has yet to take.
-    pub fn pending(&self) -> u64 {
-        self.0.journal.lock().pending
-    }
-
-    /// The oldest event that has not been fetched.
-    pub fn next_event(&self) -> Option<Event> {
-        self.0.journal.next_event()
-    }
-
-    /// The counters.
-    pub fn diagnostics(&self) -> Diagnostics {
-        self.0.journal.lock().counters
-    }
-
-    /// Sets the counters to zero.
-    pub fn clear_diagnostics(&self) {
-        self.0.journal.clear();
+    /// The driver's events and counters.
+    pub fn journal(&self) -> &Journal {
+        &self.0.journal
     }
 }
 
 impl fmt::Debug for Spacecraft {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Spacecraft").field("diagnostics", &self.diagnostics()).finish_non_exhaustive()
+        f.debug_struct("Spacecraft").field("diagnostics", &self.journal().diagnostics()).finish_non_exhaustive()
     }
 }

@@ -10,7 +10,7 @@ use mil1553_ccsds::{MIN_OCTETS, Packet, Wait};
 use super::Config;
 use crate::journal::{Journal, Traffic, lock};
 use crate::lane::{Lane, Lifeline};
-use crate::{Channel, Diagnostics, Error, Event, MAX_COMMAND_OCTETS};
+use crate::{Channel, Error, Event, MAX_COMMAND_OCTETS};
 
 /// Which telemetry queue a packet joins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,24 +105,9 @@ impl Instrument {
         std::mem::replace(&mut installed, callback)
     }
 
-    /// Packets that were sent, and that the spacecraft has yet to take.
-    pub fn pending(&self) -> u64 {
-        self.0.journal.lock().pending
-    }
-
-    /// The oldest event that has not been fetched.
-    pub fn next_event(&self) -> Option<Event> {
-        self.0.journal.next_event()
-    }
-
-    /// The counters.
-    pub fn diagnostics(&self) -> Diagnostics {
-        self.0.journal.lock().counters
-    }
-
-    /// Sets the counters to zero.
-    pub fn clear_diagnostics(&self) {
-        self.0.journal.clear();
+    /// The driver's events and counters.
+    pub fn journal(&self) -> &Journal {
+        &self.0.journal
     }
 
     fn telemetry(&self, priority: Priority) -> &Lane {
@@ -172,6 +157,6 @@ impl Instrument {
 
 impl fmt::Debug for Instrument {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Instrument").field("diagnostics", &self.diagnostics()).finish_non_exhaustive()
+        f.debug_struct("Instrument").field("diagnostics", &self.journal().diagnostics()).finish_non_exhaustive()
     }
 }

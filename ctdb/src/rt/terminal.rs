@@ -76,7 +76,7 @@ impl Terminal {
     /// Clears the counters, loads the first block and starts to answer.
     pub fn start(&mut self) -> Result<(), Error> {
         self.link.ensure_stopped()?;
-        self.instrument.clear_diagnostics();
+        self.instrument.journal().clear_diagnostics();
         if self.link.is_free(Channel::Telemetry) {
             self.load_block()?;
         }

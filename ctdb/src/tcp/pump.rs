@@ -157,7 +157,7 @@ impl Pumps {
         }
         let connect = |pump: &Arc<Mutex<Pump>>| {
             let pump = lock(pump);
-            pump.lane.journal.clear();
+            pump.lane.journal.clear_diagnostics();
             let Peer::Server(address) = pump.peer else { return Ok(None) };
             let failure = |cause| Error::System { action: format!("connect to {address}"), cause };
             pump.peer.connect().map(Some).map_err(failure)

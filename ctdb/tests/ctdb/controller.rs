@@ -50,7 +50,7 @@ impl Rig {
     }
 
     fn events(&self) -> Vec<Event> {
-        std::iter::from_fn(|| self.spacecraft.next_event()).collect()
+        std::iter::from_fn(|| self.spacecraft.journal().next_event()).collect()
     }
 
     fn telemetry(&self) -> Vec<Vec<u8>> {
@@ -118,7 +118,7 @@ fn a_telecommand_opens_its_message() {
         carrier.words(),
         [&[CMD_RX][..], &message(&[0x0211, 0xC000, 0x0002, 0x1111, 0x1100]), &[0x1800]].concat()
     );
-    assert_eq!((rig.spacecraft.pending(), rig.spacecraft.diagnostics().cmd_rx.octets), (0, 9));
+    assert_eq!((rig.spacecraft.journal().pending(), rig.spacecraft.journal().diagnostics().cmd_rx.octets), (0, 9));
 }
 
 #[test]
@@ -158,7 +158,7 @@ fn bad_packets_in_a_block_spare_their_neighbours() {
     );
     rig.load(2, &[&packet(5, 10)]);
     rig.frames(25);
-    assert_eq!((rig.telemetry(), rig.spacecraft.diagnostics().errors), (vec![packet(5, 10)], 3));
+    assert_eq!((rig.telemetry(), rig.spacecraft.journal().diagnostics().errors), (vec![packet(5, 10)], 3));
 }
 
 #[test]
@@ -200,7 +200,7 @@ fn telecommands_wait_for_a_silent_terminal() {
     inject(&rig.bus, "no-response");
     assert_eq!(sent(&rig.frames(25)), [0x0202; 5]);
     assert_eq!(rig.events(), [Event::TerminalSilent, Event::Unconfirmed { id: 0x0202 }]);
-    assert_eq!(rig.spacecraft.pending(), 0);
+    assert_eq!(rig.spacecraft.journal().pending(), 0);
 }
 
 #[test]
@@ -232,7 +232,7 @@ fn stopping_finishes_its_frames_and_a_restart_goes_on() {
     let mut messages = rig.frames(13);
     rig.controller.stop().unwrap();
     messages.extend(rig.tap.by_ref());
-    assert_eq!(rig.spacecraft.pending(), 20 - sent(&messages).len() as u64);
+    assert_eq!(rig.spacecraft.journal().pending(), 20 - sent(&messages).len() as u64);
     rig.bus.run_for(ms(1000));
     assert!(rig.tap.next().is_none());
 

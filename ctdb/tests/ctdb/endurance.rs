@@ -2,7 +2,7 @@
 
 use ctdb::schedule::Schedule;
 use ctdb::sim::Simulation;
-use ctdb::{Channel, Wait, bc, rt};
+use ctdb::{Channel, Event, Wait, bc, rt};
 use lib1553::mock::{Hosts, VirtualBus};
 
 use crate::{drain, inject, ms, packet};
@@ -26,10 +26,13 @@ fn run(simulation: &mut Simulation, until_seconds: u64) {
 fn a_clean_minute_fills_every_block() {
     let (_, mut simulation) = loaded(0.0, 0, 0);
     run(&mut simulation, 60);
-    assert_eq!((simulation.spacecraft().diagnostics().blocks, simulation.housekeeping_packets()), (240, 240));
+    assert_eq!((simulation.spacecraft().journal().diagnostics().blocks, simulation.housekeeping_packets()), (240, 240));
     assert_eq!(simulation.tally(Channel::Telemetry).delivered_octets, 240 * 958);
     assert_eq!(simulation.tally(Channel::CmdTx).delivered, 300);
-    assert_eq!((simulation.instrument().next_event(), simulation.spacecraft().next_event()), (None, None));
+    assert_eq!(
+        (simulation.instrument().journal().next_event(), simulation.spacecraft().journal().next_event()),
+        (None, None)
+    );
 }
 
 #[test]
@@ -58,7 +61,7 @@ fn on_a_terrible_bus_telemetry_is_whole_and_every_lost_telecommand_is_reported()
         assert!(telemetry.is_clean() && telemetry.delivered > 0, "seed {seed}: {telemetry:?}");
         let commands = cmd_rx + cmd_tx;
         assert_eq!((commands.duplicated, commands.corrupt, commands.reordered), (0, 0, 0), "seed {seed}");
-        assert!(simulation.spacecraft().diagnostics().losses >= commands.lost, "seed {seed}");
+        assert!(simulation.spacecraft().journal().diagnostics().losses >= commands.lost, "seed {seed}");
         lost += commands.lost;
     }
     assert!(lost > 0);
@@ -72,6 +75,65 @@ fn a_cut_bus_costs_nothing() {
     run(&mut simulation, 10);
     assert!(CHANNELS.iter().all(|&channel| simulation.tally(channel).is_clean()));
     assert_eq!(simulation.housekeeping_packets(), 40);
+}
+
+#[test]
+fn telemetry_comes_through_every_passing_fault() {
+    for fault in [
+        "babble bus=A",
+        "no-response",
+        "duplicate-address rt=3",
+        "endless-transmission times=3",
+        "word-count words=-1",
+        "status-address address=4",
+        "wrap times=5",
+    ] {
+        let (bus, mut simulation) = loaded(0.0, 0, 0);
+        run(&mut simulation, 2);
+        inject(&bus, fault);
+        run(&mut simulation, 5);
+        bus.clear_faults();
+        let before = simulation.housekeeping_packets();
+        run(&mut simulation, 10);
+        let [cmd_rx, cmd_tx, telemetry] = CHANNELS.map(|channel| simulation.tally(channel));
+        assert!(telemetry.is_clean() && simulation.housekeeping_packets() >= before + 18, "{fault}: {telemetry:?}");
+        assert_eq!((cmd_rx + cmd_tx).duplicated + (cmd_rx + cmd_tx).corrupt, 0, "{fault}");
+    }
+}
+
+#[test]
+fn a_restart_revives_a_chip_that_has_halted() {
+    for victim in 0..2 {
+        let bus = VirtualBus::new();
+        let mut terminal = rt::Terminal::new(bus.card().unwrap(), &rt::Config::default()).unwrap();
+        let mut controller = bc::Controller::new(bus.card().unwrap(), &bc::Config::default()).unwrap();
+        let (instrument, spacecraft) = (terminal.instrument(), controller.spacecraft());
+        let sent: Vec<_> = (1..=12).map(|mark| packet(mark, 900)).collect();
+        sent.iter().for_each(|packet| instrument.send_telemetry(packet, rt::Priority::Low, Wait::No).unwrap());
+        (1..=30).for_each(|mark| spacecraft.send_command(&packet(mark, 7), Wait::No).unwrap());
+        terminal.start().unwrap();
+        controller.start().unwrap();
+        let halted = |journal: &ctdb::Journal| matches!(journal.next_event(), Some(Event::Hardware { .. }));
+        let mut restarts = 0;
+        for tick in 0..600 {
+            if tick == 85 {
+                inject(&bus, &format!("dma card={victim} times=1"));
+            }
+            bus.run_for(ms(10));
+            terminal.service().unwrap();
+            controller.service().unwrap();
+            if halted(instrument.journal()) {
+                terminal.stop().and_then(|()| terminal.start()).unwrap();
+                restarts += 1;
+            }
+            if halted(spacecraft.journal()) {
+                controller.stop().and_then(|()| controller.start()).unwrap();
+                restarts += 1;
+            }
+        }
+        assert!(drain(|buffer, wait| spacecraft.receive_telemetry(buffer, wait)) == sent, "card {victim}");
+        assert_eq!((restarts, spacecraft.journal().pending()), (1, 0), "card {victim}");
+    }
 }
 
 #[test]

@@ -40,8 +40,8 @@ fn user_code(instrument: Instrument, spacecraft: &Spacecraft) {
             instrument.send_telemetry(&packet(mark, 301), Priority::High, Wait::Forever).unwrap();
         }
         instrument.send_command(&packet(0xEE, 62), Wait::Forever).unwrap();
-        until(|| instrument.pending() == 0);
-        instrument.diagnostics()
+        until(|| instrument.journal().pending() == 0);
+        instrument.journal().diagnostics()
     });
     (1..=COMMANDS).for_each(|mark| spacecraft.send_command(&packet(mark, 62), Wait::Forever).unwrap());
     for mark in 1..=COMMANDS {
@@ -105,10 +105,10 @@ fn tcp_connects_again_and_holds_a_fast_sender_back() {
     instrument.send_telemetry(&packet(1, 7), Priority::Low, Wait::No).unwrap();
     spacecraft.send_command(&packet(1, 7), Wait::No).unwrap();
     instrument.receive_command(&mut Vec::new(), PATIENT).unwrap();
-    until(|| instrument.pending() == 0);
+    until(|| instrument.journal().pending() == 0);
     terminal.stop();
-    until(|| spacecraft.diagnostics().errors == 3);
-    assert!(matches!(spacecraft.next_event(), Some(Event::Disconnected { .. })));
+    until(|| spacecraft.journal().diagnostics().errors == 3);
+    assert!(matches!(spacecraft.journal().next_event(), Some(Event::Disconnected { .. })));
     terminal.start().unwrap();
     // Three times what the terminal's queue holds, before it takes any.
     (0..200).for_each(|mark| spacecraft.send_command(&packet(mark, 20), PATIENT).unwrap());
@@ -129,8 +129,11 @@ fn a_tcp_port_carries_plain_packets() {
         assert_eq!(instrument.receive_command(&mut Vec::new(), PATIENT).unwrap().octets(), expected);
     }
     let channel = Channel::CmdRx;
-    assert_eq!(instrument.next_event(), Some(Event::Oversized { channel, octets: 63, limit: 62 }));
-    assert_eq!(instrument.next_event(), Some(Event::Malformed { channel, id: 0xFFFF, cause: PacketError::Version(7) }));
+    assert_eq!(instrument.journal().next_event(), Some(Event::Oversized { channel, octets: 63, limit: 62 }));
+    assert_eq!(
+        instrument.journal().next_event(),
+        Some(Event::Malformed { channel, id: 0xFFFF, cause: PacketError::Version(7) })
+    );
 }
 
 #[test]

@@ -75,7 +75,7 @@ impl Rig {
 
     fn events(&mut self) -> Vec<Event> {
         self.terminal.service().unwrap();
-        std::iter::from_fn(|| self.instrument.next_event()).collect()
+        std::iter::from_fn(|| self.instrument.journal().next_event()).collect()
     }
 }
 
@@ -119,12 +119,12 @@ fn housekeeping_then_high_then_low() {
     assert_eq!(rig.block(), (4, filled(&[&packet(9, 20)])));
     assert_eq!(rig.block(), (0, filled(&[])));
 
-    let counters = rig.instrument.diagnostics();
+    let counters = rig.instrument.journal().diagnostics();
     assert_eq!((counters.housekeeping.packets, counters.housekeeping.octets), (4, 368));
     assert_eq!((counters.telemetry.packets, counters.telemetry.octets, counters.errors), (3, 1352, 0));
-    assert_eq!((counters.interrupts, rig.instrument.pending()), (5, 0));
-    rig.instrument.clear_diagnostics();
-    assert_eq!(rig.instrument.diagnostics(), Default::default());
+    assert_eq!((counters.interrupts, rig.instrument.journal().pending()), (5, 0));
+    rig.instrument.journal().clear_diagnostics();
+    assert_eq!(rig.instrument.journal().diagnostics(), Default::default());
 }
 
 #[test]
@@ -144,8 +144,8 @@ fn a_bad_send_is_refused_and_counted() {
     for wait in [Wait::No, Wait::For(ms(1))] {
         assert!(matches!(command(62, wait), Err(Error::Full { channel: Channel::CmdTx })));
     }
-    let counters = rig.instrument.diagnostics();
-    assert_eq!((counters.errors, counters.queue_full, rig.instrument.pending()), (5, 2, 5));
+    let counters = rig.instrument.journal().diagnostics();
+    assert_eq!((counters.errors, counters.queue_full, rig.instrument.journal().pending()), (5, 2, 5));
 }
 
 #[test]
@@ -214,7 +214,7 @@ fn its_own_telecommand_outlasts_the_retries_of_a_read() {
     assert_eq!(rig.read(29), message(&[2, 0x0222, 0xC000, 0x0001, 0x2222]));
     rig.pass(20);
     assert_eq!(rig.read(29), message(&[]));
-    let sent = rig.instrument.diagnostics().cmd_tx;
+    let sent = rig.instrument.journal().diagnostics().cmd_tx;
     assert_eq!((sent.packets, sent.octets), (2, 16));
 }
 
@@ -237,7 +237,7 @@ fn only_good_telecommands_come_through() {
         ]
     );
     assert_eq!(rig.commands(), [packet(0x11, 7), packet(0x22, 8)]);
-    let counters = rig.instrument.diagnostics();
+    let counters = rig.instrument.journal().diagnostics();
     assert_eq!((counters.cmd_rx.packets, counters.cmd_rx.octets, counters.errors), (2, 15, 3));
 }
 
@@ -282,7 +282,7 @@ fn wrap_around_and_legal_commands() {
         rig.events(),
         [Direction::Receive, Direction::Transmit].map(|direction| Event::WrapAround { direction })
     );
-    assert_eq!(rig.instrument.diagnostics().errors, 0);
+    assert_eq!(rig.instrument.journal().diagnostics().errors, 0);
 
     assert!(rig.bc.receive(LAT, sa(27), WordCount::MAX).is_err());
     assert_eq!(rig.events(), [Event::IllegalCommand(Target::Subaddress(Direction::Transmit, sa(27)))]);
@@ -382,7 +382,7 @@ fn the_subsystem_fail_pin_is_reported_each_time_it_rises() {
     let reported = [0, 1, 1, 0, 1].map(|level| {
         pin.store(level, Ordering::Relaxed);
         terminal.service().unwrap();
-        terminal.instrument().next_event()
+        terminal.instrument().journal().next_event()
     });
     assert_eq!(reported, [None, Some(Event::SubsystemFail), None, None, Some(Event::SubsystemFail)]);
 }
@@ -399,9 +399,9 @@ fn init_start_stop_restart_and_exit() {
 
     rig.terminal.stop().unwrap();
     assert!(rig.bc.receive(LAT, sa(11), WordCount::MAX).is_err());
-    assert_eq!(rig.instrument.diagnostics().telemetry.packets, 1);
+    assert_eq!(rig.instrument.journal().diagnostics().telemetry.packets, 1);
     rig.terminal.start().unwrap();
-    assert_eq!(rig.instrument.diagnostics().telemetry.packets, 0);
+    assert_eq!(rig.instrument.journal().diagnostics().telemetry.packets, 0);
     assert_eq!(rig.block(), (2, filled(&[&packet(2, 900)])));
 
     let instrument = rig.instrument.clone();
@@ -433,7 +433,7 @@ fn events_that_nobody_fetches_are_still_counted() {
     }
     let events = rig.events();
     assert_eq!(
-        (events[0], events.len(), rig.instrument.diagnostics().errors),
+        (events[0], events.len(), rig.instrument.journal().diagnostics().errors),
         (Event::Discarded { events: 44 }, 257, 300)
     );
 }

@@ -2,7 +2,7 @@
 
 use ctdb::bc::{Config, Controller, Spacecraft};
 use ctdb::sim::Load;
-use ctdb::{Channel, Diagnostics, Error, Event, MAX_COMMAND_OCTETS, Wait, tcp};
+use ctdb::{Channel, Error, Journal, MAX_COMMAND_OCTETS, Wait, tcp};
 use lib1553::Bus;
 use mil1553_ccsds::Packet;
 
@@ -89,15 +89,7 @@ impl End for Spacecraft {
         Load::spacecraft(self, seed)
     }
 
-    fn pending(&self) -> u64 {
-        self.pending()
-    }
-
-    fn next_event(&self) -> Option<Event> {
-        self.next_event()
-    }
-
-    fn diagnostics(&self) -> Diagnostics {
-        self.diagnostics()
+    fn journal(&self) -> &Journal {
+        self.journal()
     }
 }

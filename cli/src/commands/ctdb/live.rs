@@ -4,11 +4,11 @@ use std::net::IpAddr;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, anyhow, ensure};
 use ctdb::sim::Load;
 use ctdb::tcp::Ports;
-use ctdb::{Channel, Diagnostics, Event, Wait};
-use lib1553::{Device, Service, ServiceThread};
+use ctdb::{Channel, Diagnostics, Event, Journal, Wait};
+use lib1553::{Device, HardwareFault, Service, ServiceThread};
 use mil1553_ccsds::Packet;
 use serde::Serialize;
 
@@ -105,9 +105,7 @@ pub trait End {
     fn send(&self, input: usize, packet: &[u8]) -> Result<(), ctdb::Error>;
     fn receive<'a>(&self, channel: Channel, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, ctdb::Error>;
     fn load(&self, seed: u64) -> Load;
-    fn pending(&self) -> u64;
-    fn next_event(&self) -> Option<Event>;
-    fn diagnostics(&self) -> Diagnostics;
+    fn journal(&self) -> &Journal;
 }
 
 /// A link that the user may have given, and the longest packet that it carries.
@@ -179,8 +177,11 @@ impl<E: End> Session<'_, E> {
         while moved.is_ok() && !timed_out && !self.is_done() && !driver.has_failed() {
             self.feed(start.elapsed());
             moved = self.deliver(Wait::For(INTERVAL));
-            while let Some(event) = self.end.next_event() {
-                bar.suspend(|| self.warnings.show(event));
+            while let Some(event) = self.end.journal().next_event() {
+                match event {
+                    Event::Hardware { fault, .. } if fault != HardwareFault::Wrap => moved = Err(anyhow!("{event}")),
+                    event => bar.suspend(|| self.warnings.show(event)),
+                }
             }
             bar.set_position(self.received);
             timed_out = self.args.timeout.is_some_and(|timeout| start.elapsed() >= timeout);
@@ -188,9 +189,9 @@ impl<E: End> Session<'_, E> {
         drop(bar);
         let stopped = driver.stop();
         // What the last frames brought, and what the links hold, is delivered whatever else went wrong.
-        let moved = moved.and_then(|()| self.deliver(Wait::No));
+        let moved = moved.and(self.deliver(Wait::No));
         let (count, received) = (self.args.count, self.received);
-        let losses = if self.has_sent_all() { self.end.diagnostics().losses } else { 0 };
+        let losses = if self.has_sent_all() { self.end.journal().diagnostics().losses } else { 0 };
         let finished = self.finish(start.elapsed());
         stopped?;
         moved.and(finished)?;
@@ -204,7 +205,7 @@ impl<E: End> Session<'_, E> {
     fn has_sent_all(&self) -> bool {
         let only_sends = self.load.is_none() && self.args.count.is_none() && self.sinks.iter().all(Option::is_none);
         let mut sources = self.sources.iter().flatten().peekable();
-        only_sends && sources.peek().is_some() && sources.all(Source::is_finished) && self.end.pending() == 0
+        only_sends && sources.peek().is_some() && sources.all(Source::is_finished) && self.end.journal().pending() == 0
     }
 
     fn is_done(&self) -> bool {
@@ -241,10 +242,11 @@ impl<E: End> Session<'_, E> {
     }
 
     fn finish(mut self, elapsed: Duration) -> anyhow::Result<()> {
-        while let Some(event) = self.end.next_event() {
+        while let Some(event) = self.end.journal().next_event() {
             self.warnings.show(event);
         }
-        let (mut totals, mut fault) = (Totals::new(elapsed, self.end.diagnostics(), self.end.pending()), Ok(()));
+        let (mut totals, mut fault) =
+            (Totals::new(elapsed, self.end.journal().diagnostics(), self.end.journal().pending()), Ok(()));
         // The last frames may have brought more than `--count` asked for.
         while self.end.receive(E::RECEIVES[0], &mut self.buffer, Wait::No).is_ok() {
             totals.dropped += 1;

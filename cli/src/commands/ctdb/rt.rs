@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use ctdb::rt::{Config, Instrument, Priority, Terminal};
 use ctdb::sim::Load;
-use ctdb::{Channel, Diagnostics, Error, Event, MAX_COMMAND_OCTETS, QueueSize, Wait, tcp};
+use ctdb::{Channel, Error, Journal, MAX_COMMAND_OCTETS, QueueSize, Wait, tcp};
 use mil1553_ccsds::Packet;
 
 use super::ScheduleArgs;
@@ -95,15 +95,7 @@ impl End for Instrument {
         Load::instrument(self, seed)
     }
 
-    fn pending(&self) -> u64 {
-        self.pending()
-    }
-
-    fn next_event(&self) -> Option<Event> {
-        self.next_event()
-    }
-
-    fn diagnostics(&self) -> Diagnostics {
-        self.diagnostics()
+    fn journal(&self) -> &Journal {
+        self.journal()
     }
 }

@@ -102,7 +102,7 @@ impl Args {
                     .for_each(|file| file.feed(|packet| simulation.send(channel, packet.octets()).unwrap_or(false)));
             }
             let on_their_way = |channel| simulation.tally(channel).in_flight > 0;
-            let commands_left = simulation.spacecraft().pending() > 0;
+            let commands_left = simulation.spacecraft().journal().pending() > 0;
             if files.inputs_finished()
                 && !on_their_way(Channel::Telemetry)
                 && !on_their_way(Channel::CmdRx)
@@ -124,7 +124,11 @@ impl Args {
             }
             // Damaged messages and late hosts are what the options ask for. Only their harm is news.
             let events = std::iter::from_fn(|| {
-                simulation.instrument().next_event().or_else(|| simulation.spacecraft().next_event())
+                simulation
+                    .instrument()
+                    .journal()
+                    .next_event()
+                    .or_else(|| simulation.spacecraft().journal().next_event())
             });
             events.filter(ctdb::Event::is_loss).for_each(|event| bar.suspend(|| warnings.show(event)));
             if !running {
@@ -145,7 +149,7 @@ impl Args {
 
         let summary = Summary::new(simulation.elapsed(), tm, tc, simulation.retries());
         let fields = Fields {
-            blocks: simulation.spacecraft().diagnostics().blocks,
+            blocks: simulation.spacecraft().journal().diagnostics().blocks,
             housekeeping_packets: simulation.housekeeping_packets(),
             cmd_tx_packets: cmd_tx.delivered,
             rejected: [&files.tm, &files.tc].into_iter().flatten().map(|file| file.counts().rejected).sum(),

@@ -1,9 +1,7 @@
 //! Packet sources and sinks on files, pipes and sockets, carrying plain CCSDS packets.
 //!
 //! [`Source`] and [`Sink`] serve a live bus: threads do their waiting, so that the bus never does. [`PacketFile`] and
-//! [`PacketOutput`] serve runs in virtual time, where waiting costs nothing and must not change the result.
-
-#![allow(unused_imports)]
+//! [`PacketOutput`](file::PacketOutput) serve runs in virtual time, where waiting costs nothing and must not change the result.
 
 mod endpoint;
 mod file;
@@ -14,8 +12,7 @@ mod source;
 mod tcp;
 
 pub use endpoint::{Address, Endpoint, HELP};
-pub use file::{Oversize, PacketFile, PacketOutput, refuse_overlap};
-pub use report::Counts;
+pub use file::{Oversize, PacketFile, refuse_overlap};
 pub use sink::{Sink, send_once};
 pub use source::Source;
 

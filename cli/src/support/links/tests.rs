@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use mil1553_ccsds::{Apid, Generator, Ledger, PacketType, Reader, Wait};
 
+use super::report::Counts;
 use super::*;
 
 const PATIENCE: Duration = Duration::from_secs(60);
