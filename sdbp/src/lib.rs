@@ -1,4 +1,9 @@
 //! The Herschel/Planck Satellite Data Bus Protocol: CCSDS packets over MIL-STD-1553B.
+//!
+//! A second is a frame of 64 subframes, and a [`Profile`] says which unit may send a TM packet in each. [`bc`] is the
+//! spacecraft computer's side and [`rt`] a unit's; `examples/instrument.rs` runs both. [`testbed`] simulates whole
+//! spacecraft, [`check`] judges recorded traffic, and [`plan`] makes budgets. Clause numbers are those of the
+//! protocol's technical note.
 
 pub mod bc;
 pub mod check;

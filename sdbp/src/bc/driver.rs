@@ -107,6 +107,22 @@ impl Driver {
         self.start_at.or_else(|| self.sequencer.poll_at())
     }
 
+    /// Lets the subframes that are with the card run out, and tells `machine` of them, so that a
+    /// [`stop`](Self::stop) cuts no packet short. A later [`service`](Self::service) would carry on.
+    pub fn wind_down(&mut self, machine: &mut Machine) -> Result<(), Error> {
+        // The longest subframe is one that waits a second for an external clock.
+        let deadline = self.device().now() + 2 * FRAME_TIME;
+        while self.sequencer.queued() > 0 && self.device().now() < deadline {
+            match self.sequencer.wait(SUBFRAME_TIME) {
+                Ok(event) => event.into_iter().for_each(|event| self.report(event, machine)),
+                Err(Error::Hardware { fault: HardwareFault::Wrap, .. }) => machine.loop_back_failed(),
+                Err(error) => return Err(error),
+            }
+            self.amend(machine)?;
+        }
+        Ok(())
+    }
+
     /// Stops after the message under way, and gives the card back.
     pub fn stop(self) -> Result<Device, Error> {
         self.sequencer.stop().map(BusController::into_device)
@@ -115,28 +131,29 @@ impl Driver {
     /// Returns whether there may be more to do.
     fn step(&mut self, machine: &mut Machine) -> Result<bool, Error> {
         // The card starts at the first poll, and has to find its first subframes then.
-        let event = if machine.has_planned() { self.sequencer.poll()? } else { None };
+        if !machine.has_planned() {
+            return self.supply(machine).map(|()| true);
+        }
+        match self.sequencer.poll()? {
+            Some(event) => self.report(event, machine),
+            None => return self.supply(machine).map(|()| false),
+        }
+        Ok(true)
+    }
+
+    fn report(&mut self, event: Event, machine: &mut Machine) {
         match event {
-            Some(Event::Done(frame)) => {
-                machine.complete(Some(frame.start), self.sequencer.outcomes().iter().map(outcome));
-                self.held.retain(|held| held.number > frame.number);
-            }
-            Some(Event::Cancelled(frame)) => {
-                machine.complete(None, []);
-                self.held.retain(|held| held.number > frame.number);
-            }
-            Some(Event::Inserted { frame, outcome: result }) => {
+            Event::Done(frame) => machine.complete(Some(frame.start), self.sequencer.outcomes().iter().map(outcome)),
+            Event::Cancelled(_) => machine.complete(None, []),
+            Event::Inserted { frame, outcome: result } => {
                 let unknown = Outcome { conditions: Conditions::NO_RESPONSE, status: None, data: &[] };
                 machine.inserted(frame.number, result.bus, outcome(&result).unwrap_or(unknown));
             }
-            Some(_) => {}
-            None => {
-                let first = !machine.has_planned();
-                self.supply(machine)?;
-                return Ok(first);
-            }
+            _ => {}
         }
-        Ok(true)
+        if let Event::Done(frame) | Event::Cancelled(frame) = event {
+            self.held.retain(|held| held.number > frame.number);
+        }
     }
 
     fn supply(&mut self, machine: &mut Machine) -> Result<(), Error> {
@@ -151,10 +168,7 @@ impl Driver {
                 return Err(Error::Invalid("the card's RAM cannot hold three SDBP subframes"));
             }
         }
-        if let Some(amendment) = machine.amendment() {
-            self.sequencer.release(amendment.number, tag(amendment.slot), amendment.transfer.data())?;
-        }
-        self.release_held()?;
+        self.amend(machine)?;
         if let Some(transfer) = machine.insertion() {
             self.sequencer.insert(bc::Slot::new(transfer).on(machine.bus()))?;
         }
@@ -204,8 +218,11 @@ impl Driver {
         }
     }
 
-    /// Lets go the held messages whose needs are met. One that the host is too late for is just not sent.
-    fn release_held(&mut self) -> Result<(), Error> {
+    /// Lets go the messages that were held back. One that the host is too late for is just not sent.
+    fn amend(&mut self, machine: &Machine) -> Result<(), Error> {
+        if let Some(amendment) = machine.amendment() {
+            self.sequencer.release(amendment.number, tag(amendment.slot), amendment.transfer.data())?;
+        }
         while let Some(held) = self.held.first() {
             let so_far = self.sequencer.progress(held.number)?;
             if so_far.last().is_none_or(|last| last.tag < tag(*held.needs.end())) {

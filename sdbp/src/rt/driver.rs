@@ -44,7 +44,7 @@ impl Driver {
         let mut now = self.device().now();
         for _ in 0..MAX_STEPS {
             match self.terminal.poll() {
-                Ok(Some(event)) => access(&event).into_iter().for_each(|access| machine.handle(access, now)),
+                Ok(Some(event)) => Access::of(&event).into_iter().for_each(|access| machine.handle(access, now)),
                 Ok(None) if machine.flush(now, &mut self.terminal)? => break,
                 Ok(None) => now = self.device().now(),
                 // It is counted in the card's health, and the other bus may still work.
@@ -70,17 +70,20 @@ fn is_sync(code: ModeCode) -> bool {
     matches!(code, ModeCode::SYNCHRONIZE | ModeCode::SYNCHRONIZE_WITH_DATA)
 }
 
-fn access(event: &Event) -> Option<Access<'_>> {
-    match event {
-        Event::Mode(command) if is_sync(command.code) => Some(Access::Sync(command.data)),
-        Event::Received(message) => Some(Access::Received {
-            subaddress: message.subaddress,
-            broadcast: message.broadcast,
-            words: &message.data,
-        }),
-        Event::Transmitted(subaddress) => Some(Access::Transmitted(*subaddress)),
-        Event::Lost(_) | Event::LogOverrun => Some(Access::Overrun),
-        _ => None,
+impl<'a> Access<'a> {
+    /// What an event of a card means to the protocol, if anything.
+    pub fn of(event: &'a Event) -> Option<Self> {
+        match event {
+            Event::Mode(command) if is_sync(command.code) => Some(Access::Sync(command.data)),
+            Event::Received(message) => Some(Access::Received {
+                subaddress: message.subaddress,
+                broadcast: message.broadcast,
+                words: &message.data,
+            }),
+            Event::Transmitted(subaddress) => Some(Access::Transmitted(*subaddress)),
+            Event::Lost(_) | Event::LogOverrun => Some(Access::Overrun),
+            _ => None,
+        }
     }
 }
 

@@ -14,6 +14,9 @@ use crate::mailbox::{Mailbox, Notices};
 use crate::wire::{self, Channel, MAX_SHORT_OCTETS, MAX_TC_OCTETS, MESSAGE_WORDS, Subframe, SyncWord, TmRequest};
 use crate::wire::{UnitStatus, packing, subaddress};
 
+/// An absence shorter than this touches one TC subframe at most, so the order of TC messages within it is plain.
+const ONE_TC_ONLY: Duration = wire::SUBFRAME_TIME.saturating_mul(12);
+
 /// The protocol of one remote terminal, without I/O. A [`Driver`](super::Driver) runs it on a card.
 ///
 /// To run it on anything else: pass each access to [`handle`](Self::handle) in bus order, call
@@ -35,6 +38,8 @@ pub struct Machine {
     low_level_status: Option<Data>,
     /// Whether accesses may be out of order. Whatever depends on order is then left for the bus controller to repeat.
     disordered: bool,
+    deferred_descriptor: Option<[u16; 2]>,
+    flushed_at: Duration,
 }
 
 impl Machine {
@@ -54,6 +59,8 @@ impl Machine {
             time_due: true,
             low_level_status: None,
             disordered: false,
+            deferred_descriptor: None,
+            flushed_at: Duration::ZERO,
         }
     }
 
@@ -190,7 +197,9 @@ impl Machine {
         } else if to == subaddress::TM_CONTROL {
             words.try_into().into_iter().for_each(|words| self.telemetry.confirmed(TmRequest::parse(words)));
         } else if to == subaddress::TC_CONTROL {
-            if !self.disordered {
+            if self.disordered {
+                self.deferred_descriptor = words.try_into().ok();
+            } else {
                 self.telecommands.descriptor(words, &mut self.received, &mut self.counters);
             }
         } else if let Some(index) = subaddress::tc_data().position(|subaddress| subaddress == to) {
@@ -215,8 +224,13 @@ impl Machine {
     ///
     /// `false` asks for another round: the machine has to know which accesses came before its writes.
     pub fn flush<B: Buffers>(&mut self, now: Duration, buffers: &mut B) -> Result<bool, B::Error> {
+        let absence = now.saturating_sub(std::mem::replace(&mut self.flushed_at, now));
         if std::mem::take(&mut self.disordered) {
-            self.telecommands.forget_data();
+            match self.deferred_descriptor.take() {
+                _ if absence >= ONE_TC_ONLY => self.telecommands.forget_data(),
+                Some(words) => self.telecommands.descriptor(&words, &mut self.received, &mut self.counters),
+                None => {}
+            }
         }
         self.telemetry.settle(now);
         for sender in &mut self.events {

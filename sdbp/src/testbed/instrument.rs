@@ -78,7 +78,7 @@ impl Instrument {
     pub fn new(unit: &Unit, seed: u64) -> Self {
         Self {
             apid: unit.apid(),
-            load: unit.load(),
+            load: load_of(unit),
             reports: true,
             data: Generator::new(PacketType::Telemetry, unit.apid(), seed),
             random: fastrand::Rng::with_seed(seed ^ u64::from(unit.rt().get()).reverse_bits()),
@@ -100,8 +100,8 @@ impl Instrument {
 
     /// Takes on the load of `unit`, as after a change of profile.
     pub(super) fn follow(&mut self, unit: &Unit) {
-        if self.reports && self.load != unit.load() {
-            (self.load, self.next_packet, self.next_event) = (unit.load(), None, None);
+        if self.reports && self.load != load_of(unit) {
+            (self.load, self.next_packet, self.next_event) = (load_of(unit), None, None);
         }
     }
 
@@ -236,6 +236,16 @@ impl Instrument {
             Some(channel) if machine.send_event(channel, packet).is_ok() => observe(Traffic::Event(channel, packet)),
             _ => self.overflows += 1,
         }
+    }
+}
+
+/// A unit without subframes has none to fill.
+fn load_of(unit: &Unit) -> Load {
+    let load = unit.load();
+    if load.pattern == Pattern::Fill && unit.subframes().is_empty() {
+        Load { pattern: Pattern::None, ..load }
+    } else {
+        load
     }
 }
 

@@ -1,3 +1,12 @@
 //! The protocol's tests. Rates and timing are taken from the words on the bus.
 
+mod controller;
+mod faults;
 mod profiles;
+mod rates;
+mod services;
+mod stalls;
+mod support;
+mod terminal;
+mod threads;
+mod time;

@@ -175,13 +175,18 @@ impl Controller {
             if let Some(source) = self.source.take_if(|source| source.is_finished() && self.machine.is_idle()) {
                 source.finish()?;
                 if self.sink.is_none() && !self.session.has_limit() {
-                    return Ok(());
+                    break;
                 }
             }
             live::check_output()?;
-            let Some(patience) = self.session.patience(self.received) else { return Ok(()) };
+            let Some(patience) = self.session.patience(self.received) else { break };
             self.driver.idle(patience)?;
         }
+        // Past --count, a further packet is better left in its terminal.
+        if !self.session.has_enough(self.received) {
+            self.driver.wind_down(&mut self.machine)?;
+        }
+        self.deliver()
     }
 
     fn feed(&mut self) {
@@ -261,7 +266,7 @@ impl Controller {
 
     /// Leaves the bus and completes the output, whatever ended the run.
     fn finish(self, went_well: bool) -> anyhow::Result<()> {
-        let Self { machine, driver, session, source, sink, control, received, failed, .. } = self;
+        let Self { mut machine, driver, session, source, sink, control, received, failed, .. } = self;
         drop((driver, control));
         let written = sink.map(Sink::finish).transpose()?;
         if !went_well {
@@ -269,7 +274,8 @@ impl Controller {
         }
         let status = Status::of(&machine);
         let mut fields = serde_json::to_value(&status)?;
-        fields["dropped"] = written.map_or(0, |counts| counts.dropped).into();
+        let beyond_count = std::iter::from_fn(|| machine.receive().map(drop)).count() as u64;
+        fields["dropped"] = (beyond_count + written.map_or(0, |counts| counts.dropped)).into();
         session.news("summary", fields, &status.summary())?;
         let waiting: usize = RtAddress::all().map(|rt| machine.tc_waiting(rt)).sum();
         if let Some(source) = source {
