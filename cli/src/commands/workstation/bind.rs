@@ -13,7 +13,7 @@ use crate::support::output::note;
 struct Target {
     /// A PCI address or a name from `mil1553 list`
     card: Option<String>,
-    /// The same, as an option
+    /// Another way to give CARD
     #[arg(short, long)]
     device: Option<String>,
 }

@@ -21,7 +21,7 @@ Run it as the user who is to use the card. Exit status 1 means that something is
 pub struct Args {
     /// A PCI address or a name from `mil1553 list` [default: every card]
     card: Option<String>,
-    /// The same, as an option
+    /// Another way to give CARD
     #[arg(short, long, env = DEVICE_VARIABLE)]
     device: Option<String>,
     /// Print one JSON object for each card
