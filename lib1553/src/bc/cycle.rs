@@ -15,6 +15,11 @@ use crate::summit::tables::{DATA_WORDS, block};
 use crate::summit::{TICK_NS, nanos};
 use crate::{Device, Error};
 
+/// Only the host's clock tells one lap from the next, so short schedules are repeated to this length.
+const WANTED_LAP: Duration = Duration::from_millis(100);
+/// The RAM that is spent on that at most.
+const SPARE_WORDS: usize = 2_048;
+
 /// Data that slots of the schedule send, shared by all their blocks.
 #[derive(Debug)]
 pub(super) struct Source {
@@ -69,28 +74,44 @@ impl Cycle {
             scratch: ram.take(DATA_WORDS.into(), "the schedule")?,
         };
         cycle.install_sources(&mut ram, device)?;
-        while cycle.stops.is_empty() || !cycle.lap_ns.is_multiple_of(TICK_NS) {
-            for (index, (period, _)) in schedule.frames.iter().enumerate() {
-                let place =
-                    Placement { index, phase_ns: (phase_ns + cycle.lap_ns) % TICK_NS, period_ns: nanos(*period) };
-                cycle.stops.push(Stop { place, start_ns: cycle.lap_ns, entry: [0; 2], wait: [0; 2] });
-                cycle.lap_ns += place.period_ns;
-            }
+        cycle.extend_lap(phase_ns);
+        let what = if cycle.stops.len() > schedule.frames.len() {
+            "the schedule, repeated until it lasts a multiple of 64 us,"
+        } else {
+            "the schedule"
+        };
+        let needed = 2 * cycle.assemble_loop(0, ram.start())?.len();
+        if needed > ram.len() {
+            return Err(Error::OutOfRam { what, needed, available: ram.len() });
+        }
+        cycle.sources.iter_mut().for_each(|source| source.blocks.clear());
+        let wanted = (nanos(WANTED_LAP).div_ceil(cycle.lap_ns) as usize).min(SPARE_WORDS / needed);
+        // In a lap of one frame, its end and the next one's start would look alike.
+        let least = if cycle.stops.len() == 1 { 2 } else { 1 };
+        for _ in 1..wanted.max(least).min(ram.len() / needed) {
+            cycle.extend_lap(phase_ns);
         }
         for side in 0..2 {
             let words = cycle.assemble_loop(side, ram.start())?;
-            let what = if cycle.stops.len() > schedule.frames.len() {
-                "the schedule, repeated until it lasts a multiple of 64 us,"
-            } else {
-                "the schedule"
-            };
-            if side == 0 && 2 * words.len() > ram.len() {
-                return Err(Error::OutOfRam { what, needed: 2 * words.len(), available: ram.len() });
-            }
             device.write(ram.take(words.len(), what)?, &words)?;
             cycle.ends[side] = ram.start();
         }
         Ok(cycle)
+    }
+
+    /// Appends the schedule as often as it takes to end on a tick.
+    fn extend_lap(&mut self, phase_ns: u64) {
+        loop {
+            for (index, (period, _)) in self.schedule.frames.iter().enumerate() {
+                let place =
+                    Placement { index, phase_ns: (phase_ns + self.lap_ns) % TICK_NS, period_ns: nanos(*period) };
+                self.stops.push(Stop { place, start_ns: self.lap_ns, entry: [0; 2], wait: [0; 2] });
+                self.lap_ns += place.period_ns;
+            }
+            if self.lap_ns.is_multiple_of(TICK_NS) {
+                return;
+            }
+        }
     }
 
     fn install_sources(&mut self, ram: &mut Region, device: &mut Device) -> Result<(), Error> {
@@ -144,6 +165,11 @@ impl Cycle {
     /// The data that a slot of the schedule sends now.
     pub(super) fn data_of(&self, frame: usize, slot: usize) -> Option<u16> {
         self.source_of[frame][slot].map(|source| self.sources[source].buffers.current())
+    }
+
+    /// The nearest whole number of laps from one time to a later one.
+    pub(super) fn laps_between(&self, from_ns: u64, to_ns: i64) -> u64 {
+        ((to_ns - from_ns as i64).max(0) as u64 + self.lap_ns / 2) / self.lap_ns
     }
 
     /// The loop and the stop that `address` lies in.

@@ -135,7 +135,9 @@ impl BusController {
             return Err(error);
         }
         device.set_control(Control::START, false)?;
-        placed.outcome(device)
+        let outcome = placed.outcome(device)?;
+        outcome.count_failure(device);
+        Ok(outcome)
     }
 
     fn await_end(device: &mut Device) -> Result<(), Error> {

@@ -83,6 +83,13 @@ impl Outcome {
         }
     }
 
+    #[inline]
+    pub(super) fn count_failure(&self, device: &Device) {
+        if matches!(self.result, Err(TransferError::NoResponse | TransferError::InvalidResponse)) {
+            device.count(|health| health.message_errors += 1);
+        }
+    }
+
     pub(super) fn error(&self, cause: TransferError) -> Error {
         Error::Transfer { command: self.silent, bus: self.bus, cause }
     }
@@ -182,9 +189,7 @@ pub(super) fn collect(placed: &[Placed], device: &mut Device, outcomes: &mut Vec
         if let Some(skip) = message.skip.filter(|skip| met.intersects(message.conditions) == skip.when_met) {
             resumes_at = message.slot + 1 + skip.slots;
         }
-        if matches!(outcome.result, Err(TransferError::NoResponse | TransferError::InvalidResponse)) {
-            device.count(|health| health.message_errors += 1);
-        }
+        outcome.count_failure(device);
         outcomes.push(outcome);
     }
     Ok(())

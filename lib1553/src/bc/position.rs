@@ -31,14 +31,22 @@ impl Cursor {
         }
     }
 
+    /// The same place in the loop, so many laps later.
+    pub(super) fn laps_later(self, cycle: &Cycle, laps: u64) -> Self {
+        Self {
+            number: self.number + laps * cycle.stops.len() as u64,
+            start_ns: self.start_ns + laps * cycle.lap_ns,
+            ..self
+        }
+    }
+
     /// The frame, from this one on, that is the loop's `stop` and lies nearest to `time_ns`.
     pub(super) fn advanced_to(self, cycle: &Cycle, stop: usize, time_ns: i64) -> Self {
         let (from, to, count): (Stop, Stop, usize) = (cycle.stops[self.stop], cycle.stops[stop], cycle.stops.len());
         let start_ns = self.start_ns + (to.start_ns + cycle.lap_ns - from.start_ns) % cycle.lap_ns;
-        let beyond = time_ns - (start_ns + to.place.period_ns / 2) as i64;
-        let laps = (beyond.max(0) as u64 + cycle.lap_ns / 2) / cycle.lap_ns;
-        let frames = ((stop + count - self.stop) % count) as u64 + laps * count as u64;
-        Self { number: self.number + frames, stop, start_ns: start_ns + laps * cycle.lap_ns, ..self }
+        let number = self.number + ((stop + count - self.stop) % count) as u64;
+        Self { number, stop, start_ns, ..self }
+            .laps_later(cycle, cycle.laps_between(start_ns + to.place.period_ns / 2, time_ns))
     }
 }
 
@@ -51,7 +59,22 @@ pub(super) struct Sighting {
 }
 
 impl Sighting {
+    /// A host that is held up for longer than this in the middle of a sighting takes another.
+    const SHARP_NS: i64 = 250_000;
+    const TRIES: usize = 4;
+
     pub(super) fn take(device: &mut Device) -> Result<Self, Error> {
+        let mut sighting = Self::take_once(device)?;
+        for _ in 1..Self::TRIES {
+            if sighting.after - sighting.before <= Self::SHARP_NS {
+                break;
+            }
+            sighting = Self::take_once(device)?;
+        }
+        Ok(sighting)
+    }
+
+    fn take_once(device: &mut Device) -> Result<Self, Error> {
         let before = nanos(device.now()) as i64;
         let block = device.register(registers::POINTER)?;
         Ok(Self { block, before, after: nanos(device.now()) as i64 })
@@ -106,8 +129,10 @@ impl Clock {
         let mut latest = sighting.after - span.start_ns as i64 + tick;
         if sighting.block == span.wait && sighting.before - self.measured_at >= Self::MEASURE_EVERY_NS {
             let ticks = i64::from(device.register(registers::TIMER)?);
-            let again = Sighting::take(device)?;
-            if again.block == span.wait && ticks > 0 {
+            let again = Sighting::take_once(device)?;
+            // After a longer time the card could be at the same block, but a lap further.
+            let same_lap = again.after - sighting.before < (span.end_ns - span.start_ns) as i64;
+            if again.block == span.wait && same_lap && ticks > 0 {
                 let last_tick = (span.end_ns - span.end_ns % TICK_NS) as i64;
                 earliest = sighting.before + (ticks - 1) * tick - last_tick;
                 latest = again.after + ticks * tick - last_tick;

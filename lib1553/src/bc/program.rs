@@ -10,7 +10,7 @@ use super::timing::Segment;
 use super::{Frame, Slot};
 use crate::Bus;
 use crate::summit::tables::{Block, BlockControl, Opcode, block};
-use crate::summit::{CLOCKS_PER_US, NS_PER_US, TICK_NS};
+use crate::summit::{CLOCKS_PER_US, MESSAGE_GAP_NS, NS_PER_US, TICK_NS};
 
 #[inline]
 pub(super) fn plain(opcode: Opcode) -> Block {
@@ -142,7 +142,9 @@ impl Assembler {
         listing.hooks.clear();
         let last = self.segments.len() - 1;
         let Segment { ticks: last_ticks, slack_ns: last_slack, .. } = self.segments[last];
-        let can_shift = queued && last > 1 && last_slack >= u64::from(SHIFT_TICKS) * TICK_NS;
+        // At worst a shift eats the gap after the last answer, and the next frame waits for that.
+        let has_room = last_ticks >= SHIFT_TICKS && last_slack + MESSAGE_GAP_NS >= u64::from(SHIFT_TICKS) * TICK_NS;
+        let can_shift = queued && last > 1 && has_room;
         if can_shift {
             // The last segment's load is reached by Return, so that an insertion can swap it.
             self.emit(jump(Opcode::Call, base.wrapping_add(3 * block::WORDS)));

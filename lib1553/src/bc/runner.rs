@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{BusController, Event, Outcome, Schedule, Sequencer, Slot};
 use crate::device::{Events, event_methods};
+use crate::summit::TICK;
 use crate::{Device, Error};
 
 /// How far ahead frames are queued, RAM permitting: how late the host may be and lose nothing.
@@ -94,7 +95,8 @@ impl Events for Runner {
         }
     }
 
+    /// Never zero: on a broken card, each frame that replaces a cancelled one may be cancelled too.
     fn patience(&self) -> Option<Duration> {
-        self.sequencer.patience()
+        self.sequencer.patience().map(|patience| patience.max(TICK))
     }
 }

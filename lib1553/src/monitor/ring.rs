@@ -60,7 +60,7 @@ impl Ring {
         }
         let (clock, events) = (Clock::start(device, with_terminal)?, VecDeque::with_capacity(usize::from(BATCH) + 1));
         let ring = Self { blocks, data, count, next: 0, doomed: 0, laps_ahead: 0, clock, events };
-        ring.wipe_all(device)?;
+        ring.wipe_all(0, device)?;
         Ok(ring)
     }
 
@@ -91,9 +91,11 @@ impl Ring {
         device.write(self.block(index) + block::CONTROL, &[0])
     }
 
-    fn wipe_all(&self, device: &mut Device) -> Result<(), Error> {
+    /// The block before `next` goes first, so that it shows if the chip comes round meanwhile.
+    fn wipe_all(&self, next: u16, device: &mut Device) -> Result<(), Error> {
+        self.wipe(next + self.count - 1, device)?;
         device.fill(self.data, (self.data_end() - self.data).into(), filler)?;
-        (0..self.count).try_for_each(|index| self.wipe(index, device))
+        (next..next + self.count - 1).try_for_each(|index| self.wipe(index, device))
     }
 
     /// Copies new messages from the card. Call it when `take` has given all the earlier ones.
@@ -123,7 +125,7 @@ impl Ring {
         }
         let end = first + unread.min(BATCH).min(self.count - first);
         let mut data: Option<std::ops::Range<u16>> = None;
-        let mut sound = true;
+        let (doomed, mut sound) = (self.doomed, true);
         for index in first..end {
             let Some(used) = self.read_block(index, device)? else {
                 sound = false;
@@ -138,8 +140,10 @@ impl Ring {
             device.fill(data.start, data.len(), filler)?;
             sound &= self.data_is_intact(first, data.start, device)?;
         }
-        if !sound || device.read_words(self.block(first + self.count - 1))? != [0] {
-            return self.recover(device).map(|()| false);
+        let lapped = device.read_words(self.block(first + self.count - 1))? != [0];
+        if lapped || !sound {
+            self.doomed = doomed;
+            return self.recover(lapped, device).map(|()| false);
         }
         self.laps_ahead -= i64::from(end == self.count);
         self.next = end % self.count;
@@ -161,8 +165,12 @@ impl Ring {
         if position > first || position == 0 {
             return Ok(true);
         }
-        let [newest] = device.read_words(self.block(position - 1) + block::DATA)?;
-        Ok(newest.saturating_add(2 * DATA_WORDS) <= start)
+        // If the chip is between messages and has not moved since, its newest block is all there is.
+        let settled = !device.operational()?.contains(Operational::IN_MESSAGE) && self.position(device)? == position;
+        let [info, command, _, pointer] = device.read_words(self.block(position - 1))?;
+        let overlong = Info::from_bits_retain(info).contains(Info::OVERRUN);
+        let words = if overlong { DATA_WORDS } else { Command::from_bits(command).data_words() as u16 };
+        Ok(pointer.saturating_add(words + if settled { 0 } else { DATA_WORDS }) <= start)
     }
 
     /// Queues the message in a block, and gives the data words that it used. None if the block
@@ -216,18 +224,21 @@ impl Ring {
 
     /// Gives up everything in the ring, and goes on from where the chip is.
     #[cold]
-    fn recover(&mut self, device: &mut Device) -> Result<(), Error> {
+    fn recover(&mut self, lapped: bool, device: &mut Device) -> Result<(), Error> {
         let position = self.position(device)?;
-        self.wipe_all(device)?;
+        self.wipe_all(position, device)?;
         let in_message = device.operational()?.contains(Operational::IN_MESSAGE);
         let meanwhile = (self.position(device)? + self.count - position) % self.count + u16::from(in_message);
         let behind = self.laps_ahead * i64::from(self.count) + i64::from(position) - i64::from(self.next);
-        let lost = (behind - i64::from(self.doomed)).max(1) as u64 + u64::from(meanwhile);
-        (self.next, self.doomed, self.laps_ahead) = (position, meanwhile, 0);
+        // If that is less than the host has seen, the chip has made a lap whose log entry is still to come.
+        let unlogged = i64::from(behind < i64::from(if lapped { self.count } else { self.doomed.saturating_sub(1) }));
+        let uncounted = behind + unlogged * i64::from(self.count) - i64::from(self.doomed) + i64::from(meanwhile);
+        let lost = uncounted.max(lapped.into()) as u64;
+        (self.next, self.doomed, self.laps_ahead) = (position, meanwhile, -unlogged);
         self.clock.caught_up();
         device.count(|health| health.lost_messages += lost);
         self.events.clear();
-        self.events.push_back(Event::Overrun(lost));
+        self.events.extend((lost > 0).then_some(Event::Overrun(lost)));
         Ok(())
     }
 }

@@ -12,7 +12,8 @@ const DEFAULT_DEPTH: u8 = 16;
 pub enum Buffering {
     /// One buffer, which each message overwrites.
     Single,
-    /// A row of buffers that the host rewinds when it is used up.
+    /// A row of buffers. Once it is used up, only the newest further message is kept until the
+    /// host has read the row and given the chip another.
     Indexed,
     /// Two buffers in turn.
     PingPong,
@@ -77,7 +78,8 @@ impl Config {
     }
 
     /// How many messages each subaddress and mode code keeps in the indexed and circular modes.
-    /// With 1 it keeps the newest. Circular mode 2 rounds up to a power of two, at most 128.
+    /// With 1 it keeps the newest. Circular mode 2 rounds up to a power of two, at most 128,
+    /// and keeps one less than that.
     pub fn depth(self, messages: u8) -> Self {
         Self { depths: [messages.max(1); descriptor::COUNT], ..self }
     }
@@ -155,6 +157,9 @@ impl Config {
     }
 
     /// The subaddress that transmits what it last received, without the host.
+    ///
+    /// Both directions share one buffer and its header. So a message that is read back before the
+    /// host has seen it is reported with the word count, bus and time tag of the read.
     pub fn wrap_around(self, subaddress: Option<Subaddress>) -> Self {
         Self { wrap_around: subaddress, ..self }
     }

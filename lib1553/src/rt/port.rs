@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::inbox::{Cell, Found, Owner, Ring, Row, SplitRing, Stored};
+use super::inbox::{Cell, Found, Owner, Pair, Ring, Rows, SplitRing, Stored};
 use super::{Buffering, Config};
 use crate::memory::{Region, Rotation};
 use crate::summit::registers;
@@ -20,8 +20,8 @@ enum Store {
     Single(Cell),
     /// A single buffer that a transmit subaddress shares, and whose header that overwrites.
     Wrapped(Cell),
-    PingPong([Cell; 2]),
-    Row(Row),
+    PingPong(Pair),
+    Rows(Rows),
     Ring(Ring),
     SplitRing(SplitRing),
     Outbox(Rotation),
@@ -84,10 +84,8 @@ impl Port {
                 Store::Outbox(Rotation::new(ram, HEADER_WORDS + capacity)?)
             }
             (Serves::Mode(_), _) if quiet => Store::Nowhere,
-            (_, Buffering::PingPong) => {
-                Store::PingPong([Cell::new(ram, capacity, device)?, Cell::new(ram, capacity, device)?])
-            }
-            (_, Buffering::Indexed) if depth > 1 => Store::Row(Row::new(ram, depth, capacity, device)?),
+            (_, Buffering::PingPong) => Store::PingPong(Pair::new(ram, capacity, device)?),
+            (_, Buffering::Indexed) if depth > 1 => Store::Rows(Rows::new(ram, depth, capacity, device)?),
             (_, Buffering::Circular1) if depth > 1 => Store::Ring(Ring::new(ram, depth, capacity, device)?),
             (_, Buffering::Circular2) if depth > 1 => Store::SplitRing(SplitRing::new(ram, depth, capacity, device)?),
             _ => Store::Single(Cell::new(ram, capacity, device)?),
@@ -112,8 +110,8 @@ impl Port {
                 let cell = Cell::at(buffers.current());
                 one(Cell { header: Self::spare_header(config, shared, cell.header), ..cell })
             }
-            Store::PingPong([a, b]) => (0, [a.header, b.header, a.header]),
-            Store::Row(row) => (depth, [row.start; 3]),
+            Store::PingPong(Pair { cells: [a, b], .. }) => (0, [a.header, b.header, a.header]),
+            Store::Rows(rows) => (depth, [rows.start; 3]),
             Store::Ring(ring) => (0, [ring.top, ring.top, ring.bottom]),
             Store::SplitRing(ring) => (ring.size - 1, [ring.data, ring.data, ring.headers]),
         };
@@ -163,10 +161,8 @@ impl Port {
                     None
                 }
             }
-            Store::PingPong([a, b]) => {
-                [a.peek(device)?, b.peek(device)?].into_iter().flatten().max_by_key(|tag| now.wrapping_sub(*tag))
-            }
-            Store::Row(row) => row.peek(self.owner, device)?,
+            Store::PingPong(pair) => pair.peek(device)?.map(|(_, tag)| tag),
+            Store::Rows(rows) => rows.peek(self.owner, device)?,
             Store::Ring(ring) => ring.peek(self.owner, device)?,
             Store::SplitRing(ring) => ring.peek(self.owner, device)?,
         };
@@ -180,23 +176,15 @@ impl Port {
     pub(super) fn take(&mut self, broadcast: bool, stored: &mut Stored, device: &mut Device) -> Result<Found, Error> {
         let owner = self.owner;
         if let Some(cell) = self.broadcast.filter(|_| broadcast) {
-            return cell.take(owner, true, stored, device);
+            return cell.take(owner, stored, device);
         }
         match &mut self.store {
             Store::Nowhere | Store::Outbox(_) | Store::Echo(_) => Ok(Found::Nothing),
-            Store::Single(cell) => cell.take(owner, true, stored, device),
-            Store::Wrapped(cell) if owner.take_accessed(device)? => cell.take(owner, true, stored, device),
+            Store::Single(cell) => cell.take(owner, stored, device),
+            Store::Wrapped(cell) if owner.take_accessed(device)? => cell.take(owner, stored, device),
             Store::Wrapped(_) => Ok(Found::Nothing),
-            // The chip's own side bit is of disputed meaning, so the time tags decide.
-            Store::PingPong([a, b]) => match (a.peek(device)?, b.peek(device)?) {
-                (Some(first), Some(second)) => {
-                    let older = if second.wrapping_sub(first) as i16 >= 0 { a } else { b };
-                    older.take(owner, true, stored, device)
-                }
-                (Some(_), None) => a.take(owner, false, stored, device),
-                (None, _) => b.take(owner, false, stored, device),
-            },
-            Store::Row(row) => row.take(owner, stored, device),
+            Store::PingPong(pair) => pair.take(owner, stored, device),
+            Store::Rows(rows) => rows.take(owner, stored, device),
             Store::Ring(ring) => ring.take(owner, stored, device),
             Store::SplitRing(ring) => ring.take(owner, stored, device),
         }

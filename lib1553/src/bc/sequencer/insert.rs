@@ -136,6 +136,7 @@ impl Sequencer {
             return Ok(None);
         }
         self.inserts.waiting.pop_front();
+        outcome.count_failure(&self.bc.device);
         let (at, index) = (frame.at, frame.index);
         Ok(Some(Event::Inserted { frame: self.info(at, index), outcome }))
     }

@@ -7,7 +7,7 @@ use crate::bc::hook::ROUTINE_WORDS;
 use crate::bc::position::Cursor;
 use crate::bc::timing::{self, Placement};
 use crate::bc::{Frame, Schedule, Slot};
-use crate::summit::TICK_NS;
+use crate::summit::{TICK, TICK_NS};
 
 pub(super) const MAX_QUEUED: usize = 256;
 
@@ -137,17 +137,27 @@ impl Sequencer {
             }
         }
 
+        let (due, mut state, mut just_missed) = (self.clock.time_of(at.start_ns), State::Queued, false);
         if let Some((link, _)) = tail {
             device.write(link, &[entry])?;
         } else if let Some(side) = self.looping {
-            let (link, closed) = self.cycles[self.floor.bank].link(side, self.floor.stop);
-            device.write(link, &[entry])?;
-            self.exit = Some((link, closed));
+            // An exit that opens late would be taken a lap later.
+            if at.number == self.floor.number + 1 && device.now() < due {
+                let (link, closed) = self.cycles[self.floor.bank].link(side, self.floor.stop);
+                device.write(link, &[entry])?;
+                self.exit = Some((link, closed));
+                just_missed = device.now() + TICK >= due;
+            } else {
+                state = State::Cancelled;
+            }
         }
         let ram = base..entry + self.assembler.words().len() as u16;
-        let (index, state) = (place.index, State::Queued);
+        let index = place.index;
         self.frames.push_back(Queued { at, after, index, state, ram, entry, home, listing, insertion: None });
         self.next = after;
+        if just_missed {
+            self.track()?;
+        }
         Ok(true)
     }
 }

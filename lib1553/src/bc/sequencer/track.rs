@@ -11,6 +11,9 @@ impl Sequencer {
     pub(super) fn track(&mut self) -> Result<(), Error> {
         // The position comes first: whatever ran before it is then certain to be in the log.
         let sighting = Sighting::take(&mut self.bc.device)?;
+        if self.exit.is_some() {
+            self.allow_for_late_exit(sighting);
+        }
         self.read_log()?;
         let block = sighting.block;
         let span = if let Some(index) = self.frames.iter().position(|frame| frame.ram.contains(&block)) {
@@ -29,6 +32,17 @@ impl Sequencer {
             self.late = Some(self.late.unwrap_or_default() + late);
         }
         Ok(())
+    }
+
+    /// If the host was held up as it opened the exit, the card took it whole laps after it was meant to.
+    fn allow_for_late_exit(&mut self, sighting: Sighting) {
+        let Some(frame) = self.frames.iter().find(|frame| frame.ram.contains(&sighting.block)) else { return };
+        let cycle = &self.cycles[self.floor.bank];
+        let laps = cycle.laps_between(frame.after.start_ns, self.clock.card_time_of(sighting));
+        let waiting = self.frames.iter_mut().filter(|frame| frame.state == State::Queued);
+        for cursor in waiting.flat_map(|frame| [&mut frame.at, &mut frame.after]).chain([&mut self.next]) {
+            *cursor = cursor.laps_later(cycle, laps);
+        }
     }
 
     /// Loops raise no interrupts, so the newest entries survive any absence, and an entry from

@@ -111,7 +111,15 @@ impl Terminal {
         }
         match &self.exchange {
             None => {}
-            Some(old) if old.bus != word.bus => core.stop_transmitting(medium),
+            // Changing bus is no message error (4.6.3.2), but the host has to learn what is in the buffer.
+            Some(old) if old.bus != word.bus => {
+                core.stop_transmitting(medium);
+                if old.awaiting == Awaiting::OwnWords {
+                    self.on_sent(core, medium);
+                } else {
+                    self.finish(Info::TIMEOUT | Info::ERROR, core, medium);
+                }
+            }
             // A transmitter cannot hear its own bus.
             Some(old) if old.awaiting == Awaiting::OwnWords => return false,
             // This terminal is the source of a broadcast RT to RT: no error.
