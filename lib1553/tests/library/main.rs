@@ -5,5 +5,12 @@
 //! only literals can show that those are right.
 
 mod chip;
+mod controller;
+mod faults;
+mod monitor;
+mod preempted;
+mod random;
 mod support;
+mod terminal;
+mod whole_bus;
 mod wire;

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use lib1553::mock::{BusWord, Defect, MockCard, Probe, SyncPattern, Tap, VirtualBus};
-use lib1553::{Bus, Card, RtAddress, Subaddress, WordCount};
+use lib1553::rt::{Config, RemoteTerminal};
+use lib1553::{Bus, Card, Command, RtAddress, Subaddress, Transfer, WordCount};
 
 pub const NOTHING: [u16; 0] = [];
 
@@ -127,4 +128,38 @@ impl Tester {
         self.bus.run_until(end + us(800));
         self.heard().iter().map(|word| word.value).collect()
     }
+}
+
+/// How many seeds a property test tries. `MIL1553_TEST_SEEDS` sets another number, for a long search.
+pub fn seeds(usual: u64) -> u64 {
+    std::env::var("MIL1553_TEST_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())
+}
+
+/// A terminal with the default settings, whose subaddress 2 transmits 0xD001, 0xD002.
+pub fn terminal(bus: &VirtualBus, address: u8) -> RemoteTerminal {
+    RemoteTerminal::new(bus.card().unwrap(), &Config::new(rt(address)).data(sa(2), &[0xD001, 0xD002])).unwrap()
+}
+
+/// A receive command, given as its word, with its data.
+pub fn transfer(command: u16, data: &[u16]) -> Transfer {
+    Transfer::from_command(Command::from_bits(command), data).unwrap()
+}
+
+/// A bus controller that needs no host: it sends each command with its data, as fast as the bus allows.
+pub fn sender(bus: &VirtualBus, messages: impl IntoIterator<Item = (u16, Vec<u16>)>, repeats: bool) -> Raw {
+    let (mut card, mut block, mut data) = (Raw::new(bus), 0, 0x4000);
+    for (command, words) in messages {
+        // What terminals transmit all goes to one place.
+        card.poke(block, &[0x4200, command, 0, if words.is_empty() { 0xFF00 } else { data }]);
+        card.poke(data, &words);
+        (block, data) = (block + 8, data + words.len() as u16);
+    }
+    card.poke(block, &[if repeats { 0x2000 } else { 0 }]);
+    card.set(0, 0x8000);
+    card
+}
+
+/// Whether counted-up data reaches `last`, and is never older than the update that is under way.
+pub fn is_never_stale(mut values: impl Iterator<Item = u16>, last: u16) -> bool {
+    values.try_fold(0, |newest, value| (value + 1 >= newest).then_some(value.max(newest))) == Some(last)
 }
