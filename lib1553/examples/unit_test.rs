@@ -1,5 +1,5 @@
 //! Your own code, tested against the mock: `cargo test -p lib1553 --example unit_test`
-use lib1553::{Error, RtAddress, Subaddress, WordCount, bc::BusController, mock, rt};
+use lib1553::{Error, RtAddress, Subaddress, WordCount, bc::BusController};
 
 /// The code under test.
 pub fn read_celsius(bc: &mut BusController) -> Result<f32, Error> {
@@ -9,11 +9,11 @@ pub fn read_celsius(bc: &mut BusController) -> Result<f32, Error> {
 
 #[test]
 fn the_sensor_is_read_and_its_silence_is_an_error() -> Result<(), Error> {
-    let (bus, config) = (mock::VirtualBus::new(), rt::Config::new(RtAddress::new(5)?));
-    let _sensor = rt::RemoteTerminal::new(bus.card()?, &config.data(Subaddress::new(2)?, &[215]))?;
+    let (bus, config) = (lib1553::mock::VirtualBus::new(), lib1553::rt::Config::new(RtAddress::new(5)?));
+    let _sensor = lib1553::rt::RemoteTerminal::new(bus.card()?, &config.data(Subaddress::new(2)?, &[215]))?;
     let mut bc = BusController::new(bus.card()?)?;
     assert_eq!(read_celsius(&mut bc)?, 21.5);
-    bus.inject(mock::FaultKind::NoResponse)?;
+    bus.inject(lib1553::mock::FaultKind::NoResponse)?;
     assert!(read_celsius(&mut bc).is_err());
     Ok(())
 }

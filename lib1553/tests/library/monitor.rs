@@ -36,8 +36,9 @@ fn is_same(seen: &Message, real: &Message) -> bool {
 /// RT 5 under the heaviest load: 1,000 different messages of every length, back to back, for ever.
 fn full_load(bus: &VirtualBus, seed: u64) -> (RemoteTerminal, Raw) {
     let mut rng = fastrand::Rng::with_seed(seed);
-    let messages = (0..1_000).map(|_| match (rng.u8(..8), rng.u16(1..=32)) {
-        (0, _) => (0x2C02, vec![]),
+    let messages = (0..1_000).map(|n| match (rng.u8(..8), rng.u16(1..=32)) {
+        // Two equal messages within one tick could not be told apart.
+        (0, _) => ([0x2C02, 0x2FE2][n % 2], vec![]),
         (1, words) => (0x2C40 | (words % 32), vec![]),
         (2, words) => (0x4820 | (words % 32), vec![rng.u16(..); words.into()]),
         (_, words) => (0x2820 | (words % 32), (0..words).map(|_| rng.u16(..)).collect()),
@@ -228,8 +229,7 @@ fn overrun(stalls: Stalls, seed: u64) -> u64 {
                 let missing = missing.unwrap_or_else(|| panic!("{case}: {seen:?} is stale or half written")) as u64;
                 assert!(missing == 0 || warned, "{case}: {missing} lost silently");
                 (gone, warned) = (gone + missing, false);
-                // Two equal messages within one tick cannot be told apart.
-                assert!(announced <= gone + 1, "{case}: {gone} missing, {announced} announced");
+                assert!(announced <= gone, "{case}: {gone} missing, {announced} announced");
             }
             Some(Event::Overrun(lost)) => (announced, warned) = (announced + lost, true),
             _ => {}
