@@ -60,3 +60,15 @@ fn a_recording_of_a_stalling_run_is_clean_and_holds_its_packets() {
     lab.ok("sdbp check again.log --tm-out again.bin");
     assert!(lab.read("sent.bin").len() > 100_000 && lab.read("again.bin") == lab.read("sent.bin"));
 }
+
+#[test]
+fn a_live_bus_is_checked_through_a_card() {
+    let lab = Lab::new();
+    let _terminals = lab.start("sdbp rt -d mock:lab --profile c", "ready");
+    let check =
+        lab.start("sdbp check -d mock:lab --profile c --count 1500 --timeout 80 --allow-late-ms 5000 --json", "ready");
+    let _controller = lab.start("sdbp bc -d mock:lab --profile c --generate-tc --tm-out /dev/null", "ready");
+    let summary = json_lines(&check.finish().success()).pop().unwrap();
+    assert_eq!(summary["messages"], 1500);
+    assert!(summary["units"][0]["tm_packets"].as_u64() > Some(0), "{summary}");
+}

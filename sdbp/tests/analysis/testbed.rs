@@ -13,6 +13,7 @@ use sdbp::bc::Source;
 use sdbp::check::{self, Checker, Finding, PacketKind, Summary};
 use sdbp::profile::Handshake;
 use sdbp::testbed::{Delivery, Options, Simulation};
+use sdbp::wire::Channel;
 
 const STEP: Duration = Duration::from_millis(50);
 const STEPS_PER_SECOND: u32 = 20;
@@ -161,5 +162,21 @@ fn only_a_restart_of_the_controller_breaks_a_rule() {
         assert_eq!([reset, off, cut].concat(), [], "{}", profile.name());
         let at_the_break = |time| (STEP * step..STEP * (step + 1)).contains(time);
         assert!(!restart.is_empty() && restart.iter().all(at_the_break), "{}", profile.name());
+    }
+}
+
+#[test]
+fn asynchronous_telecommands_break_no_slot() {
+    const OCTETS: [u8; 7] = [0x1D, 0x00, 0xC0, 0x00, 0x00, 57, 0x00];
+    let longest = [&OCTETS[..], &[0; 57]].concat();
+    for name in ["max", "d"] {
+        let (profile, rt) = (Profile::built_in(name).unwrap(), RtAddress::of::<5>());
+        let mut random = fastrand::Rng::with_seed(3);
+        let run = run(&profile, &Options::default(), 5, |_, simulation| {
+            let some_way_in = simulation.bus().now() + Duration::from_micros(random.u64(..20_000));
+            simulation.run_until(some_way_in, |_| {}).unwrap();
+            simulation.controller_mut().send_asynchronous(rt, Channel::A, Packet::new(&longest).unwrap()).unwrap();
+        });
+        assert_eq!((run.violations, run.summary.units[&rt].async_tc_packets), (vec![], 100));
     }
 }

@@ -61,9 +61,11 @@ pub fn facts(summary: &Summary) -> Vec<(&'static str, String)> {
         let tc = range(least.tc_packets, most.tc_packets);
         facts.push(("A frame", format!("{tm} TM packets ({octets} octets) and {tc} TCs, after the first")));
     }
-    let (error, drift) = (summary.max_sync_error.as_micros(), summary.max_drift.as_micros());
-    facts
-        .push(("Syncs", format!("within {error} us of their place in the frame, {drift} us of the first sync's grid")));
+    let [error, drift] = [summary.max_sync_error, summary.max_drift].map(|time| time.as_secs_f64() * 1e6);
+    facts.push((
+        "Syncs",
+        format!("within {error:.1} us of their place in the frame, {drift:.1} us of the first sync's grid"),
+    ));
     let noted = [
         ("gaps in the observation", summary.gaps),
         ("bus switches", summary.bus_switches),

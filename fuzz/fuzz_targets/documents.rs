@@ -1,0 +1,33 @@
+//! The libraries' TOML formats, and what is worked out from a document that has been accepted.
+
+#![no_main]
+
+use measurement_bus::frame::{Schedule, Table};
+use mil1553_capture::Record;
+use mil1553_capture::parameters::Parameters;
+use sdbp::Profile;
+use sdbp::plan::Plan;
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let Ok(text) = mil1553_text::read_document(data) else { return };
+    let _ = mil1553_driver::Board::parse(&text);
+    let _ = text.parse::<ctdb::schedule::Schedule>();
+    let _ = Table::from_toml(&text).and_then(Schedule::new);
+    if let Ok(profile) = Profile::from_toml(&text) {
+        assert_eq!(Profile::from_toml(&profile.to_toml()).unwrap(), profile);
+    }
+    if let Ok(plan) = Plan::from_toml(&text) {
+        assert!(plan.budget().margin_subframes.is_finite() && plan.downlink().max_instrument_kbps.is_finite());
+        let _ = plan.profile();
+    }
+    if let Ok(parameters) = text.parse::<Parameters>() {
+        // Every subaddress of RT 5, in both directions, with 32 words.
+        for command in (0x2800..0x3000).step_by(0x20) {
+            let mut words = [0xFFFF; 34];
+            words[0] = command;
+            parameters
+                .readings(&Record::new(0, lib1553::Bus::A, &words))
+                .for_each(|reading| _ = reading.value.to_f64());
+        }
+    }
+});

@@ -1,0 +1,5 @@
+//! The text log, in any encoding.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| mil1553_fuzz::exercise_recording(data));

@@ -1,0 +1,28 @@
+#!/bin/bash
+# Fuzzes each named target, or all, for some seconds. Needs `cargo install cargo-fuzz`.
+# Usage: fuzz/run.sh SECONDS [TARGET...]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+seconds=${1:?usage: fuzz/run.sh SECONDS [TARGET...]}
+shift
+if [ $# -gt 0 ]; then targets=("$@"); else mapfile -t targets < <(cargo fuzz list); fi
+
+# The targets' buses stay apart from the user's.
+MIL1553_RUNTIME_DIR=$(mktemp -d)
+export MIL1553_RUNTIME_DIR
+trap 'rm -rf "$MIL1553_RUNTIME_DIR"' EXIT
+
+for target in "${targets[@]}"; do
+    case $target in
+        chapter10) seeds=(capture/tests/fixtures/v1/*.c10) ;;
+        text_log) seeds=(capture/tests/fixtures/v1/*.log) ;;
+        documents) seeds=(*/tests/fixtures/v1/*.toml) ;;
+        bus_control | sdbp_command) seeds=("fuzz/seeds/$target") ;;
+        *) seeds=() ;;
+    esac
+    mkdir -p "fuzz/corpus/$target"
+    for seed in "${seeds[@]}"; do cp "$seed" "fuzz/corpus/$target/${seed//\//-}"; done
+    # Without a sanitizer, a stable toolchain will do. Assertions and overflow checks are on.
+    cargo fuzz run --sanitizer none --debug-assertions --strip-dead-code --codegen-units 16 "$target" -- \
+        -max_total_time="$seconds" -timeout=20 -rss_limit_mb=512 -dict=fuzz/words.dict -print_final_stats=1
+done

@@ -1,0 +1,80 @@
+//! What several fuzz targets share.
+
+use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+
+use lib1553::shared::{Config, Server};
+use mil1553_capture::stats::Statistics;
+use mil1553_capture::{Event, Format, Reader, Writer};
+use mil1553_driver::shared::{Endpoint, ask};
+
+/// Gives its bytes a few at a time, as a pipe may.
+pub struct Trickle<'a>(pub &'a [u8]);
+
+impl Read for Trickle<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let length = out.len().min(1 + self.0.len() % 61);
+        self.0.read(&mut out[..length])
+    }
+}
+
+/// The channel and words of each message, after `each` has seen it, and whether nothing was wrong.
+fn messages(source: impl Read, mut each: impl FnMut(&Event<'_>)) -> (Vec<(u16, Vec<u16>)>, bool) {
+    let (mut messages, mut sound) = (Vec::new(), true);
+    let Ok(mut reader) = Reader::new(source) else { return (messages, false) };
+    loop {
+        match reader.read().inspect(|event| event.iter().for_each(&mut each)) {
+            Ok(Some(Event::Message(record))) => messages.push((record.channel, record.words.to_vec())),
+            Ok(Some(Event::Warning(_))) => sound = false,
+            end => return (messages, sound && end.is_ok()),
+        }
+    }
+}
+
+/// Does with a recording what `stats`, `dump` and `convert` do. What is written from it must read
+/// back with the same words, and a sound one must read the same from a pipe.
+pub fn exercise_recording(bytes: &[u8]) {
+    let mut statistics = Statistics::default();
+    let mut writers = [Format::Chapter10, Format::Log, Format::Csv].map(|format| Some(Writer::new(Vec::new(), format)));
+    let (mut read, sound) = messages(bytes, |event| match event {
+        Event::Message(record) => {
+            statistics.add(record);
+            let _ = (record.to_message(), record.clock_time().map(|time| time.to_string()));
+            for writer in &mut writers {
+                writer.take_if(|writer| writer.write(record).is_err());
+            }
+        }
+        Event::Warning(warning) => drop(warning.to_string()),
+    });
+    assert_eq!(statistics.summary().counts.messages, read.len() as u64);
+    // The reader never waits for more than it needs, so how it gets over damage depends on what has arrived.
+    assert!(messages(Trickle(bytes), |_| {}).0 == read || !sound);
+    // Chapter 10 keeps the order only within a channel.
+    read.sort_by_key(|(channel, _)| *channel);
+    for writer in writers.into_iter().take(2).flatten() {
+        let (mut again, _) = messages(&writer.finish().unwrap()[..], |_| {});
+        again.sort_by_key(|(channel, _)| *channel);
+        assert_eq!(again, read);
+    }
+}
+
+/// Asserts that the bus still answers. When it has, it has also finished the round before.
+pub fn assert_alive(bus: &Endpoint) {
+    assert!(ask(bus, "status").unwrap().is_some_and(|answer| answer.starts_with("ok\n")));
+}
+
+/// Runs `client` against a bus of this process's own, which has to survive it.
+pub fn with_bus(client: impl FnOnce(&Endpoint)) {
+    let name = format!("fuzz-{}", std::process::id());
+    let (server, bus) = (Server::bind(&name, &Config::new()).unwrap(), Endpoint::own(&name).unwrap());
+    let stop = AtomicBool::new(false);
+    thread::scope(|scope| {
+        scope.spawn(|| server.run_until(|| stop.load(Ordering::Relaxed)).unwrap());
+        client(&bus);
+        assert_alive(&bus);
+        stop.store(true, Ordering::Relaxed);
+        // Only to wake it.
+        let _ = ask(&bus, "status");
+    });
+}
