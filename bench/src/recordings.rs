@@ -1,9 +1,128 @@
-//! The recordings figures.
+//! `stats` and `dump` beside other Chapter 10 readers, and their memory.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, ensure};
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+
+use crate::measure::{against, figure, memory_mb, program};
+
+const SAMPLE: &str = "ch10/pit-1553.c10";
+const COPIES: usize = 100;
+const MEMORY_LIMIT_MB: f64 = 32.0;
 
 #[derive(clap::Args)]
 #[group(id = "recordings")]
-pub struct Options {}
+pub struct Options {
+    /// The folder that holds ch10/pit-1553.c10
+    #[arg(long, env = "MIL1553_SAMPLES", value_name = "FOLDER")]
+    samples: Option<PathBuf>,
+    /// A command that walks every 1553 message of the file given as its last argument
+    #[arg(long, value_name = "COMMAND")]
+    walk_peer: Option<String>,
+    /// A command that prints every 1553 message of the file given as its last argument
+    #[arg(long, value_name = "COMMAND")]
+    dump_peer: Option<String>,
+}
 
-pub fn run(_options: &Options) -> anyhow::Result<()> {
-    anyhow::bail!("not measured")
+pub fn run(options: &Options) -> anyhow::Result<()> {
+    let Some(folder) = &options.samples else {
+        figure("skipped", "MIL1553_SAMPLES is not set");
+        return Ok(());
+    };
+    let sample =
+        fs::read(folder.join(SAMPLE)).with_context(|| format!("cannot read {SAMPLE} in {}", folder.display()))?;
+    let mut file = tempfile::Builder::new().suffix(".c10").tempfile()?;
+    (0..COPIES).try_for_each(|_| file.write_all(&sample))?;
+    // Otherwise the kernel writes it out in the middle of the first race.
+    file.as_file().sync_all()?;
+    let program = program()?;
+    let counted = Command::new(&program).args(["stats", "--json"]).arg(file.path()).output()?;
+    let messages =
+        serde_json::from_slice::<serde_json::Value>(&counted.stdout)?["messages"].as_f64().context("no count")?;
+    figure(&format!("messages in {COPIES} copies of {SAMPLE}"), messages);
+
+    for (name, peer, rounds, target) in [("stats", &options.walk_peer, 15, 2.0), ("dump", &options.dump_peer, 3, 10.0)]
+    {
+        let mut ours = Command::new(&program);
+        ours.arg(name);
+        let mut runners = vec![ours];
+        if let Some(peer) = peer {
+            let mut words = peer.split_whitespace();
+            runners.push(Command::new(words.next().context("the peer's command is empty")?));
+            runners[1].args(words);
+        }
+        let best = race(&mut runners, file.path(), rounds)?;
+        let rate = |cost: &Cost| format!("{:.2} million messages/s", messages / cost.wall.as_secs_f64() / 1e6);
+        figure(name, rate(&best[0]));
+        if let [ours, theirs] = &best[..] {
+            let ratio = theirs.wall.div_duration_f64(ours.wall);
+            figure(&format!("{name}: the peer"), rate(theirs));
+            against(
+                &format!("{name}: times the peer's rate"),
+                format_args!("{ratio:.2}"),
+                &format!("at least {target}"),
+                ratio >= target,
+            );
+            figure(
+                &format!("{name}: the same by CPU time"),
+                format_args!("{:.2}", theirs.cpu.div_duration_f64(ours.cpu)),
+            );
+        }
+    }
+
+    for arguments in ["stats -", "dump -", "convert - - --format c10"] {
+        for copies in [COPIES, 10 * COPIES] {
+            let peak = peak_memory_mb(&program, arguments, &sample, copies)?;
+            let name = format!("peak resident memory of `{arguments}`, {copies} copies");
+            against(&name, format_args!("{peak:.1} MB"), "under 32 MB", peak < MEMORY_LIMIT_MB);
+        }
+    }
+    Ok(())
+}
+
+#[derive(Clone, Copy)]
+struct Cost {
+    wall: Duration,
+    cpu: Duration,
+}
+
+/// Runs the commands in turn on `file`, with their output thrown away, and gives the best of each.
+fn race(commands: &mut [Command], file: &Path, rounds: usize) -> anyhow::Result<Vec<Cost>> {
+    let mut best = vec![Cost { wall: Duration::MAX, cpu: Duration::MAX }; commands.len()];
+    for command in commands.iter_mut() {
+        command.arg(file).stdout(Stdio::null()).stderr(Stdio::null());
+    }
+    for _ in 0..rounds {
+        for (command, best) in commands.iter_mut().zip(&mut best) {
+            let (cpu, started) = (children_cpu_time()?, Instant::now());
+            let status = command.status().with_context(|| format!("cannot run {command:?}"))?;
+            *best = Cost { wall: best.wall.min(started.elapsed()), cpu: best.cpu.min(children_cpu_time()? - cpu) };
+            ensure!(status.success(), "{command:?} ended with {status}");
+        }
+    }
+    Ok(best)
+}
+
+fn children_cpu_time() -> anyhow::Result<Duration> {
+    let usage = getrusage(UsageWho::RUSAGE_CHILDREN)?;
+    Ok(Duration::from_micros((usage.user_time() + usage.system_time()).num_microseconds().try_into()?))
+}
+
+/// Feeds the copies through a pipe, so that the peak can be read before the program ends.
+fn peak_memory_mb(program: &Path, arguments: &str, sample: &[u8], copies: usize) -> anyhow::Result<f64> {
+    let mut command = Command::new(program);
+    command.args(arguments.split(' ')).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+    let mut child = command.spawn()?;
+    let mut input = child.stdin.take().context("no pipe")?;
+    (0..copies).try_for_each(|_| input.write_all(sample))?;
+    let peak = memory_mb(child.id(), "VmHWM")?;
+    drop(input);
+    ensure!(child.wait()?.success(), "{command:?} failed");
+    Ok(peak)
 }

@@ -37,7 +37,8 @@ pub fn split(body: &[u16]) -> Option<(&[u16; INTRA_HEADER_WORDS], &[u16])> {
 /// The raw time stamp of a message.
 #[inline]
 pub fn stamp(header: &[u16; INTRA_HEADER_WORDS]) -> u64 {
-    header[..4].iter().rev().fold(0, |stamp, &word| stamp << 16 | u64::from(word))
+    let [a, b, c, d, ..] = header.map(u64::from);
+    a | b << 16 | c << 32 | d << 48
 }
 
 /// A message, short of its time and of what its packet says.

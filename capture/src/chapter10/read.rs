@@ -53,6 +53,25 @@ impl Common {
         record.time_ns = self.reference.1.wrapping_add(elapsed).wrapping_sub(record.stamp_delay_ns());
         Some((record, Position { next: next + header.len() + words.len(), found: found + 1, overrun: false }))
     }
+
+    #[inline(always)]
+    fn each_message<B>(
+        self,
+        body: &[u16],
+        position: &mut Position,
+        clock: Option<&Clock>,
+        each: &mut impl FnMut(&Record<'_>) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        // A copy, so that it can stay in registers.
+        let (mut at, mut flow) = (*position, ControlFlow::Continue(()));
+        while flow.is_continue()
+            && let Some((record, after)) = self.message(body, at, clock)
+        {
+            (at, flow) = (after, each(&record));
+        }
+        *position = at;
+        flow
+    }
 }
 
 /// The 1553 packet that is being read.
@@ -135,19 +154,20 @@ impl<R: Read> Reader<R> {
             if let Some(warning) = self.advance()? {
                 return Ok(Pause::Warning(warning));
             }
-            // Copies, so that they can stay in registers.
-            let (words, common, mut position) = (&self.body.words[..], self.body.common, self.body.position);
+            let (words, common, clock) = (&self.body.words[..], self.body.common, self.clock.as_ref());
             if words.is_empty() {
                 return Ok(Pause::End);
             }
-            while let Some((record, after)) = common.message(words, position, self.clock.as_ref()) {
-                position = after;
-                if let ControlFlow::Break(value) = each(&record) {
-                    self.body.position = position;
-                    return Ok(Pause::Break(value));
-                }
+            // Nearly every packet is stamped in one way, which gets a loop of its own without the others' cases.
+            let usual = Common { stamp: Stamp::Start, format: StampFormat::Counter, ..common };
+            let flow = if (common.stamp, common.format) == (usual.stamp, usual.format) {
+                usual.each_message(words, &mut self.body.position, clock, &mut each)
+            } else {
+                common.each_message(words, &mut self.body.position, clock, &mut each)
+            };
+            if let ControlFlow::Break(value) = flow {
+                return Ok(Pause::Break(value));
             }
-            self.body.position = position;
         }
     }
 

@@ -34,6 +34,8 @@ pub use terminal::Terminal;
 pub const SPEEDS: RangeInclusive<f64> = 1e-3..=1e6;
 /// A long silence is queued in frames of about a second.
 const SILENCE_NS: u64 = 64 * FRAME_NS;
+/// Simulated terminals act by the times of frames, which the host knows to a tick once the card has run this long.
+const LEAD_IN: Duration = Duration::from_millis(100);
 /// Later than any replay gets, and far from overflowing.
 const LATEST_NS: f64 = 1e18;
 
@@ -82,7 +84,6 @@ pub struct Replay {
     planner: Planner,
     /// The time of the last message, and how far into the recording it is.
     last: Option<(i64, u64)>,
-    planned: u64,
     ready: VecDeque<Batch>,
     queued: VecDeque<Queued>,
     /// How many at the front of `ready` are back from the card; `None` unless it is giving frames back.
@@ -99,13 +100,17 @@ impl Replay {
         if !SPEEDS.contains(&speed) {
             return Err(Error::Invalid("the speed of a replay is out of range"));
         }
+        let mut sequencer =
+            controller.sequence(&Schedule::new().frame(Duration::from_nanos(FRAME_NS), Frame::new()))?;
+        if !terminals.is_empty() {
+            sequencer.wait(LEAD_IN)?;
+        }
         Ok(Self {
-            sequencer: controller.sequence(&Schedule::new().frame(Duration::from_nanos(FRAME_NS), Frame::new()))?,
+            sequencer,
             terminals,
             speed,
             planner: Planner::default(),
             last: None,
-            planned: 0,
             ready: VecDeque::new(),
             queued: VecDeque::new(),
             returned: None,
@@ -133,12 +138,17 @@ impl Replay {
         };
         let parts = message.parts();
         for terminal in &self.terminals {
-            terminal.expect(self.planned, parts.transmit_command.unwrap_or(parts.command), parts.status, parts.data);
-            if parts.transmit_command.is_some() {
-                terminal.expect(self.planned, parts.command, parts.second_status, &[]);
+            terminal.expect(
+                self.planner.placed,
+                parts.transmit_command.unwrap_or(parts.command),
+                parts.status,
+                parts.data,
+            );
+            // A receiver that got no data is silent of its own accord.
+            if parts.transmit_command.is_some() && !parts.data.is_empty() {
+                terminal.expect(self.planner.placed, parts.command, parts.second_status, &[]);
             }
         }
-        self.planned += 1;
         // The card's delays are whole microseconds.
         let due_ns = ((elapsed_ns as f64 / self.speed).min(LATEST_NS) / 1e3).round() as u64 * 1_000;
         self.ready.extend(self.planner.place(due_ns, transfer, &message));
@@ -161,6 +171,7 @@ impl Replay {
         self.terminals.iter_mut().try_for_each(Terminal::prepare)?;
         let had_room = self.has_room();
         while self.returned.is_none() && self.queue_next()? {}
+        self.terminals.iter_mut().try_for_each(Terminal::prepare)?;
         if self.has_room() && !had_room {
             return Ok(());
         }
@@ -182,7 +193,8 @@ impl Replay {
         let Some(batch) = self.ready.front_mut() else {
             return Ok(false);
         };
-        let idled = self.sequencer.next_frame()?.number.saturating_sub(self.next.number);
+        let info = self.sequencer.next_frame()?;
+        let idled = info.number.saturating_sub(self.next.number);
         let place = Place { number: self.next.number + idled, start_ns: self.next.start_ns + idled * FRAME_NS };
         let origin_ns = self.origin_ns.get_or_insert(place.start_ns);
         let late_ns = place.start_ns.saturating_sub(*origin_ns + batch.start_ns);
@@ -201,6 +213,9 @@ impl Replay {
             return Ok(false);
         }
         let batch = if silence_ns < MIN_FRAME_NS { self.ready.pop_front() } else { None };
+        for planned in batch.iter().flat_map(|batch| &batch.messages) {
+            self.terminals.iter().for_each(|terminal| terminal.ends_at(planned.number, info.start + planned.end));
+        }
         self.queued.push_back(Queued { place, batch });
         self.next = Place { number: place.number + 1, start_ns: place.start_ns + length_ns };
         Ok(true)
@@ -208,10 +223,10 @@ impl Replay {
 
     fn done(&mut self) {
         let batch = self.queued.pop_front().and_then(|queued| queued.batch).unwrap_or_default();
-        for (message, outcome) in batch.messages.iter().zip(self.sequencer.outcomes()) {
+        for (planned, outcome) in batch.messages.iter().zip(self.sequencer.outcomes()) {
             self.report.sent += 1;
             self.report.no_response += u64::from(outcome.result == Err(TransferError::NoResponse));
-            self.report.different += u64::from(!is_as_recorded(outcome, message));
+            self.report.different += u64::from(!is_as_recorded(outcome, &planned.recorded));
         }
         self.terminals.iter().for_each(|terminal| terminal.pass(self.report.sent));
     }
@@ -223,6 +238,8 @@ impl Replay {
         };
         if self.returned.is_none() {
             self.next = queued.place;
+            // A replay that has not begun cannot be late.
+            self.origin_ns = self.origin_ns.filter(|_| self.report.sent > 0);
         }
         let mut returned = self.returned.unwrap_or(0);
         if let Some(batch) = queued.batch {

@@ -7,10 +7,9 @@
 use std::time::Duration;
 
 use lib1553::bc::{Frame, Slot};
-use lib1553::{Message, Transfer};
+use lib1553::{Message, MessageErrors, Transfer};
 
 use crate::Record;
-use crate::record::WORD_NS;
 
 pub const TICK_NS: u64 = Frame::TICK.as_nanos() as u64;
 /// The usual length of a frame, and of the card's idle frames.
@@ -19,9 +18,20 @@ pub const MIN_FRAME_NS: u64 = 2 * TICK_NS;
 /// A frame ends at the first chance after this many messages, and by force after the second number.
 const USUAL_MESSAGES: usize = 20;
 const MAX_MESSAGES: usize = 40;
-/// The longest silence before a status word, and the one that the card leaves between messages.
-const TIMEOUT_NS: u64 = 12_000;
+/// The usual silence between messages, and before a status word whose response time is not known.
 const GAP_NS: u64 = 4_000;
+/// The silence after which the card gives up on a terminal.
+const TIMEOUT_NS: u64 = 12_000;
+
+/// A message in its frame.
+#[derive(Debug)]
+pub struct Planned {
+    pub recorded: Message,
+    /// Its number in the replay.
+    pub number: u64,
+    /// From the start of the frame to its likely end.
+    pub end: Duration,
+}
 
 /// The messages of one frame.
 #[derive(Debug, Default)]
@@ -30,13 +40,13 @@ pub struct Batch {
     pub start_ns: u64,
     pub length_ns: u64,
     pub frame: Frame,
-    /// As they were recorded.
-    pub messages: Vec<Message>,
+    pub messages: Vec<Planned>,
 }
 
 #[derive(Debug, Default)]
 pub struct Planner {
     open: Batch,
+    pub placed: u64,
     /// When the bus is free if every terminal answers in full and as late as it may.
     surely_free_ns: u64,
     /// When it is free if the terminals behave as recorded.
@@ -67,14 +77,18 @@ impl Planner {
             (self.surely_free_ns, self.likely_free_ns) = (anchor_ns, anchor_ns);
         }
         self.worst_shift_ns = self.worst_shift_ns.max(self.likely_free_ns.abs_diff(due_ns));
-        let longest_ns =
-            transfer.bus_words() as u64 * WORD_NS as u64 + transfer.status_words() as u64 * TIMEOUT_NS + GAP_NS;
+        let longest_ns = slot.longest().as_nanos() as u64;
         self.surely_free_ns += longest_ns;
-        let silence_ns =
-            if message.response_ns == [0; 2] { transfer.status_words() as u64 * TIMEOUT_NS / 2 } else { 0 };
+        let silence_ns = match message.response_ns {
+            _ if message.errors.contains(MessageErrors::NO_RESPONSE) => TIMEOUT_NS,
+            [0, 0] => transfer.status_words() as u64 * GAP_NS,
+            _ => 0,
+        };
         self.likely_free_ns += longest_ns.min(Record::from(message).duration_ns() as u64 + silence_ns + GAP_NS);
         self.open.frame.push(slot);
-        self.open.messages.push(*message);
+        let end = Duration::from_nanos(self.likely_free_ns - GAP_NS - self.open.start_ns);
+        self.open.messages.push(Planned { recorded: *message, number: self.placed, end });
+        self.placed += 1;
         closed
     }
 

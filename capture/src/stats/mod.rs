@@ -24,10 +24,11 @@ pub const MAX_CHANNELS: usize = 128;
 /// Takes messages one by one, and sums them up at any time.
 #[derive(Debug, Default)]
 pub struct Statistics {
-    /// One for each channel, and at most one more for all the rest.
-    tallies: Vec<Tally>,
     /// The channel of the last message, and its tally.
-    current: Option<(u16, usize)>,
+    current: Option<(u16, Box<Tally>)>,
+    /// The other channels. With the current one they have at most one tally for all past the limit.
+    #[allow(clippy::vec_box, reason = "tallies are large and change places with the current one")]
+    others: Vec<Box<Tally>>,
     /// The earliest first message of a channel.
     start: Option<(i64, Option<ClockTime>)>,
 }
@@ -36,31 +37,33 @@ impl Statistics {
     /// Counts one message.
     #[inline(always)]
     pub fn add(&mut self, record: &Record<'_>) {
-        let index = match self.current {
-            Some((channel, index)) if channel == record.channel => index,
+        let tally = match &mut self.current {
+            Some((channel, tally)) if *channel == record.channel => tally,
             _ => self.turn_to(record.channel, record.time_ns, record.clock),
         };
-        self.tallies[index].add(record);
+        tally.add(record);
     }
 
-    #[inline(never)]
-    fn turn_to(&mut self, channel: u16, time_ns: i64, clock: Option<&Clock>) -> usize {
-        let known = self.tallies.iter().position(|tally| tally.channel.is_none_or(|own| own == channel));
-        let index = known.unwrap_or_else(|| {
-            if self.start.is_none_or(|(start_ns, _)| time_ns < start_ns) {
-                self.start = Some((time_ns, clock.map(|clock| clock.at(time_ns))));
+    #[cold]
+    fn turn_to(&mut self, channel: u16, time_ns: i64, clock: Option<&Clock>) -> &mut Box<Tally> {
+        self.others.extend(self.current.take().map(|(_, tally)| tally));
+        let find = |wanted| self.others.iter().position(|tally| tally.channel == wanted);
+        let tally = match find(Some(channel)).or_else(|| find(None)) {
+            Some(index) => self.others.swap_remove(index),
+            None => {
+                if self.start.is_none_or(|(start_ns, _)| time_ns < start_ns) {
+                    self.start = Some((time_ns, clock.map(|clock| clock.at(time_ns))));
+                }
+                Box::new(Tally::new((self.others.len() < MAX_CHANNELS).then_some(channel), time_ns))
             }
-            let channel = (self.tallies.len() < MAX_CHANNELS).then_some(channel);
-            self.tallies.push(Tally::new(channel, time_ns));
-            self.tallies.len() - 1
-        });
-        self.current = Some((channel, index));
-        index
+        };
+        &mut self.current.insert((channel, tally)).1
     }
 
     /// The figures so far.
     #[must_use]
     pub fn summary(&self) -> Summary {
-        summary::of(&self.tallies, self.start)
+        let tallies = self.current.iter().map(|(_, tally)| tally).chain(&self.others);
+        summary::of(&tallies.map(Box::as_ref).collect::<Vec<_>>(), self.start)
     }
 }

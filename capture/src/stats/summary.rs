@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lib1553::{Command, Direction, MessageErrors};
+use lib1553::{Bus, Command, Direction, MessageErrors};
 use serde::{Serialize, Serializer};
 
 use super::tally::{ADDRESSES, CELL_SHIFT, Cell, ResponseTally, Tally, WINDOW_NS};
@@ -153,10 +153,10 @@ impl Span {
     }
 }
 
-pub fn of(tallies: &[Tally], start: Option<(i64, Option<ClockTime>)>) -> Summary {
+pub fn of(tallies: &[&Tally], start: Option<(i64, Option<ClockTime>)>) -> Summary {
     let start_ns = start.map(|(ns, _)| ns);
     let reach = |tally: &Tally| tally.span_ns().max(tally.end_ns.saturating_sub(start_ns.unwrap_or(0)));
-    let span = Span(tallies.iter().map(reach).max().unwrap_or(0));
+    let span = Span(tallies.iter().copied().map(reach).max().unwrap_or(0));
     let mut channels: Vec<_> = tallies.iter().map(|tally| channel(tally, span)).collect();
     channels.sort_by_key(|channel| (channel.channel.is_none(), channel.channel));
     Summary {
@@ -168,16 +168,16 @@ pub fn of(tallies: &[Tally], start: Option<(i64, Option<ClockTime>)>) -> Summary
     }
 }
 
-fn counts(tallies: &[Tally], span: Span) -> Counts {
-    let sum = |part: &dyn Fn(&Tally) -> u64| tallies.iter().map(part).sum();
-    let messages = sum(&|tally| tally.buses[0].messages + tally.buses[1].messages);
-    let words = sum(&|tally| tally.buses[0].words + tally.buses[1].words);
+fn counts(tallies: &[&Tally], span: Span) -> Counts {
+    let sum = |part: &dyn Fn(&Tally) -> u64| tallies.iter().copied().map(part).sum();
+    let messages = sum(&|tally| tally.messages.iter().sum());
+    let words = sum(&Tally::words);
     let kinds = MessageErrors::all().iter().flat_map(|error| error.names().map(move |name| (error, name)));
     Counts {
         messages,
         errors: sum(&|tally| tally.faulty(MessageErrors::empty())),
         rt_to_rt: sum(&|tally| tally.rt_to_rt),
-        bus_b: sum(&|tally| tally.buses[1].messages),
+        bus_b: sum(&|tally| tally.messages[Bus::B as usize]),
         words,
         overruns: sum(&|tally| tally.overruns),
         error_kinds: kinds.map(|(error, name)| (name, sum(&|tally| tally.faulty(error)))).collect(),
@@ -185,15 +185,17 @@ fn counts(tallies: &[Tally], span: Span) -> Counts {
         rate_kbps: span.share(words as f64 * f64::from(u16::BITS) / 1e3, SECOND_NS),
         response: responses(
             tallies.iter().flat_map(|tally| &tally.responses).fold(ResponseTally::EMPTY, ResponseTally::merge),
+            sum(&Tally::commands),
         ),
     }
 }
 
-fn responses(tally: ResponseTally) -> Option<Responses> {
+fn responses(tally: ResponseTally, commands: u64) -> Option<Responses> {
+    let count = commands - tally.unmeasured;
     Some(Responses {
-        count: tally.count,
-        mean_ns: (tally.sum_ns + tally.count / 2).checked_div(tally.count)?,
-        min_ns: u64::from(tally.below_min_ns) + 1,
+        count,
+        mean_ns: (tally.sum_ns + count / 2).checked_div(count)?,
+        min_ns: tally.min_ns.into(),
         max_ns: tally.max_ns.into(),
     })
 }
@@ -202,9 +204,9 @@ fn channel(tally: &Tally, span: Span) -> Channel {
     let by_address = tally.cells.chunks(tally.cells.len() / ADDRESSES).zip(tally.responses);
     Channel {
         channel: tally.channel,
-        counts: counts(std::slice::from_ref(tally), span),
-        load_a_percent: span.percent(tally.buses[0].busy_ns),
-        load_b_percent: span.percent(tally.buses[1].busy_ns),
+        counts: counts(&[tally], span),
+        load_a_percent: span.percent(tally.busy_ns[Bus::A as usize]),
+        load_b_percent: span.percent(tally.busy_ns[Bus::B as usize]),
         // A message counts in the window where it starts, and may reach past it.
         peak_load_percent: Span(span.0.min(WINDOW_NS)).percent(tally.peak_busy_ns()).min(100.0),
         terminals: (0..)
@@ -233,7 +235,7 @@ fn terminal(rt: u8, cells: &[Cell], response: ResponseTally, span: Span) -> Opti
         errors: sum(|cell| cell.errors),
         words: sum(|cell| cell.words),
         rate_hz: span.rate(messages),
-        response: responses(response),
+        response: responses(response, messages),
         subaddresses,
     })
 }

@@ -20,50 +20,52 @@ pub struct Cell {
 
 #[derive(Debug, Clone, Copy)]
 pub struct ResponseTally {
-    pub count: u64,
+    /// Commands with no response time.
+    pub unmeasured: u64,
     pub sum_ns: u64,
-    /// One less than the least, so that 0, which stands for no response, wraps to the top.
-    pub below_min_ns: u16,
+    pub min_ns: u16,
     pub max_ns: u16,
 }
 
 impl ResponseTally {
-    pub const EMPTY: Self = Self { count: 0, sum_ns: 0, below_min_ns: u16::MAX, max_ns: 0 };
+    pub const EMPTY: Self = Self { unmeasured: 0, sum_ns: 0, min_ns: u16::MAX, max_ns: 0 };
 
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, ns: u16) {
-        self.count += u64::from(ns != 0);
         self.sum_ns += u64::from(ns);
-        self.below_min_ns = self.below_min_ns.min(ns.wrapping_sub(1));
-        self.max_ns = self.max_ns.max(ns);
+        self.unmeasured += u64::from(ns == 0);
+        if (ns != 0) & ((ns < self.min_ns) | (ns > self.max_ns)) {
+            self.widen(ns);
+        }
+    }
+
+    #[cold]
+    fn widen(&mut self, ns: u16) {
+        (self.min_ns, self.max_ns) = (self.min_ns.min(ns), self.max_ns.max(ns));
     }
 
     pub fn merge(self, other: &Self) -> Self {
         Self {
-            count: self.count + other.count,
+            unmeasured: self.unmeasured + other.unmeasured,
             sum_ns: self.sum_ns + other.sum_ns,
-            below_min_ns: self.below_min_ns.min(other.below_min_ns),
+            min_ns: self.min_ns.min(other.min_ns),
             max_ns: self.max_ns.max(other.max_ns),
         }
     }
 }
 
-#[derive(Debug, Clone, Copy, Default)]
-pub struct BusTally {
-    pub messages: u64,
-    pub words: u64,
-    pub busy_ns: i64,
-}
-
 #[derive(Debug)]
 pub struct Tally {
     pub channel: Option<u16>,
-    pub buses: [BusTally; 2],
+    pub messages: [u64; 2],
+    pub busy_ns: [i64; 2],
+    /// The words that two cells have counted, as RT to RT has two ends.
+    shared_words: u64,
     /// Faulty messages for each combination of errors.
     verdicts: [u64; VERDICTS],
     pub rt_to_rt: u64,
     pub overruns: u64,
-    pub cells: Box<[Cell; CELLS]>,
+    pub cells: [Cell; CELLS],
     pub responses: [ResponseTally; ADDRESSES],
     /// The time covered before time last went back.
     earlier_ns: i64,
@@ -87,11 +89,13 @@ impl Tally {
     pub fn new(channel: Option<u16>, time_ns: i64) -> Self {
         Self {
             channel,
-            buses: Default::default(),
+            messages: [0; 2],
+            busy_ns: [0; 2],
+            shared_words: 0,
             verdicts: [0; VERDICTS],
             rt_to_rt: 0,
             overruns: 0,
-            cells: Box::new([Cell::default(); CELLS]),
+            cells: [Cell::default(); CELLS],
             responses: [ResponseTally::EMPTY; ADDRESSES],
             earlier_ns: 0,
             start_ns: time_ns,
@@ -108,33 +112,50 @@ impl Tally {
             self.move_window(record.time_ns);
         }
         let (words, duration_ns) = (record.words.len() as u64, record.duration_ns());
-        self.end_ns = self.end_ns.max(record.time_ns.saturating_add(duration_ns));
-        let bus = &mut self.buses[record.bus as usize];
-        bus.messages += 1;
-        bus.words += words;
-        bus.busy_ns += duration_ns;
-        self.overruns += u64::from(record.overrun);
-        self.rt_to_rt += u64::from(record.rt_to_rt);
-        let faulty = !record.errors.is_empty();
-        if faulty {
-            self.verdicts[verdict_index(record.errors)] += 1;
-        }
-        let mut count = |command: Command, response_ns| {
-            let cell = &mut self.cells[usize::from(command.bits() >> CELL_SHIFT)];
-            cell.messages += 1;
-            cell.errors += u64::from(faulty);
-            cell.words += words;
-            self.responses[usize::from(command.destination().get())].add(response_ns);
-        };
+        self.end_ns = record.time_ns.wrapping_add(duration_ns);
+        self.messages[record.bus as usize] += 1;
+        self.busy_ns[record.bus as usize] += duration_ns;
         let [first_ns, second_ns] = record.response_ns;
-        match (record.command(), record.transmit_command()) {
-            (Some(receive), Some(transmit)) => {
-                count(transmit, first_ns);
-                count(receive, second_ns);
+        let faulty = !record.errors.is_empty();
+        if faulty | record.rt_to_rt | record.overrun {
+            self.overruns += u64::from(record.overrun);
+            self.rt_to_rt += u64::from(record.rt_to_rt);
+            self.verdicts[verdict_index(record.errors)] += u64::from(faulty);
+            if let Some(command) = record.command() {
+                self.cell(command).errors += u64::from(faulty);
             }
-            (Some(command), None) => count(command, first_ns),
-            (None, _) => {}
+            if let Some((receive, transmit)) = record.command().zip(record.transmit_command()) {
+                self.cell(transmit).errors += u64::from(faulty);
+                self.shared_words += words;
+                self.count(transmit, words, first_ns);
+                return self.count(receive, words, second_ns);
+            }
         }
+        if let Some(command) = record.command() {
+            self.count(command, words, first_ns);
+        }
+    }
+
+    #[inline(always)]
+    fn cell(&mut self, command: Command) -> &mut Cell {
+        &mut self.cells[usize::from(command.bits() >> CELL_SHIFT)]
+    }
+
+    #[inline(always)]
+    fn count(&mut self, command: Command, words: u64, response_ns: u16) {
+        let cell = self.cell(command);
+        cell.messages += 1;
+        cell.words += words;
+        self.responses[usize::from(command.destination().get())].add(response_ns);
+    }
+
+    /// The commands that the cells have counted.
+    pub fn commands(&self) -> u64 {
+        self.cells.iter().map(|cell| cell.messages).sum()
+    }
+
+    pub fn words(&self) -> u64 {
+        self.cells.iter().map(|cell| cell.words).sum::<u64>() - self.shared_words
     }
 
     #[cold]
@@ -145,7 +166,7 @@ impl Tally {
             (self.start_ns, self.end_ns) = (time_ns, time_ns);
         }
         self.peak_busy_ns = self.peak_busy_ns();
-        self.busy_before_window_ns = self.busy_ns();
+        self.busy_before_window_ns = self.all_busy_ns();
         self.window_start_ns = time_ns;
     }
 
@@ -155,16 +176,16 @@ impl Tally {
         self.verdicts.iter().enumerate().filter(|(index, _)| index & wanted == wanted).map(|(_, count)| count).sum()
     }
 
-    pub fn busy_ns(&self) -> i64 {
-        self.buses[0].busy_ns + self.buses[1].busy_ns
+    fn all_busy_ns(&self) -> i64 {
+        self.busy_ns.iter().sum()
     }
 
     pub fn peak_busy_ns(&self) -> i64 {
-        self.peak_busy_ns.max(self.busy_ns() - self.busy_before_window_ns)
+        self.peak_busy_ns.max(self.all_busy_ns() - self.busy_before_window_ns)
     }
 
     /// The time that the channel's messages cover.
     pub fn span_ns(&self) -> i64 {
-        self.earlier_ns.saturating_add(self.end_ns.saturating_sub(self.start_ns))
+        self.earlier_ns.saturating_add(self.end_ns.saturating_sub(self.start_ns).max(0))
     }
 }

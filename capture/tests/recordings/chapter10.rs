@@ -1,10 +1,12 @@
 //! Every legal shape of a Chapter 10 file.
 
+use std::ops::ControlFlow;
+
 use lib1553::Bus;
-use mil1553_capture::{Format, Record, Writer};
+use mil1553_capture::{Format, Pause, Reader, Record, Writer};
 use serde_json::{Value, json};
 
-use crate::support::{Packet, SECONDARY, Trickle, convert, file, lines, message, text};
+use crate::support::{Packet, SECONDARY, Trickle, convert, file, lines, message, text, walk};
 
 /// RT 5 receives two words at subaddress 1 and answers after 6 us; channel 2, counter 10,001,000.
 const WORKED: [u8; 56] = [
@@ -164,6 +166,34 @@ fn other_packets_are_passed_over_whatever_their_size_and_content() {
 fn a_trickling_pipe_reads_like_a_file() {
     let recording = include_bytes!("../fixtures/v1/session.c10");
     assert_eq!(convert(Trickle(recording), Format::Log), convert(&recording[..], Format::Log));
+}
+
+#[test]
+fn reading_ahead_and_in_runs_gives_the_same_events() {
+    let mut random = fastrand::Rng::with_seed(3);
+    let mut recording = Vec::new();
+    for number in 0..60 {
+        let messages = vec![message(number, 0, 0, &[0x2821; 30]); [1, 50, 7_000][random.usize(..3)]];
+        recording.extend(Packet::bus(number, &messages).flags(2).bytes());
+        recording.extend(vec![0; random.usize(..2)]);
+    }
+    let mut expected = Vec::new();
+    let expected_warnings = walk(&recording[..], |record| expected.push(record.time_ns));
+
+    let (mut times, mut warnings) = (Vec::new(), Vec::new());
+    let mut reader = Reader::with_read_ahead(std::io::Cursor::new(recording)).unwrap();
+    loop {
+        let pause = reader.run(|record| {
+            times.push(record.time_ns);
+            if times.len() % 999 == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        match pause.unwrap() {
+            Pause::Break(()) => {}
+            Pause::Warning(warning) => warnings.push((warning.offset, warning.damage)),
+            Pause::End => break,
+        }
+    }
+    assert!(times == expected && warnings == expected_warnings && warnings.len() > 10);
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod chapter10;
 mod damage;
 mod log;
 mod parameters;
+mod replay;
 mod samples;
 mod selecting;
 mod statistics;

@@ -35,9 +35,3 @@ impl Command {
         }
     }
 }
-
-/// Makes `stop::requested` true, so that a thread that waits on a pipe gives up.
-fn stop_threads() {
-    // It fails only for a signal that does not exist.
-    let _ = signal_hook::low_level::raise(signal_hook::consts::SIGTERM);
-}

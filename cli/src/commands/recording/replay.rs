@@ -100,7 +100,7 @@ impl Args {
             let feeder = scope.spawn(|| self.feed(&mut recording, selection, sender));
             let played = self.play(&mut replay, receiver, &progress);
             // The feeder may be waiting on a pipe.
-            super::stop_threads();
+            stop::request();
             (played, feeder.join())
         });
         progress.finish_and_clear();

@@ -2,7 +2,6 @@
 
 use std::io::{self, BufWriter, Write};
 
-use mil1553_capture::Record;
 use mil1553_capture::stats::{Channel, Responses, Statistics, Summary};
 
 use crate::support::messages::{FilterArgs, RecordingArgs};
@@ -50,14 +49,21 @@ impl Args {
         let mut selection = self.filter.selection()?;
         let mut recording = self.input.open()?;
         let mut statistics = Statistics::default();
-        let mut add = |record: &Record<'_>| {
-            statistics.add(record);
-            Ok(())
-        };
         if selection.is_everything() {
-            recording.for_each(add)?;
+            recording.for_each(
+                #[inline(always)]
+                |record| {
+                    statistics.add(record);
+                    Ok(())
+                },
+            )?;
         } else {
-            recording.try_for_each(|record| selection.offer(record, &mut add))?;
+            recording.try_for_each(|record| {
+                selection.offer(record, |record| {
+                    statistics.add(record);
+                    Ok(())
+                })
+            })?;
         }
         recording.hide_progress();
         if stop::requested() {

@@ -59,7 +59,7 @@ fn create_file(path: &Path, force: bool) -> anyhow::Result<File> {
     let metadata = file.metadata().with_context(cannot)?;
     if metadata.is_file() && metadata.len() > 0 {
         if !force {
-            bail!("{} exists; give --force to overwrite it", path.display());
+            bail!("{} exists; use --force to replace it", path.display());
         }
         file.set_len(0).with_context(cannot)?;
     }

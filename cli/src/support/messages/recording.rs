@@ -97,7 +97,7 @@ impl Recording {
         let progress = progress::bar(size.map(|size| size / MEGABYTE), "MB");
         let source =
             Source { file, is_regular: size.is_some(), read: 0, started: Instant::now(), progress: progress.clone() };
-        let reader = match Reader::new(source) {
+        let reader = match if size.is_some() { Reader::with_read_ahead(source) } else { Reader::new(source) } {
             Err(_) if stop::requested() => None,
             reader => Some(reader.with_context(|| name.clone())?),
         };
@@ -128,13 +128,18 @@ impl Recording {
         }
         let mut recording = Self::open(path, false)?;
         recording.deferred = Some(Vec::new());
-        // The real pass meets the same error, after the messages before it.
-        let _ = recording.try_for_each(|record| {
+        let mut any = false;
+        let result = recording.try_for_each(|record| {
+            any = true;
             selection.offer(record, |record| {
                 each(record);
                 Ok(())
             })
         });
+        // An error after some messages is left to the real pass, which first deals with those.
+        if !any {
+            result?;
+        }
         Ok(true)
     }
 
@@ -162,7 +167,10 @@ impl Recording {
     /// Hands each message to `each`, in the order of the file, and prints the warnings between them.
     #[inline]
     pub fn for_each(&mut self, mut each: impl FnMut(&Record<'_>) -> anyhow::Result<()>) -> anyhow::Result<()> {
-        self.try_for_each(|record| each(record).map(ControlFlow::Continue))
+        self.try_for_each(
+            #[inline(always)]
+            |record| each(record).map(ControlFlow::Continue),
+        )
     }
 
     /// As [`for_each`](Self::for_each), until `each` breaks off. Another call goes on from there.
@@ -172,11 +180,15 @@ impl Recording {
         mut each: impl FnMut(&Record<'_>) -> anyhow::Result<ControlFlow<()>>,
     ) -> anyhow::Result<()> {
         while let Some(reader) = &mut self.reader {
-            let step = |record: &Record<'_>| match each(record) {
-                Ok(flow) => flow.map_break(Ok),
-                Err(error) => ControlFlow::Break(Err(error)),
-            };
-            match reader.run(step) {
+            // Inlined, a cheap `each` works on a message that never leaves the registers.
+            let pause = reader.run(
+                #[inline(always)]
+                |record| match each(record) {
+                    Ok(flow) => flow.map_break(Ok),
+                    Err(error) => ControlFlow::Break(Err(error)),
+                },
+            );
+            match pause {
                 Ok(Pause::Break(result)) => return result,
                 Ok(Pause::Warning(warning)) => self.report(warning),
                 Ok(Pause::End) => break,

@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use lib1553::{Command, Direction, Message, MessageErrors};
+use lib1553::{Command, Direction, Message};
 use mil1553_capture::parameters::{Parameters, Reading};
 use mil1553_capture::stats::MAX_CHANNELS;
 use mil1553_capture::{Clock, Record};
 
 pub const SECOND_NS: i64 = 1_000_000_000;
-/// One column of a sparkline.
-const STEP_NS: i64 = SECOND_NS / 20;
+/// One column of the load's sparkline, and of a parameter's.
+const LOAD_STEP_NS: i64 = SECOND_NS / 10;
+const VALUE_STEP_NS: i64 = SECOND_NS / 5;
 /// More columns than a terminal has.
 const STEPS: usize = 400;
 const RECENT_ERRORS: usize = 16;
@@ -18,12 +19,12 @@ const RATE_MEMORY: u64 = 64;
 
 /// One value for each step up to the latest.
 #[derive(Default)]
-pub struct History<T> {
+pub struct History<T, const STEP_NS: i64> {
     steps: VecDeque<T>,
     last: i64,
 }
 
-impl<T: Copy + Default> History<T> {
+impl<T: Copy, const STEP_NS: i64> History<T, STEP_NS> {
     /// The step of `time_ns`, or the latest if that is past. New steps start as `fill`.
     fn at(&mut self, time_ns: i64, fill: T) -> &mut T {
         let step = time_ns.div_euclid(STEP_NS);
@@ -90,7 +91,7 @@ impl Traffic {
 
 pub struct Trace<'a> {
     pub latest: Reading<'a>,
-    pub values: History<Option<f64>>,
+    pub values: History<Option<f64>, VALUE_STEP_NS>,
 }
 
 #[derive(Default)]
@@ -103,19 +104,19 @@ pub struct Channel<'a> {
     pub recent_errors: VecDeque<(i64, Message)>,
     pub traffic: BTreeMap<Place, Traffic>,
     pub traces: BTreeMap<usize, Trace<'a>>,
-    busy_ns: History<[i64; 2]>,
+    busy_ns: History<[i64; 2], LOAD_STEP_NS>,
 }
 
 impl Channel<'_> {
     /// The share of each of the last `count` steps that messages held bus A (0) or B (1).
     pub fn loads(&self, bus: usize, now_ns: i64, count: usize) -> Vec<f64> {
         let steps = self.busy_ns.until(now_ns, count, [0; 2]);
-        steps.iter().map(|busy| (busy[bus] as f64 / STEP_NS as f64).min(1.0)).collect()
+        steps.iter().map(|busy| (busy[bus] as f64 / LOAD_STEP_NS as f64).min(1.0)).collect()
     }
 
     /// The same over the last second.
     pub fn load(&self, bus: usize, now_ns: i64) -> f64 {
-        let loads = self.loads(bus, now_ns, (SECOND_NS / STEP_NS) as usize);
+        let loads = self.loads(bus, now_ns, (SECOND_NS / LOAD_STEP_NS) as usize);
         loads.iter().fold(0.0, |sum, load| sum + load) / loads.len().max(1) as f64
     }
 }
@@ -146,7 +147,7 @@ impl<'a> Activity<'a> {
         }
         let channel = self.channels.entry(record.channel).or_default();
         channel.messages += 1;
-        channel.errors += u64::from(record.errors != MessageErrors::empty());
+        channel.errors += u64::from(!record.errors.is_empty());
         channel.overruns += u64::from(record.overrun);
         channel.busy_ns.at(record.time_ns, [0; 2])[record.bus as usize] += record.duration_ns();
         for kind in record.errors.names() {

@@ -82,12 +82,19 @@ impl<'a> Feed<'a> {
     }
 
     fn listen(&self, listener: &mut Listener, selection: &mut Selection) -> anyhow::Result<()> {
-        while !stop::requested() {
-            if let Some(Heard::Message(record)) = listener.wait(STEP)? {
-                let _ = selection.offer(&record, |record| {
-                    self.activity().add(record);
-                    Ok(())
-                })?;
+        let mut stopped = None;
+        // After a stop, what the card has already seen is still taken.
+        while stopped.is_none_or(|at: Instant| at.elapsed() < stop::CHECK_INTERVAL) {
+            stopped = stopped.or_else(|| stop::requested().then(Instant::now));
+            match listener.wait(if stopped.is_some() { Duration::ZERO } else { STEP })? {
+                Some(Heard::Message(record)) => {
+                    let _ = selection.offer(&record, |record| {
+                        self.activity().add(record);
+                        Ok(())
+                    })?;
+                }
+                None if stopped.is_some() => break,
+                _ => {}
             }
             let (now_ns, clock) = listener.now();
             let mut activity = self.activity();

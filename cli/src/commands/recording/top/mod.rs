@@ -83,7 +83,7 @@ impl Args {
         let (shown, fed) = thread::scope(|scope| {
             let feeder = scope.spawn(|| feed.run(source, selection));
             let shown = if is_live { self.show(&feed, &mut view) } else { self.wait(&feed) };
-            super::stop_threads();
+            stop::request();
             (shown, feeder.join())
         });
         shown?;

@@ -11,14 +11,19 @@ use ratatui::widgets::{Block, BorderType, Padding, Paragraph, Widget};
 
 use super::activity::{Activity, Channel, Place, SECOND_NS, Traffic};
 
-const LEVELS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+/// Short of a full block, so that rows stay apart.
+const LEVELS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];
 const SUBADDRESS_FIELDS: u8 = 32;
 /// The rows that a panel's frame takes.
 const FRAME_ROWS: u16 = 2;
 const ERROR_ROWS: u16 = 5;
 const GAUGE_COLUMNS: usize = 20;
 /// From this width on, the map has a space between its columns.
-const WIDE: u16 = 118;
+const WIDE: u16 = 120;
+
+/// Places in [`View::scroll`].
+const MAP: usize = 0;
+const TRACES: usize = 2;
 
 /// What the user chose to look at.
 #[derive(Default)]
@@ -56,15 +61,16 @@ pub fn draw(activity: &Activity<'_>, view: &mut View, area: Rect, buffer: &mut B
     let channel = activity.channels.values().nth(view.channel).unwrap_or(&silent);
     let now_ns = activity.now_ns;
 
-    // Where rows are short, the map gets up to two fifths of them and the lowest panels a quarter.
+    // Where rows are short, the panel in focus gets the larger share.
     let [map_rows, _, trace_rows] = list_rows(channel);
     let room = if area.height >= full_height(activity, view) { u16::MAX } else { area.height };
+    let share = |panel| if view.focus == panel { room / 5 * 2 } else { room / 4 };
     let [title, load, map, data, lower, keys] = Layout::vertical([
         Constraint::Length(1),
         Constraint::Length(2 + FRAME_ROWS),
-        Constraint::Length((map_rows + FRAME_ROWS).min(room / 5 * 2)),
+        Constraint::Length((map_rows + FRAME_ROWS).min(share(MAP))),
         Constraint::Fill(1),
-        Constraint::Length((trace_rows.max(ERROR_ROWS) + FRAME_ROWS).min(room / 4)),
+        Constraint::Length((trace_rows.max(ERROR_ROWS) + FRAME_ROWS).min(share(TRACES))),
         Constraint::Length(u16::from(!view.keys.is_empty())),
     ])
     .areas(area);
