@@ -12,6 +12,7 @@ use crate::{Error, Record, Warning, chapter10, log};
 const SAMPLE_BYTES: usize = 64 * 1024;
 /// The length of the longest mark that a format or an encoding starts with.
 const MARK_BYTES: usize = 4;
+const ESCAPE: u8 = 0x1B;
 const ERASED_FLASH: u8 = 0xFF;
 /// Files that get handed in for recordings, by their first bytes.
 const OTHER_FORMATS: [(&[u8], &str); 5] = [
@@ -119,8 +120,12 @@ impl<R: Read> Reader<R> {
 fn is_text(start: &[u8]) -> Result<bool, Error> {
     let mut text = Vec::new();
     Utf8Reader::new(start).read_to_end(&mut text)?;
-    let is_binary = |&&byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace() || byte == ERASED_FLASH;
+    let is_binary = |&&byte: &&u8| match byte {
+        ESCAPE => false,
+        ERASED_FLASH => true,
+        _ => byte.is_ascii_control() && !byte.is_ascii_whitespace(),
+    };
     let binary = text.iter().filter(is_binary).count();
-    // A stray escape or Ctrl-Z does not make a log binary; one byte in nine of random data is such a code.
+    // A stray Ctrl-Z does not make a log binary; one byte in nine of random data is such a code.
     Ok(binary <= 1 + text.len() / 64 && text.first() != Some(&0))
 }

@@ -25,4 +25,4 @@ else
     echo "real recordings skipped: MIL1553_SAMPLES is not set"
 fi
 
-"$venv/bin/python" tests/peers/chapter10.py "$MIL1553" "${files[@]}"
+"$venv/bin/python" tests/peers/compare_chapter10.py "$MIL1553" "${files[@]}"

@@ -1,5 +1,7 @@
 //! One line of a log.
 
+use std::borrow::Cow;
+
 use lib1553::{Command, MessageErrors};
 
 use super::write::label;
@@ -37,6 +39,7 @@ fn strip_prefix<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
 
 /// Parses `text`, and leaves the words of a message in `words`.
 pub fn line(text: &str, words: &mut Vec<u16>) -> Result<Line, SyntaxError> {
+    let text = uncoloured(text);
     let text = text.trim_start_matches(is_space);
     if let Some(rest) = strip_prefix(text, CLOCK).filter(|rest| rest.starts_with(is_space)) {
         return clock(uncommented(rest)).map(Line::Clock);
@@ -48,6 +51,22 @@ pub fn line(text: &str, words: &mut Vec<u16>) -> Result<Line, SyntaxError> {
         }
         None => message(uncommented(text), words),
     }
+}
+
+/// Without the colour codes that `grep` and captured terminals leave.
+fn uncoloured(text: &str) -> Cow<'_, str> {
+    if !text.contains('\x1B') {
+        return text.into();
+    }
+    let mut pieces = text.split("\x1B[");
+    let mut plain = String::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        match piece.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';').strip_prefix(['m', 'K']) {
+            Some(rest) => plain.push_str(rest),
+            None => plain.extend(["\x1B[", piece]),
+        }
+    }
+    plain.into()
 }
 
 fn uncommented(text: &str) -> &str {

@@ -95,8 +95,10 @@ fn keyword(text: Option<&str>) -> Option<String> {
 impl Entry {
     fn source(&self) -> Result<Source, String> {
         let rt = within("rt", self.rt, 0, Destination::Broadcast.get())? as u8;
-        let given = self.direction.as_deref().map(str::parse::<Direction>).transpose();
-        let given = given.map_err(|error| format!("direction: {error}"))?;
+        let parse = |text: &str| {
+            text.parse().map_err(|_| format!("direction `{}` is not receive or transmit", printable(text)))
+        };
+        let given: Option<Direction> = self.direction.as_deref().map(parse).transpose()?;
         let (is_mode, number, direction) = match (self.sa, self.mode) {
             (Some(sa), None) => {
                 let sa = within("sa", sa, Subaddress::MIN.get(), Subaddress::MAX.get())?;

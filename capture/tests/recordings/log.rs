@@ -12,6 +12,7 @@ fn a_line_can_be_typed_in_many_ways() {
         "(0.5) ch1 B 05-R-01-01 2821 00AB 2800 gap=6.0 no_response",
         "0.5 b 2821 ab 2800 No-Response GAP=6",
         "\t( .500 )\u{A0}CH1\tB  5-r-1-1  0x2821 0X00ab 2800 gap=6/0 no_response # café",
+        "0.5 B 2821 00\x1B[01;31m\x1B[KAB\x1B[m\x1B[K 2800 no_response gap=6",
         "00:00:00.5 B 2821 AB 2800 no_response gap=6",
     ] {
         assert_eq!(text(line), ["(0.5000000) ch1 B 05-R-01-01 2821 00AB 2800 gap=6.0 no_response"], "{line}");

@@ -1,6 +1,6 @@
 """Compares `mil1553 dump --json` with two other readers, message by message.
 
-Usage: chapter10.py MIL1553 FILE...
+Usage: compare_chapter10.py MIL1553 FILE...
 """
 
 import json
