@@ -49,7 +49,8 @@ pub fn exercise_recording(bytes: &[u8]) {
     });
     assert_eq!(statistics.summary().counts.messages, read.len() as u64);
     // The reader never waits for more than it needs, so how it gets over damage depends on what has arrived.
-    assert!(messages(Trickle(bytes), |_| {}).0 == read || !sound);
+    let (piped, sound_piped) = messages(Trickle(bytes), |_| {});
+    assert!(piped == read || !(sound && sound_piped));
     // Chapter 10 keeps the order only within a channel.
     read.sort_by_key(|(channel, _)| *channel);
     for writer in writers.into_iter().take(2).flatten() {

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use lib1553::{Bus, RtAddress};
 use mil1553_ccsds::words;
 
-use super::traffic::packet_octets;
+use super::traffic::{describe, packet_octets};
 use super::{
     BusError, BusErrorKind, Finding, Frame, Options, Packet, PacketKind, Place, Rule, Summary, UnitTotals, Violation,
 };
@@ -125,10 +125,9 @@ impl Context<'_> {
     pub fn short_packet(&mut self, kind: PacketKind, rt: Option<RtAddress>, data: &[u16]) {
         match packet_octets(data) {
             Some(octets) if words::count(octets) <= data.len() => self.packet(kind, rt, data),
-            Some(octets) => {
-                self.violation(Rule::ShortPacket, rt, format_args!("{octets} octets in {} words", data.len()))
+            octets => {
+                self.violation(Rule::ShortPacket, rt, format_args!("{} in {} words", describe(octets), data.len()))
             }
-            None => self.violation(Rule::ShortPacket, rt, "shorter than a packet header"),
         }
     }
 }

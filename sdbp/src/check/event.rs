@@ -72,6 +72,10 @@ impl EventChannel {
             }
             return;
         }
+        // The terminal has been reset since the poll.
+        if data == [0; FULL] {
+            return cx.disturb(Some(rt));
+        }
         let (lowered, open) = (std::mem::take(&mut self.lowered), std::mem::replace(&mut self.open, true));
         if same && !lowered {
             cx.totals(rt).repeats += 1;

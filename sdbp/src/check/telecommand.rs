@@ -4,7 +4,7 @@ use lib1553::RtAddress;
 use mil1553_ccsds::words;
 
 use super::context::{Context, Mark};
-use super::traffic::{FULL, count, packet_octets, size_words};
+use super::traffic::{FULL, count, describe, packet_octets, size_words};
 use super::{PacketKind, Rule};
 
 const MESSAGES: usize = 4;
@@ -104,13 +104,11 @@ impl Telecommands {
         if packet.chunks(FULL).zip(lengths).any(|(message, length)| length < message.len()) {
             return false;
         }
-        match packet_octets(packet).unwrap_or_default() {
-            octets if words::count(octets) == size => cx.packet(PacketKind::Tc, Some(self.rt), packet),
-            octets => cx.violation(
-                Rule::TcLength,
-                self.rt,
-                format_args!("a packet of {octets} octets is announced as {size} words"),
-            ),
+        match packet_octets(packet) {
+            Some(octets) if words::count(octets) == size => cx.packet(PacketKind::Tc, Some(self.rt), packet),
+            octets => {
+                cx.violation(Rule::TcLength, self.rt, format_args!("{} is announced as {size} words", describe(octets)))
+            }
         }
         true
     }

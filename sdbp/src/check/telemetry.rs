@@ -6,7 +6,7 @@ use lib1553::RtAddress;
 use mil1553_ccsds::words;
 
 use super::context::{Context, Mark};
-use super::traffic::{FULL, count, packet_octets, size_words};
+use super::traffic::{FULL, count, describe, packet_octets, size_words};
 use super::{PacketKind, Rule};
 
 const MESSAGES: usize = 16;
@@ -80,7 +80,7 @@ pub(super) struct Telemetry {
     last_read_subframe: Option<u64>,
     last_packet: Option<u64>,
     /// A packet of the wrong length is a fault, unless the next poll shows that its terminal was reset.
-    wrong_length: Option<(usize, usize)>,
+    wrong_length: Option<(Option<usize>, usize)>,
 }
 
 impl Telemetry {
@@ -116,11 +116,7 @@ impl Telemetry {
         }
         let maybe_reset = found == AFTER_RESET;
         if let Some((octets, words)) = self.wrong_length.take().filter(|_| !maybe_reset) {
-            cx.violation(
-                Rule::TmLength,
-                rt,
-                format_args!("a packet of {octets} octets was requested as {words} words"),
-            );
+            cx.violation(Rule::TmLength, rt, format_args!("{} was requested as {words} words", describe(octets)));
         }
         let words = [size, control & !EVENTS];
         let last = self.polled.replace((cx.mark(rt), found));
@@ -251,8 +247,8 @@ impl Telemetry {
         let unloaded = !nominal && data.iter().take(FULL).all(|&word| word == 0);
         let Some(packet) = data.get(..request.size).filter(|_| !unloaded) else { return };
         request.read = Some(began);
-        let octets = packet_octets(packet).unwrap_or_default();
-        if words::count(octets) != request.size {
+        let octets = packet_octets(packet);
+        if octets.map(words::count) != Some(request.size) {
             if certain && !std::mem::replace(&mut request.settled, true) {
                 self.wrong_length = Some((octets, request.size));
             }

@@ -6,6 +6,7 @@
 use std::ops::RangeInclusive;
 
 use lib1553::{Command, Direction};
+use mil1553_ccsds::{HEADER_OCTETS, Packet, words};
 
 use super::Usage;
 
@@ -113,8 +114,14 @@ pub(super) fn count(word: u16) -> u8 {
     word.to_be_bytes()[1]
 }
 
-/// The length that a packet's primary header gives.
-pub(super) fn packet_octets(words: &[u16]) -> Option<usize> {
-    const HEADER_AND_FIRST_OCTET: usize = 7;
-    words.get(2).map(|&length| usize::from(length) + HEADER_AND_FIRST_OCTET)
+/// The length that a packet's primary header gives, if `data` begins with one.
+pub(super) fn packet_octets(data: &[u16]) -> Option<usize> {
+    let mut header = [0; HEADER_OCTETS];
+    words::unpack(data.get(..words::count(HEADER_OCTETS))?, &mut header);
+    Packet::announced_octets(&header).ok()
+}
+
+/// What to call data whose header gave this length.
+pub(super) fn describe(octets: Option<usize>) -> String {
+    octets.map_or("data without a packet header".into(), |octets| format!("a packet of {octets} octets"))
 }

@@ -136,7 +136,8 @@ cases! {
         |s| in_burst(s).fetch(22),
         |s| simplified(s).fetch_all(22, &PACKET);
     tm_length, TmLength:
-        |s| s.with_tm().read(22, 5, 0x2D66, &[0x0D00, 0xC000, 0x0007, 1, 2, 3]);
+        |s| s.with_tm().read(22, 5, 0x2D66, &[0x0D00, 0xC000, 0x0007, 1, 2, 3]),
+        |s| s.with_tm().read(22, 5, 0x2D66, &[0xED00, 0xC000, 0x0005, 1, 2, 3]);
     tm_confirmation, TmConfirmation:
         |s| s.with_tm().confirm(22, [0x0106, 0x0808]),
         |s| s.with_tm().confirm(22, [0x0106, 0x1809]),
@@ -188,13 +189,14 @@ cases! {
         |s| s.with_event().remove(23, 2).remove(24, 23);
     event_withdrawn, EventWithdrawn:
         |s| s.with_event().remove(23, 2),
-        |s| s.with_event().read(21, 2, 0x2CA0, &[0; 32]).read(22, 2, 0x2CA0, &padded(&PACKET));
+        |s| s.with_event().read(21, 2, 0x2CA0, &[1; 32]).read(22, 2, 0x2CA0, &padded(&PACKET));
     event_hold_off, EventHoldOff:
         |s| s.with_event().read(24, 2, 0x2CA0, &padded(&PACKET)),
         |s| s.with_event().poll(23, [0, 0x0007]).poll(24, [0, 0x8007]).write(27, 2, 0x28A0, &padded(&PACKET));
     short_packet, ShortPacket:
         |s| s.write(5, 7, 0x2865, &PACKET[..5]),
         |s| s.write(5, 7, 0x2881, &[1]),
+        |s| s.write(5, 7, 0x2884, &[0; 4]),
         |s| s.with_event().read(21, 2, 0x2CA0, &[0x3A; 32]).write(23, 2, 0x28A0, &[0x3A; 32]);
     async_rate, AsyncRate:
         |s| s.write(5, 7, 0x2866, &PACKET).write(5, 9, 0x2886, &PACKET);

@@ -144,6 +144,13 @@ fn a_terminal_may_be_reset_between_poll_and_read() {
 }
 
 #[test]
+fn the_empty_event_buffer_of_a_reset_terminal_is_no_packet() {
+    let mut script = Script::frames(1);
+    script.poll(18, [0, 7]).poll(20, [0, 0x8007]).read(21, 2, 0x2CA0, &[0; 32]).poll(24, [0, 0]);
+    assert_eq!(kinds(&mut script), []);
+}
+
+#[test]
 fn an_insertion_shifts_the_later_slots() {
     let mut script = Script::frames(1);
     script.with_tm().delay(22, 22, 750).delay(22, 5, 750);
