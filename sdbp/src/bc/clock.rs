@@ -41,6 +41,8 @@ impl<F: FnMut(Duration) -> Option<Tick> + Send> TickSource for F {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SystemClock {
     at_unix_zero: i64,
+    /// The calendar less the card's clock in the latest readings, in nanoseconds.
+    differences: [i64; 16],
 }
 
 impl SystemClock {
@@ -52,7 +54,10 @@ impl SystemClock {
     /// A clock that counts from midnight TAI of the day `epoch_days` from 1970-01-01.
     pub fn new(epoch_days: i32, leap_seconds: i32) -> Self {
         const DAY_SECONDS: i64 = 86_400;
-        Self { at_unix_zero: i64::from(leap_seconds) - i64::from(epoch_days) * DAY_SECONDS }
+        Self {
+            at_unix_zero: i64::from(leap_seconds) - i64::from(epoch_days) * DAY_SECONDS,
+            differences: [i64::MAX; 16],
+        }
     }
 
     /// On-board time at `moment`. The seconds wrap as they do on board.
@@ -70,12 +75,18 @@ impl Default for SystemClock {
 
 impl TickSource for SystemClock {
     fn latest(&mut self, now: Duration) -> Option<Tick> {
-        let time = self.time_at(SystemTime::now());
-        let since = CucTime { seconds: 0, ..time }.to_duration();
+        let calendar = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
+        // A delay between the readings of the two clocks only ever adds to their difference, so the least is the best.
+        self.differences.rotate_right(1);
+        self.differences[0] = nanoseconds(calendar) - nanoseconds(now);
+        let best = nanoseconds(now) + self.differences.iter().min()?;
+        let calendar = Duration::from_nanos(best.try_into().ok()?);
+        let seconds = self.time_at(SystemTime::UNIX_EPOCH + calendar).seconds;
+        let since = Duration::from_nanos(calendar.subsec_nanos().into());
         // A card's clock may have begun within this very second. Then the coming tick serves as well.
         let (at, seconds) = match now.checked_sub(since) {
-            Some(at) => (at, time.seconds),
-            None => (now + FRAME_TIME - since, time.seconds.wrapping_add(1)),
+            Some(at) => (at, seconds),
+            None => (now + FRAME_TIME - since, seconds.wrapping_add(1)),
         };
         Some(Tick { at, time: Some(CucTime { seconds, fraction: 0 }) })
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use lib1553::WORD_TIME;
 use mil1553_ccsds::CucTime;
 
-use crate::wire::{FRAME_TIME, Subframe};
+use crate::wire::{FRAME_TIME, SUBFRAME_TIME, Subframe};
 
 /// What a sync showed.
 #[derive(Debug, Default)]
@@ -65,6 +65,12 @@ impl Clock {
         self.is_set |= was_set;
         (self.frame_time, self.frame_start) = (announced.unwrap_or(counted), start);
         Step { expected: expected.filter(|_| !excused), new_frame, was_set }
+    }
+
+    /// The time since the start of the subframe, once a sync has come.
+    pub fn offset(&self, now: Duration) -> Option<Duration> {
+        let in_frame = now.saturating_sub(self.frame_start).subsec_nanos();
+        self.subframe.map(|_| Duration::from_nanos((in_frame % SUBFRAME_TIME.subsec_nanos()).into()))
     }
 
     pub fn frame_time(&self) -> CucTime {

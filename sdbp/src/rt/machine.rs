@@ -232,7 +232,7 @@ impl Machine {
                 None => {}
             }
         }
-        self.telemetry.settle(now);
+        self.telemetry.settle(now, || self.clock.offset(now));
         for sender in &mut self.events {
             sender.flush(now, buffers)?;
         }

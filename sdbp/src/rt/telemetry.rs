@@ -9,15 +9,20 @@
 
 use std::time::Duration;
 
-use lib1553::WORD_TIME;
+use lib1553::{Subaddress, WORD_TIME};
 use mil1553_ccsds::Queue;
 
 use super::{Buffers, Mode};
-use crate::wire::{FlowControl, MAX_TM_OCTETS, MESSAGE_WORDS, PacketSize, TmCount, TmRequest, packing, subaddress};
+use crate::wire::{
+    FlowControl, MAX_TM_OCTETS, MESSAGE_WORDS, PacketSize, Slot, TmCount, TmRequest, packing, subaddress,
+};
 
 /// Words of a message besides its data: command and status.
 const FRAMING_WORDS: u32 = 2;
 const REQUEST_WORDS: u32 = 2;
+/// How far the host's idea of its place in the subframe may be off.
+const OFFSET_MARGIN: Duration = Duration::from_micros(400);
+const SHIFT: Duration = Duration::from_micros(775);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -27,8 +32,8 @@ enum State {
     Loaded,
     /// That packet has been confirmed, or read if no confirmation is due.
     Taken,
-    /// 11T is zero, but the rest of the last packet may still be on its way.
-    Withdrawn,
+    /// 11T is zero, but the rest of the last packet, which went in this mode, may still be on its way.
+    Withdrawn(Mode),
 }
 
 /// The oldest packet, from the moment that it has a count.
@@ -54,6 +59,8 @@ pub(super) struct Sender {
     written: TmRequest,
     /// When the last step was surely on the card. `None` while reports of older accesses may still come in.
     settled_at: Option<Duration>,
+    /// Until the next sync: the subaddress that the card may have been sending just as that step was taken.
+    in_doubt: Option<Subaddress>,
 }
 
 impl Sender {
@@ -69,6 +76,7 @@ impl Sender {
             request: TmRequest::default(),
             written: TmRequest::default(),
             settled_at: Some(Duration::ZERO),
+            in_doubt: None,
         }
     }
 
@@ -92,13 +100,26 @@ impl Sender {
         self.settled_at.is_some()
     }
 
-    pub fn settle(&mut self, now: Duration) {
-        self.settled_at.get_or_insert(now);
+    /// `offset` gives the time since the start of the subframe, if that is known.
+    pub fn settle(&mut self, now: Duration, offset: impl FnOnce() -> Option<Duration>) {
+        if self.settled_at.is_none() {
+            self.settled_at = Some(now);
+            // An asynchronous TC may have shifted either message by a slot.
+            let first_data = Slot::FIRST_DATA.start() - OFFSET_MARGIN..Slot::FIRST_DATA.end() + SHIFT + OFFSET_MARGIN;
+            self.in_doubt = match offset() {
+                Some(offset) if first_data.contains(&offset) => Some(subaddress::FIRST_DATA),
+                Some(offset) if offset + OFFSET_MARGIN >= Slot::CONTROL[0].start() => Some(subaddress::TM_CONTROL),
+                _ => None,
+            };
+        }
     }
 
-    /// Whether a message of `data_words` that is reported `now` can have begun after the last step.
-    fn is_fresh(&self, now: Duration, data_words: u32) -> bool {
-        self.settled_at.is_some_and(|then| now >= then + WORD_TIME * (data_words + FRAMING_WORDS))
+    /// Whether a message of `data_words` that is reported `now` began after the last step.
+    ///
+    /// A wrong "no" costs a subframe. A wrong "yes" would cost a packet, and the bus controller would count it.
+    fn is_fresh(&self, subaddress: Subaddress, now: Duration, data_words: u32) -> bool {
+        self.in_doubt != Some(subaddress)
+            && self.settled_at.is_some_and(|then| now >= then + WORD_TIME * (data_words + FRAMING_WORDS))
     }
 
     pub fn confirmed(&mut self, confirmation: TmRequest) {
@@ -110,11 +131,11 @@ impl Sender {
     }
 
     pub fn polled(&mut self, now: Duration) {
-        if self.is_fresh(now, REQUEST_WORDS) {
+        if self.is_fresh(subaddress::TM_CONTROL, now, REQUEST_WORDS) {
             if let Some(offer) = &mut self.offer {
                 offer.known = true;
             }
-            if self.state == State::Withdrawn {
+            if matches!(self.state, State::Withdrawn(_)) {
                 self.state = State::Free;
             }
         }
@@ -122,15 +143,15 @@ impl Sender {
 
     pub fn first_message_read(&mut self, now: Duration) {
         let streams = self.offer.is_some_and(|offer| offer.mode != Mode::Nominal && offer.known);
-        if streams && self.state == State::Loaded && self.is_fresh(now, MESSAGE_WORDS as u32) {
+        if streams && self.state == State::Loaded && self.is_fresh(subaddress::FIRST_DATA, now, MESSAGE_WORDS as u32) {
             self.state = State::Taken;
         }
     }
 
     pub fn synchronised(&mut self) {
+        self.in_doubt = None;
         // In burst mode only a poll will do: the next packet must not be read under the last one's request.
-        if self.state == State::Withdrawn && self.mode == Mode::Simplified && self.offer.is_none() && self.is_settled()
-        {
+        if self.state == State::Withdrawn(Mode::Simplified) && self.is_settled() {
             self.state = State::Free;
         }
     }
@@ -140,8 +161,9 @@ impl Sender {
             self.retire(buffers)?;
         }
         match (self.state, self.offer) {
-            (State::Withdrawn, None) if self.mode == Mode::Simplified => {}
-            (State::Withdrawn, None) if self.mode == Mode::Burst && !self.queue.is_empty() => self.announce(),
+            // The request that describes the packet has yet to be polled.
+            (State::Withdrawn(Mode::Simplified), _) => {}
+            (State::Withdrawn(_), None) if self.mode == Mode::Burst && !self.queue.is_empty() => self.announce(),
             (State::Free, _) if !self.queue.is_empty() => self.load(buffers)?,
             (_, None) => self.go_idle(),
             _ => {}
@@ -152,13 +174,14 @@ impl Sender {
     fn retire<B: Buffers>(&mut self, buffers: &mut B) -> Result<(), B::Error> {
         self.sent += 1;
         self.sent_octets += self.queue.pop().map_or(0, |packet| packet.octets().len() as u64);
-        if self.offer.take().is_some_and(|offer| offer.mode == Mode::Nominal) {
+        let mode = self.offer.take().map_or(self.mode, |offer| offer.mode);
+        if mode == Mode::Nominal {
             // A bus controller that is reading again sees by the request that the buffers are changing.
             self.state = State::Free;
             self.go_idle();
             self.write_request(buffers)
         } else {
-            (self.state, self.settled_at) = (State::Withdrawn, None);
+            (self.state, self.settled_at) = (State::Withdrawn(mode), None);
             buffers.write(subaddress::FIRST_DATA, &[0; MESSAGE_WORDS])
         }
     }

@@ -7,7 +7,7 @@ use mil1553_ccsds::{Apid, Generator, Packet, PacketError, PacketType, SequenceCo
 
 use super::Traffic;
 use crate::profile::{Load, Pattern, Unit};
-use crate::rt::{Machine, Notice};
+use crate::rt::{Machine, Mode, Notice};
 use crate::wire::{Channel, FRAME_TIME, MAX_TC_OCTETS, MAX_TM_OCTETS};
 
 /// A service type and subtype.
@@ -43,6 +43,8 @@ enum Stream {
     Science,
 }
 
+/// The unit control words that command an instrument into another mode, as a change of profile may call for.
+const MODE_WORDS: [(u16, Mode); 3] = [(0x4D00, Mode::Nominal), (0x4D01, Mode::Burst), (0x4D02, Mode::Simplified)];
 /// The top bit of a packet's time says that the clock has not been set.
 const NOT_SYNCHRONISED: u32 = 1 << 31;
 /// The structure identifier of every packet, and the identifier of every event.
@@ -122,8 +124,15 @@ impl Instrument {
             }
         }
         while let Some(notice) = machine.notice() {
-            if let Notice::LowLevelCommand(words) = notice {
-                machine.set_low_level_status(words);
+            match notice {
+                Notice::LowLevelCommand(words) => machine.set_low_level_status(words),
+                Notice::UnitControl(words) => {
+                    MODE_WORDS
+                        .iter()
+                        .filter(|(word, _)| words == [*word])
+                        .for_each(|(_, mode)| machine.set_mode(*mode));
+                }
+                _ => {}
             }
             observe(Traffic::Notice(notice));
         }

@@ -251,7 +251,12 @@ impl Simulation {
             }
             observe(Delivery::Telemetry(source, packet));
         }
-        std::iter::from_fn(|| controller.notice()).for_each(|notice| observe(Delivery::Controller(notice)));
+        while let Some(notice) = controller.notice() {
+            if matches!(notice, bc::Notice::ProfileSwitched { .. }) {
+                stations.iter_mut().for_each(|station| station.machine.set_mode(station.config.mode));
+            }
+            observe(Delivery::Controller(notice));
+        }
         Ok(())
     }
 
@@ -261,7 +266,9 @@ impl Simulation {
             let mode = rt::Mode::of(profile, unit);
             if let Some(station) = station(&mut self.stations, unit.rt()) {
                 station.config.mode = mode;
-                station.machine.set_mode(mode);
+                // Only a nominal terminal is safe under both handshakes.
+                let same_handshake = profile.handshake() == self.controller.profile().handshake();
+                station.machine.set_mode(if same_handshake { mode } else { rt::Mode::Nominal });
                 station.instrument.follow(unit);
             } else {
                 self.stations.push(Station::new(unit, mode, &self.options));

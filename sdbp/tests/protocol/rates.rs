@@ -100,6 +100,22 @@ fn a_change_of_profile_takes_effect_at_a_frame_boundary_and_loses_nothing() {
 }
 
 #[test]
+fn a_terminal_whose_mode_lags_behind_the_profile_is_slower_but_loses_nothing() {
+    let mut craft = Spacecraft::new("a", &options(0, 0.0, 0));
+    craft.run(seconds(0.5)).controller().switch_profile(profile("c"));
+    craft.run(seconds(2.0)).controller().request(sdbp::bc::Request::unit_control(FIRST, &[0x4D01]).unwrap()).unwrap();
+    craft.run(seconds(1.5));
+    let rates = per_frame(&craft, |message| target(message) == (5, true, 26));
+    assert!((15..=21).contains(&rates[1]) && rates[3] == 40, "{rates:?}");
+    for name in ["handshake = 'simplified'\nunit = [{rt = 5, packets_per_second = 50}]", "c"].repeat(4) {
+        craft.simulation.switch_profile(profile(name)).unwrap();
+        craft.run(seconds(2.31));
+    }
+    let tm = craft.drain().simulation.totals().tm.settled();
+    assert!(tm.is_clean() && tm.delivered > 500, "{tm:?}");
+}
+
+#[test]
 fn the_simplified_handshake_fills_consecutive_subframes_without_confirmations() {
     let units = "unit = [{rt = 5, packets_per_second = 45, load.min_octets = 20}, {rt = 6, packets_per_second = 15}]";
     let mut craft = Spacecraft::new(&format!("handshake = 'simplified'\n{units}"), &options(0, 0.0, 0));
