@@ -17,6 +17,9 @@ const MOST_ACCESSES: u32 = 2_000_000;
 /// Nor to give more events than this while the bus stands still.
 const MOST_EVENTS: usize = 20_000;
 
+/// Seeds that have found a hang.
+const ONCE_FAILED: [u64; 2] = [605, 696];
+
 struct Inner {
     card: MockCard,
     accesses: u32,
@@ -101,10 +104,9 @@ impl Card for Exposed {
 }
 
 /// Takes all events, as a program's loop would, and says whether that ended in an error.
-fn drain<E>(mut poll: impl FnMut() -> Result<Option<E>, lib1553::Error>) -> bool {
-    (0..MOST_EVENTS)
-        .find_map(|_| poll().map_or(Some(true), |event| event.is_none().then_some(false)))
-        .expect("events never end")
+fn drain<E: std::fmt::Debug>(mut poll: impl FnMut() -> Result<Option<E>, lib1553::Error>) -> bool {
+    let ended = (0..MOST_EVENTS).find_map(|_| poll().map_or(Some(true), |event| event.is_none().then_some(false)));
+    ended.unwrap_or_else(|| panic!("events never end: {:?}", [poll(), poll(), poll()]))
 }
 
 fn schedule(period: Duration) -> Schedule {
@@ -159,7 +161,7 @@ fn run(seed: u64) -> [usize; 3] {
 #[test]
 fn random_ram_and_registers_give_errors_but_no_panic_and_no_hang() {
     let run = |seed| std::panic::catch_unwind(|| run(seed)).unwrap_or_else(|_| panic!("seed {seed}"));
-    let errors: Vec<_> = (0..seeds(200)).map(run).collect();
+    let errors: Vec<_> = (0..seeds(200)).chain(ONCE_FAILED).map(run).collect();
     for role in 0..3 {
         assert!(errors.iter().any(|errors| errors[role] > 0), "role {role} never noticed");
     }

@@ -224,6 +224,8 @@ fn receive_under_stalls(mode: Buffering, stalls: Stalls, seed: u64) {
         (0..MESSAGES).map(|_| (rng.u8(1..3), if rng.bool() { rng.usize(1..4) } else { rng.usize(1..=32) })).collect();
     let command = |(subaddress, words): (u8, usize)| 0x2800 | u16::from(subaddress) << 5 | (words % 32) as u16;
     let _sender = sender(&bus, sent.iter().zip(0..).map(|(&message, n)| (command(message), vec![n; message.1])), false);
+    let noisy = seed % 4 == 3;
+    bus.set_word_error_rate(if noisy { 0.01 } else { 0.0 }, seed);
     switch.set(true);
     let mut found = Vec::new();
     let end = bus.now() + us(700) * MESSAGES.into();
@@ -244,7 +246,7 @@ fn receive_under_stalls(mode: Buffering, stalls: Stalls, seed: u64) {
         assert_eq!(disorder, None, "{case}");
         let lost = Event::Lost(Target::Subaddress(Direction::Receive, sa(subaddress)));
         let is_ring = matches!(mode, Buffering::Circular1 | Buffering::Circular2);
-        let told = found.contains(&lost) || (!is_ring && found.contains(&Event::LogOverrun));
+        let told = noisy || found.contains(&lost) || (!is_ring && found.contains(&Event::LogOverrun));
         assert!(told || got.len() == sent.iter().filter(|(to, _)| *to == subaddress).count(), "{case}: a silent loss");
     }
 }

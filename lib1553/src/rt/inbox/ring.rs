@@ -75,14 +75,17 @@ impl Ring {
     #[inline]
     fn take_next(&mut self, owner: Owner, stored: &mut Stored, device: &mut Device) -> Result<Found, Error> {
         let (old_guard, mut found, mut intact) = (self.guard, Found::Nothing, self.guarded);
-        if intact && self.current(owner, device)? != self.next {
-            let words = owner.copy(self.next, self.next + HEADER_WORDS, stored, device)?;
+        let current = self.current(owner, device)?;
+        if intact && current != self.next {
+            let end = self.next + HEADER_WORDS + owner.copy(self.next, self.next + HEADER_WORDS, stored, device)?;
             device.write(self.next, &GUARD)?;
             // A message that starts right on the guard spares it until its end, and can reach past a short one.
             let within_reach = (old_guard..old_guard + HEADER_WORDS + owner.capacity()).contains(&self.next);
             intact = !within_reach || self.current(owner, device)? != old_guard;
+            // The chip never stands inside a message. If it seems to, the header was none.
+            intact &= !(self.next..end).contains(&current);
             self.guard = self.next;
-            self.next = Some(self.next + HEADER_WORDS + words).filter(|&next| next < self.bottom).unwrap_or(self.top);
+            self.next = if end < self.bottom { end } else { self.top };
             found = Found::Message;
         }
         if intact && device.read_words(old_guard)? == GUARD {
