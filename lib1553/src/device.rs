@@ -163,6 +163,11 @@ impl Device {
         Ok(overrun)
     }
 
+    /// Whether a faulty message may have ended since the log's `mark`.
+    pub(crate) fn faulty_since(&mut self, mark: u64) -> Result<bool, Error> {
+        self.log.faulty_since(mark, &mut *self.card)
+    }
+
     fn check_pending(&mut self) -> Result<(), Error> {
         let pending = Interrupts::from_bits_retain(self.register(registers::PENDING)?);
         if pending.intersects(Interrupts::HARDWARE) { self.report(pending) } else { Ok(()) }

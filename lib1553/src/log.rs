@@ -25,6 +25,12 @@ pub(crate) struct Log {
     fetched: [u16; WORDS as usize],
     taken: usize,
     len: usize,
+    /// How many fetches may have told of a faulty message.
+    faults: u64,
+}
+
+fn tells_of_fault(entries: &[u16]) -> bool {
+    entries.iter().step_by(ENTRY_WORDS.into()).any(|events| events & Interrupts::MESSAGE_ERROR.bits() != 0)
 }
 
 impl Log {
@@ -67,9 +73,7 @@ impl Log {
             self.read_entries(card, self.next, (end + WORDS - self.next) % WORDS)?;
             card.write_ram(self.guard_before(end), &[GUARD])?;
         }
-        let mut guard = [0];
-        card.read_ram(self.guard_before(self.next), &mut guard)?;
-        let overrun = guard != [GUARD];
+        let overrun = self.has_come_round(card)?;
         if overrun {
             let (newest, marked) = (self.len.checked_sub(1).map(|last| self.fetched[2 * last]), end);
             end = self.read_pointer(card)?;
@@ -83,7 +87,29 @@ impl Log {
             debug_assert_eq!(self.len, ENTRIES);
         }
         self.next = end;
+        self.faults += u64::from(overrun || tells_of_fault(&self.fetched[..self.len * usize::from(ENTRY_WORDS)]));
         Ok(overrun)
+    }
+
+    /// A moment, not later than now, to ask [`faulty_since`](Self::faulty_since) about.
+    pub(crate) fn mark(&self) -> u64 {
+        self.faults
+    }
+
+    /// Whether a faulty message may have ended since `mark`. It fetches nothing.
+    pub(crate) fn faulty_since(&self, mark: u64, card: &mut dyn Card) -> Result<bool, Error> {
+        if self.faults != mark {
+            return Ok(true);
+        }
+        let (mut ahead, end) = (Self { base: self.base, ..Self::default() }, self.read_pointer(card)?);
+        ahead.read_entries(card, self.next, (end + WORDS - self.next) % WORDS)?;
+        Ok(tells_of_fault(&ahead.fetched) || self.has_come_round(card)?)
+    }
+
+    fn has_come_round(&self, card: &mut dyn Card) -> Result<bool, Error> {
+        let mut guard = [0];
+        card.read_ram(self.guard_before(self.next), &mut guard)?;
+        Ok(guard != [GUARD])
     }
 
     /// The oldest fetched entry that has not been taken.

@@ -119,6 +119,8 @@ pub(in crate::rt) struct SplitRing {
     next: u16,
     /// Where the next message's data is, unless the host has lost track.
     next_data: Option<u16>,
+    /// The log's mark from when nothing was unread.
+    caught_up: u64,
 }
 
 impl SplitRing {
@@ -130,7 +132,7 @@ impl SplitRing {
         let headers = ram.take_aligned(size.into(), BUFFERS)?;
         device.fill(headers, size.into(), |_| READ)?;
         let data = ram.take((messages * capacity).into(), BUFFERS)?;
-        Ok(Self { headers, data, size, next: 0, next_data: Some(data) })
+        Ok(Self { headers, data, size, next: 0, next_data: Some(data), caught_up: device.log.mark() })
     }
 
     /// The chip's place in the headers, as an offset, and in the data.
@@ -172,15 +174,19 @@ impl SplitRing {
     }
 
     /// Long messages of the next lap can reach a message's data before they reach its header.
-    fn has_reached(&self, header: u16, data: u16, owner: Owner, device: &mut Device) -> Result<bool, Error> {
+    fn has_reached(&mut self, header: u16, data: u16, owner: Owner, device: &mut Device) -> Result<bool, Error> {
         let place @ (chip, chip_data) = self.current(owner, device)?;
+        let since = self.caught_up;
+        if chip == (header + HEADER_WORDS) % self.size {
+            self.caught_up = device.log.mark();
+        }
         if chip > header || chip_data.saturating_add(owner.capacity()) <= data {
             return Ok(false);
         }
         // Beyond its pointer the chip has written only for a message under way, or for a faulty one.
         Ok(chip_data > data
             || owner.is_receiving(device)?
-            || device.read_words(self.headers + chip)? != [READ]
+            || device.faulty_since(since)?
             || self.current(owner, device)? != place)
     }
 

@@ -18,13 +18,25 @@ pub(in crate::rt) struct Rows {
     next: u16,
     /// The other row's spare, and whether a message was under way when the chip left it.
     spare: Option<(Cell, bool)>,
+    /// The log's mark from before this row's first message.
+    begun: u64,
+    /// A message may have gone to this row's start before the index was set, and not moved the pointer.
+    stray: bool,
 }
 
 impl Rows {
     pub fn new(ram: &mut Region, depth: u16, capacity: u16, device: &mut Device) -> Result<Self, Error> {
         let words = usize::from(depth + 1) * usize::from(HEADER_WORDS + capacity);
         let (start, other) = (ram.take(words, BUFFERS)?, ram.take(words, BUFFERS)?);
-        let rows = Self { start, other, length: depth * (HEADER_WORDS + capacity), next: start, spare: None };
+        let rows = Self {
+            start,
+            other,
+            length: depth * (HEADER_WORDS + capacity),
+            next: start,
+            spare: None,
+            begun: device.log.mark(),
+            stray: false,
+        };
         rows.wipe(device)?;
         Ok(rows)
     }
@@ -70,11 +82,15 @@ impl Rows {
             found = Found::Message;
         }
         if used_up && self.next == pointer {
+            let near_stray = self.stray && pointer < self.start + HEADER_WORDS + owner.capacity();
             (self.start, self.other, self.next) = (self.other, self.start, self.other);
             self.wipe(device)?;
             device.write(owner.address + descriptor::POINTER_A, &[self.start])?;
             device.write(owner.address, &[owner.control])?;
-            self.spare = Some((Cell::at(pointer), owner.is_receiving(device)?));
+            // The data of a faulty or stray message can lie where the spare's header is, and look like one.
+            let (awaited, begun) = (owner.is_receiving(device)?, std::mem::replace(&mut self.begun, device.log.mark()));
+            self.spare = (!near_stray && !device.faulty_since(begun)?).then_some((Cell::at(pointer), awaited));
+            self.stray = awaited || Cell::at(self.start).peek(device)?.is_some();
         }
         Ok(found)
     }
