@@ -75,15 +75,20 @@ impl Log {
         }
         let overrun = self.has_come_round(card)?;
         if overrun {
-            let (newest, marked) = (self.len.checked_sub(1).map(|last| self.fetched[2 * last]), end);
+            let first = (end, self.len.checked_sub(1).map_or(0, |last| self.fetched[2 * last]));
+            // The guard goes in before the entries are read, or a whole lap could pass unnoticed between.
             end = self.read_pointer(card)?;
-            self.read_entries(card, end, WORDS)?;
-            // Undo the guard that was just written over an entry.
-            let word = &mut self.fetched[usize::from((marked + 2 * WORDS - ENTRY_WORDS - end) % WORDS)];
-            if *word == GUARD {
-                *word = newest.unwrap_or(0);
-            }
+            let mut newest = [0];
+            card.read_ram(self.guard_before(end), &mut newest)?;
             card.write_ram(self.guard_before(end), &[GUARD])?;
+            self.read_entries(card, end, WORDS)?;
+            // Undo the guards that were just written over entries.
+            for (marked, events) in [(end, newest[0]), first] {
+                let word = &mut self.fetched[usize::from((marked + 2 * WORDS - ENTRY_WORDS - end) % WORDS)];
+                if *word == GUARD {
+                    *word = events;
+                }
+            }
             debug_assert_eq!(self.len, ENTRIES);
         }
         self.next = end;
