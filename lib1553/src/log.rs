@@ -9,6 +9,8 @@ use crate::summit::tables::log::{ENTRIES, ENTRY_WORDS, WORDS};
 /// Put into the last entry read. The chip has no overflow flag, but it has to overwrite this
 /// before it can overwrite an unread entry. No information word has every bit set.
 const GUARD: u16 = 0xFFFF;
+/// How often the log is read in vain, because the chip has filled it again meanwhile.
+const TRIES: usize = 64;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Entry {
@@ -65,35 +67,50 @@ impl Log {
     }
 
     /// Fetches the new entries in place of any not yet taken. True if the log had filled up;
-    /// the entries are then the newest 16.
+    /// the entries are then the newest, up to 16. No entry is fetched twice.
     pub(crate) fn fetch(&mut self, card: &mut dyn Card) -> Result<bool, Error> {
         (self.taken, self.len) = (0, 0);
-        let mut end = self.read_pointer(card)?;
+        let end = self.read_pointer(card)?;
         if end != self.next {
             self.read_entries(card, self.next, (end + WORDS - self.next) % WORDS)?;
             card.write_ram(self.guard_before(end), &[GUARD])?;
         }
         let overrun = self.has_come_round(card)?;
         if overrun {
-            let first = (end, self.len.checked_sub(1).map_or(0, |last| self.fetched[2 * last]));
+            self.fetch_newest(end, card)?;
+        } else {
+            self.next = end;
+        }
+        self.faults += u64::from(overrun || tells_of_fault(&self.fetched[..self.len * usize::from(ENTRY_WORDS)]));
+        Ok(overrun)
+    }
+
+    /// Fetches the whole ring. The last entry fetched lay before `guarded`, and has a guard in it now.
+    #[cold]
+    fn fetch_newest(&mut self, guarded: u16, card: &mut dyn Card) -> Result<(), Error> {
+        let earlier = (guarded, self.len.checked_sub(1).map_or(0, |last| self.fetched[2 * last]));
+        for _ in 0..TRIES {
             // The guard goes in before the entries are read, or a whole lap could pass unnoticed between.
-            end = self.read_pointer(card)?;
+            self.next = self.read_pointer(card)?;
             let mut newest = [0];
-            card.read_ram(self.guard_before(end), &mut newest)?;
-            card.write_ram(self.guard_before(end), &[GUARD])?;
-            self.read_entries(card, end, WORDS)?;
-            // Undo the guards that were just written over entries.
-            for (marked, events) in [(end, newest[0]), first] {
-                let word = &mut self.fetched[usize::from((marked + 2 * WORDS - ENTRY_WORDS - end) % WORDS)];
+            card.read_ram(self.guard_before(self.next), &mut newest)?;
+            card.write_ram(self.guard_before(self.next), &[GUARD])?;
+            self.read_entries(card, self.next, WORDS)?;
+            for (marked, events) in [(self.next, newest[0]), earlier] {
+                let word = &mut self.fetched[usize::from((marked + 2 * WORDS - ENTRY_WORDS - self.next) % WORDS)];
                 if *word == GUARD {
                     *word = events;
                 }
             }
-            debug_assert_eq!(self.len, ENTRIES);
+            // What the chip has written meanwhile belongs to the next fetch.
+            self.taken = usize::from((self.read_pointer(card)? + WORDS - self.next) % WORDS / ENTRY_WORDS);
+            if !self.has_come_round(card)? {
+                return Ok(());
+            }
         }
-        self.next = end;
-        self.faults += u64::from(overrun || tells_of_fault(&self.fetched[..self.len * usize::from(ENTRY_WORDS)]));
-        Ok(overrun)
+        // The log fills faster than this host can read it, so only the overrun is reported.
+        self.taken = ENTRIES;
+        Ok(())
     }
 
     /// A moment, not later than now, to ask [`faulty_since`](Self::faulty_since) about.

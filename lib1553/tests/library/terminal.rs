@@ -4,7 +4,7 @@ use lib1553::mock::VirtualBus;
 use lib1553::rt::{Buffering, Config, Event, Received, RemoteTerminal, Target};
 use lib1553::{Bus, Direction, Error, ModeCode, StatusFlags};
 
-use crate::preempted::{Preempted, Stalls, cases};
+use crate::preempted::{Preempted, STALLS, Stalls, cases};
 use crate::support::{NOTHING, Tester, is_never_stale, ms, rt, sa, sender, us};
 
 const MODES: [Buffering; 5] =
@@ -251,9 +251,12 @@ fn receive_under_stalls(mode: Buffering, stalls: Stalls, seed: u64) {
     }
 }
 
+/// Cases in which a faulty or stray message's data lay beyond the chip's pointer.
+const ONCE_TORN: [(Stalls, u64); 2] = [(STALLS[2], 31), (STALLS[0], 56)];
+
 macro_rules! under_stalls {
     ($($name:ident: $mode:ident;)*) => {
-        $(#[test] fn $name() { cases(8).for_each(|(stalls, seed)| receive_under_stalls(Buffering::$mode, stalls, seed)); })*
+        $(#[test] fn $name() { cases(8).chain(ONCE_TORN).for_each(|(stalls, seed)| receive_under_stalls(Buffering::$mode, stalls, seed)); })*
     };
 }
 

@@ -6,7 +6,7 @@ use lib1553::Message;
 use lib1553::bc::{BusController, Event, Frame, Schedule, Slot, TransferError};
 
 use super::Bench;
-use crate::preempted::{Preempted, Stalls, cases};
+use crate::preempted::{Preempted, STALLS, Stalls, cases};
 use crate::support::{is_never_stale, ms, transfer, us};
 
 /// Each frame opens with this broadcast, whose data word is 0 unless the host queued the frame.
@@ -140,7 +140,8 @@ fn update_and_change(stalls: Stalls, seed: u64) {
 
 #[test]
 fn data_is_never_torn_and_schedules_change_without_a_gap() {
-    cases(6).for_each(|(stalls, seed)| update_and_change(stalls, seed));
+    // Seed 80 has the host held up while it rereads a log that had filled up.
+    cases(6).chain([(STALLS[4], 80)]).for_each(|(stalls, seed)| update_and_change(stalls, seed));
 }
 
 #[test]
