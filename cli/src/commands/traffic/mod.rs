@@ -2,6 +2,7 @@
 
 mod bc;
 mod health;
+mod lasting;
 mod message;
 mod orders;
 mod outcome;

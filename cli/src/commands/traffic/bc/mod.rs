@@ -3,10 +3,9 @@
 mod file;
 mod report;
 
-use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, anyhow, ensure};
 use lib1553::bc::{BusController, Event, RetryBus, Runner};
@@ -14,11 +13,12 @@ use lib1553::{Error, Waker};
 
 use self::file::{Names, Plan};
 use self::report::Report;
+use super::lasting::Lasting;
 use super::message::{Attempts, Message, Spelling};
 use super::orders::{self, Place};
 use crate::support::device::OptionalDeviceArgs;
 use crate::support::exit::usage;
-use crate::support::{files, output, parse, progress, stop};
+use crate::support::{files, output, parse, stop};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -53,18 +53,8 @@ pub struct Args {
     /// Stop after this many times the schedule's frames
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
-    /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
-    timeout: Option<Duration>,
-    /// Take commands from this file or pipe while running; - is standard input
-    #[arg(long, value_name = "FILE")]
-    commands: Option<PathBuf>,
-    /// Print only the messages that fail
-    #[arg(short, long)]
-    quiet: bool,
-    /// Print JSON Lines
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    lasting: Lasting,
     #[command(flatten)]
     device: OptionalDeviceArgs,
 }
@@ -117,8 +107,12 @@ impl Args {
         let runner = bc.run(&plan.schedule).with_context(|| files::input_name(&self.schedule))?;
         output::note(format_args!("ready: {} on {}", describe(&plan), device.name()));
 
-        let mut session =
-            Session { runner, names, retry_bus: plan.retry_bus, report: Report::new(self.json, self.quiet) };
+        let mut session = Session {
+            runner,
+            names,
+            retry_bus: plan.retry_bus,
+            report: Report::new(self.lasting.json, self.lasting.quiet),
+        };
         let wanted = self.count.map(|count| count.saturating_mul(plan.frames as u64));
         let ran = self.drive(&mut session, wanted, &orders);
         let Session { runner, mut report, .. } = session;
@@ -134,7 +128,7 @@ impl Args {
     }
 
     fn print_fit(&self, plan: &Plan) -> std::io::Result<()> {
-        if self.json {
+        if self.lasting.json {
             let period_us = plan.period.as_micros() as u64;
             output::json(
                 &serde_json::json!({ "frames": plan.frames, "messages": plan.messages, "period_us": period_us }),
@@ -146,7 +140,7 @@ impl Args {
 
     fn orders(&self, waker: Waker) -> anyhow::Result<Receiver<(Place, Order)>> {
         let (sender, receiver) = mpsc::sync_channel(1);
-        if let Some(path) = &self.commands {
+        if let Some(path) = &self.lasting.commands {
             orders::follow(path, move |place, order| sender.send((place, order)).map(|()| waker.wake()).is_ok())?;
         }
         Ok(receiver)
@@ -160,11 +154,10 @@ impl Args {
         orders: &Receiver<(Place, Order)>,
     ) -> anyhow::Result<bool> {
         let started = Instant::now();
-        // Lines on the terminal show progress by themselves.
-        let bar = (self.quiet || !std::io::stdout().is_terminal()).then(|| progress::bar(wanted, "frames"));
+        let bar = self.lasting.bar(wanted, "frames");
         let mut waiting = None;
         while wanted.is_none_or(|wanted| session.report.frames < wanted) && !stop::requested() {
-            let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(started.elapsed()));
+            let left = self.lasting.left(started);
             if left.is_zero() {
                 return Ok(true);
             }

@@ -4,10 +4,10 @@ mod file;
 mod report;
 mod worker;
 
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::ensure;
 use lib1553::rt::{Buffering, Config, Event};
@@ -16,11 +16,12 @@ use lib1553::{RtAddress, StatusFlags, Subaddress};
 use self::file::Terminal;
 use self::report::Line;
 use self::worker::{News, Order, Worker};
+use super::lasting::Lasting;
 use super::values::{Keyword, Words};
 use super::{health, orders};
 use crate::support::device::DeviceArgs;
 use crate::support::exit::usage;
-use crate::support::{files, output, parse, progress, stop};
+use crate::support::{files, output, stop};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -69,18 +70,8 @@ pub struct Args {
     /// Stop after printing this many messages
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
-    /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
-    timeout: Option<Duration>,
-    /// Take commands from this file or pipe while running; - is standard input
-    #[arg(long, value_name = "FILE")]
-    commands: Option<PathBuf>,
-    /// Print no messages, only losses
-    #[arg(short, long)]
-    quiet: bool,
-    /// Print JSON Lines
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    lasting: Lasting,
     #[command(flatten)]
     device: DeviceArgs,
 }
@@ -135,7 +126,7 @@ impl Args {
     }
 
     fn follow_orders(&self, workers: &[Worker]) -> anyhow::Result<()> {
-        let Some(path) = &self.commands else { return Ok(()) };
+        let Some(path) = &self.lasting.commands else { return Ok(()) };
         let handles: Vec<_> = workers.iter().map(|worker| worker.handle.clone()).collect();
         orders::follow(path, move |place, order: Order| {
             let Some(handle) = handles.iter().find(|handle| handle.address == order.rt()) else {
@@ -149,11 +140,10 @@ impl Args {
     /// Prints events until every worker has ended, and tells them when to.
     fn print(&self, news: Receiver<News>, workers: &[Worker]) -> anyhow::Result<()> {
         let mut out = BufWriter::new(io::stdout().lock());
-        // Lines on the terminal show progress by themselves.
-        let bar = (self.quiet || !io::stdout().is_terminal()).then(|| progress::bar(self.count, "messages"));
+        let bar = self.lasting.bar(self.count, "messages");
         let (started, mut messages, mut ending, mut timed_out) = (Instant::now(), 0, false, false);
         loop {
-            let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(started.elapsed()));
+            let left = self.lasting.left(started);
             let wanted = self.count.is_none_or(|count| messages < count);
             timed_out |= left.is_zero() && !ending;
             ending |= timed_out || !wanted || stop::requested();
@@ -186,8 +176,8 @@ impl Args {
         let loss = matches!(event, Event::Lost(_) | Event::LogOverrun);
         let counts =
             !loss && (self.all || matches!(event, Event::Received(_) | Event::Mode(_) | Event::VectorTransmitted));
-        if let Some(line) = Line::of(rt, event).filter(|_| loss || (counts && !self.quiet)) {
-            if self.json { line.write_json(out) } else { line.write_text(out) }?;
+        if let Some(line) = Line::of(rt, event).filter(|_| loss || (counts && !self.lasting.quiet)) {
+            if self.lasting.json { line.write_json(out) } else { line.write_text(out) }?;
         }
         Ok(counts)
     }
