@@ -16,6 +16,7 @@ fn a_bus_starts_when_it_is_named_and_ends_after_its_last_user() {
     let lab = Lab::new();
     let (first, second) = (terminal(&lab, "--rt 5"), terminal(&lab, "--rt 6"));
     assert_eq!(bus_status(&lab)["transient"], true);
+    assert!(lab.ok("list").contains("mock:lab"));
     // This also waits for the pipes to close, which the bus must not have inherited.
     first.interrupt().success();
     lab.ok("send -d mock:lab --rt 6 --sa 1 1");
