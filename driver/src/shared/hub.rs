@@ -1,21 +1,18 @@
-//! A server's sockets and timer, and the one place where it sleeps.
+//! A server's sockets, and the one place where it sleeps.
 
 use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::sync::Arc;
-use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::poll::PollTimeout;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use nix::sys::eventfd::EventFd;
 use nix::sys::socket::{self, MsgFlags, SockFlag, SockType};
-use nix::sys::time::TimeSpec;
-use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 
 use super::folder::Claim;
-use super::{Endpoint, Port, ivshmem, port};
+use super::{Alarms, Endpoint, Port, ivshmem, port};
 use crate::{Error, Waker};
 
 const MAX_QUESTION_BYTES: usize = 1 << 10;
@@ -29,7 +26,7 @@ mod token {
     pub const CARD_LISTENER: u64 = 1 << 32;
     pub const CONTROL_LISTENER: u64 = CARD_LISTENER + 1;
     pub const CALLER: u64 = CARD_LISTENER + 2;
-    /// A doorbell, the timer or a waker: nothing to do but wake up.
+    /// A doorbell, a timer or a waker: nothing to do but wake up.
     pub const WAKE: u64 = CARD_LISTENER + 3;
 }
 
@@ -69,7 +66,7 @@ pub struct Hub {
     epoll: Epoll,
     card_listener: OwnedFd,
     control_listener: OwnedFd,
-    timer: TimerFd,
+    alarms: Alarms,
     waker: Arc<EventFd>,
     callers: VecDeque<OwnedFd>,
     last_card: u32,
@@ -93,7 +90,7 @@ impl Hub {
                 epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?,
                 control_listener: claim.listen(&endpoint.control_socket(), SockType::SeqPacket)?,
                 card_listener: claim.listen(&endpoint.socket(), SockType::Stream)?,
-                timer: TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_CLOEXEC | TimerFlags::TFD_NONBLOCK)?,
+                alarms: Alarms::new()?,
                 waker: Arc::new(port::eventfd()?),
                 callers: VecDeque::new(),
                 last_card: 0,
@@ -102,7 +99,7 @@ impl Hub {
             };
             watch(&hub.epoll, &hub.card_listener, token::CARD_LISTENER)?;
             watch(&hub.epoll, &hub.control_listener, token::CONTROL_LISTENER)?;
-            watch(&hub.epoll, &hub.timer, token::WAKE)?;
+            hub.alarms.timers().try_for_each(|timer| watch(&hub.epoll, timer, token::WAKE))?;
             watch(&hub.epoll, &*hub.waker, token::WAKE)?;
             Ok(Some(hub))
         };
@@ -117,14 +114,12 @@ impl Hub {
         Waker::new(move || _ = waker.write(1))
     }
 
-    /// Makes a wait end `delay` from now, in place of any earlier alarm.
-    pub fn set_alarm(&mut self, delay: Duration) -> Result<(), Error> {
-        // A delay of zero would disarm the timer.
-        let expiration = Expiration::OneShot(TimeSpec::from_duration(delay.max(Duration::from_nanos(1))));
-        self.timer.set(expiration, TimerSetTimeFlags::empty()).map_err(Error::io("cannot set the bus's timer"))
+    /// The timers that end a wait.
+    pub fn alarms(&mut self) -> &mut Alarms {
+        &mut self.alarms
     }
 
-    /// Sleeps until a doorbell, the alarm, a waker or an event, and appends the events.
+    /// Sleeps until a doorbell, an alarm, a waker or an event, and appends the events.
     pub fn wait(&mut self, events: &mut Vec<Event>) -> Result<(), Error> {
         let mut ready = [EpollEvent::empty(); EVENTS_AT_ONCE];
         let count = match self.epoll.wait(&mut ready, PollTimeout::NONE) {

@@ -8,6 +8,7 @@
 
 #![doc(hidden)]
 
+mod alarms;
 mod client;
 mod folder;
 mod hub;
@@ -19,6 +20,7 @@ mod socket;
 #[cfg(test)]
 mod tests;
 
+pub use alarms::Alarms;
 pub(crate) use client::{Client, Link};
 pub use folder::{Endpoint, FOLDER_VARIABLE};
 pub use hub::{Event, Hub, Question};

@@ -12,13 +12,14 @@ use super::seat::{Seat, Times};
 use super::{BusStatus, Config, Pace, commands, refused};
 use crate::Error;
 use crate::mock::VirtualBus;
+use crate::summit::nanos;
 
 /// A virtual bus has 64 places. The rest are kept for faults that add a terminal.
 const MAX_CARDS: usize = 60;
 /// The longest sleep, and so the longest that a stop takes.
 const TICK: Duration = Duration::from_millis(100);
-/// Words follow each other faster than waking up for each is worth.
-const SHORTEST_SLEEP: Duration = Duration::from_micros(200);
+/// Words follow each other faster than waking up for each is worth, so traffic runs in steps.
+const STEP: Duration = Duration::from_micros(200);
 /// The most traffic simulated between two looks at the clients.
 const LONGEST_RUN: Duration = Duration::from_millis(20);
 /// Lockstep makes up for this much waiting. Any more is lost, so that no long burst follows.
@@ -48,8 +49,6 @@ pub struct Server {
     slip: Duration,
     /// Whether the last round ended with the bus waiting for a host.
     held: bool,
-    /// The wall time for which the hub's alarm is set.
-    alarm: Duration,
     has_had_cards: bool,
 }
 
@@ -76,7 +75,6 @@ impl Server {
             started: Instant::now(),
             slip: Duration::ZERO,
             held: false,
-            alarm: Duration::ZERO,
             has_had_cards: false,
         }))
     }
@@ -137,7 +135,7 @@ impl Server {
         let now = self.bus.now();
         self.seats.iter_mut().for_each(|seat| seat.publish(now));
         self.seats.iter_mut().for_each(|seat| seat.port.signal());
-        self.set_alarm(wall, hold.or_else(|| self.next_due(wall)))
+        self.set_alarms(wall, hold)
     }
 
     fn handle(&mut self, event: Event) {
@@ -213,23 +211,18 @@ impl Server {
         }
     }
 
-    /// The wall time at which a bus that waits for nobody next has work.
-    fn next_due(&self, wall: Duration) -> Option<Duration> {
-        let event = self.bus.next_event().map(|event| match event + self.slip {
-            overdue if overdue <= wall => overdue,
-            due => due.max(wall + SHORTEST_SLEEP),
-        });
-        event.into_iter().chain(self.next_alarm().map(|alarm| alarm.saturating_add(self.slip))).min()
-    }
-
-    fn set_alarm(&mut self, wall: Duration, due: Option<Duration>) -> Result<(), Error> {
-        let due = due.unwrap_or(Duration::MAX).min(wall + TICK);
-        // An earlier alarm that has yet to ring costs less than setting the timer in every round.
-        if self.alarm <= wall || due < self.alarm {
-            self.hub.set_alarm(due.saturating_sub(self.started.elapsed()))?;
-            self.alarm = due;
-        }
-        Ok(())
+    fn set_alarms(&mut self, wall: Duration, hold: Option<Duration>) -> Result<(), Error> {
+        let step = self
+            .bus
+            .next_event()
+            .filter(|_| hold.is_none())
+            .map(|event| Duration::from_nanos(nanos(event + self.slip).next_multiple_of(nanos(STEP))));
+        let host = hold.or_else(|| self.next_alarm().map(|alarm| alarm.saturating_add(self.slip)));
+        let first = step.into_iter().chain(host).fold(wall + TICK, Duration::min);
+        // Where there is traffic in this step, there usually is in the next.
+        let second = step.filter(|&step| step <= wall + STEP).map(|step| step + STEP);
+        let instant = |time| self.started + time;
+        Ok(self.hub.alarms().set(instant(wall), instant(first), second.map(instant))?)
     }
 }
 
