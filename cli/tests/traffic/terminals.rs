@@ -113,6 +113,17 @@ fn commands_change_a_running_terminal_and_bad_ones_are_passed_over() {
 }
 
 #[test]
+fn a_named_pipe_takes_commands_from_one_writer_after_another() {
+    let lab = Lab::new();
+    nix::unistd::mkfifo(&lab.path("orders"), nix::sys::stat::Mode::S_IRWXU).unwrap();
+    let _terminal = terminal(&lab, "--rt 5 --commands orders");
+    for word in ["1111\n", "2222\n"] {
+        lab.write("orders", format!("data 5 1 {word}"));
+        eventually("the data is new", || lab.ok("receive -d mock:lab --rt 5 --sa 1 --words 1") == word);
+    }
+}
+
+#[test]
 fn a_bad_file_is_refused_with_place_and_cause() {
     let lab = Lab::new();
     for (text, cause) in [

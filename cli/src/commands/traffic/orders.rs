@@ -1,9 +1,12 @@
 //! Lines that change a running command: `--commands`.
 
+use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 use std::thread;
 
+use anyhow::Context;
 use mil1553_text::Utf8Reader;
 
 use crate::support::{files, output};
@@ -36,8 +39,21 @@ fn parse<T: clap::Subcommand>(line: &str) -> Result<T, String> {
     })
 }
 
-fn read_lines<T: clap::Subcommand>(path: &Path, mut deliver: impl FnMut(Place, T) -> bool) -> anyhow::Result<()> {
-    let mut reader = BufReader::new(Utf8Reader::new(files::open(path)?));
+fn open(path: &Path) -> anyhow::Result<Box<dyn Read + Send>> {
+    if files::is_standard(path) || !path.metadata().is_ok_and(|found| found.file_type().is_fifo()) {
+        return files::open(path);
+    }
+    // Opened for writing too, a named pipe neither waits for a writer nor ends with the first.
+    let pipe = File::options().read(true).write(true).open(path);
+    Ok(Box::new(pipe.with_context(|| format!("cannot open {}", path.display()))?))
+}
+
+fn read_lines<T: clap::Subcommand>(
+    source: impl Read,
+    path: &Path,
+    mut deliver: impl FnMut(Place, T) -> bool,
+) -> anyhow::Result<()> {
+    let mut reader = BufReader::new(Utf8Reader::new(source));
     let mut bytes = Vec::new();
     for number in 1.. {
         bytes.clear();
@@ -72,13 +88,9 @@ pub fn follow<T: clap::Subcommand>(
     path: &Path,
     deliver: impl FnMut(Place, T) -> bool + Send + 'static,
 ) -> anyhow::Result<()> {
-    // Opening a named pipe waits for its writer, so only the thread does that.
-    if !files::is_standard(path) && !path.exists() {
-        files::open(path)?;
-    }
-    let path = path.to_owned();
+    let (source, path) = (open(path)?, path.to_owned());
     thread::Builder::new().name("commands".into()).spawn(move || {
-        if let Err(error) = read_lines(&path, deliver) {
+        if let Err(error) = read_lines(source, &path, deliver) {
             output::warn(format_args!("no more commands from {}: {error:#}", files::input_name(&path)));
         }
     })?;
