@@ -1,7 +1,11 @@
+use std::fs::File;
+use std::io::Write;
+use std::process::Stdio;
+
 use serde_json::Value;
 
 use crate::address;
-use crate::common::{Lab, eventually, json_lines, sample};
+use crate::common::{Lab, Running, eventually, json_lines, sample};
 
 fn summary(text: &str) -> Value {
     json_lines(text).remove(0)
@@ -111,4 +115,37 @@ fn each_end_stops_on_its_own() {
     assert_eq!(lab.read("tm.out"), lab.read("tm.bin"));
     let alone = lab.run("ctdb bc -d mock:lab --count 1 --timeout 0.1");
     assert!(alone.code == Some(1) && alone.stderr.contains("does not answer"), "{alone:?}");
+}
+
+#[test]
+fn a_refused_run_empties_no_file() {
+    let lab = Lab::new();
+    let kept = packets(1, &[20]);
+    lab.write("kept.bin", &kept);
+    lab.write("old.c10", "x");
+    for protocol in ["ctdb", "sdbp"] {
+        for (cause, code) in [("--record old.c10", 1), ("--record new.txt", 2), ("--tm .", 1)] {
+            lab.fails(&format!("{protocol} run --tm-out kept.bin {cause}"), code);
+        }
+        let mut redirected = lab.command(&format!("{protocol} run --tm - --tm-out kept.bin"));
+        redirected.stdin(File::open(lab.path("kept.bin")).unwrap());
+        assert_eq!(Running::spawn(&mut redirected).finish().code, Some(2));
+        assert_eq!(lab.read("kept.bin"), kept);
+    }
+    lab.write("own.toml", "rt = 5");
+    lab.fails("ctdb run --schedule own.toml --tm-out own.toml", 2);
+    assert_eq!(lab.read("own.toml"), b"rt = 5");
+}
+
+#[test]
+fn ctrl_c_ends_a_run_whose_input_is_silent() {
+    let lab = Lab::new();
+    for protocol in ["ctdb", "sdbp"] {
+        let mut run = Running::spawn(lab.command(&format!("{protocol} run --tm -")).stdin(Stdio::piped()));
+        let mut input = run.stdin();
+        // More padding than a pipe holds, so that the command has begun to read. Then half a packet.
+        input.write_all(&[&[0; 1 << 20], &packets(1, &[20])[..10]].concat()).unwrap();
+        let stopped = run.interrupt();
+        assert!(stopped.code == Some(0) && stopped.stderr.contains("before the files had arrived"), "{stopped:?}");
+    }
 }

@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::{ScheduleArgs, Warnings};
 use crate::support::links::Oversize;
 use crate::support::links::run::{RunFiles, RunOptions, Summary, row};
-use crate::support::messages::{RecordArgs, Recorder};
+use crate::support::messages::Recorder;
 use crate::support::{output, progress, stop};
 
 /// Bus time without an arrival, beyond the stalls, after which the rest of the files is given up.
@@ -53,10 +53,10 @@ enum End {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        stop::requested();
         let (options, schedule) = (&self.options, self.schedule.load()?);
-        let mut files = options.open(schedule.layout().block_octets(), MAX_COMMAND_OCTETS, Oversize::Skip)?;
-        let mut recorder = RecordArgs { record: options.record.clone(), force: options.force }.create()?;
+        options.spare(self.schedule.schedule.as_deref())?;
+        let (mut files, mut recorder) =
+            options.open(schedule.layout().block_octets(), MAX_COMMAND_OCTETS, Oversize::Skip)?;
 
         let bus = VirtualBus::new();
         bus.set_word_error_rate(options.word_error_rate, options.seed);

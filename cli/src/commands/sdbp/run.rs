@@ -16,7 +16,7 @@ use serde::Serialize;
 use super::{load_profile, mind_length, profile_help, status};
 use crate::support::links::Oversize;
 use crate::support::links::run::{RunFiles, RunOptions, Summary, row};
-use crate::support::messages::{RecordArgs, Recorder};
+use crate::support::messages::Recorder;
 use crate::support::{output, progress, stop};
 
 /// Bus time between looks at the files, in which no queue can run empty.
@@ -80,8 +80,7 @@ impl Args {
         conditions.generate_tm = options.tm.is_none();
         conditions.generate_tc = options.tc.is_none() && options.duration().is_some();
         let simulation = Simulation::new(profile.clone(), &conditions)?;
-        let files = options.open(MAX_TM_OCTETS, MAX_TC_OCTETS, Oversize::Stop)?;
-        let recorder = RecordArgs { record: options.record.clone(), force: options.force }.create()?;
+        let (files, recorder) = options.open(MAX_TM_OCTETS, MAX_TC_OCTETS, Oversize::Stop)?;
         let recording = recorder.map(|recorder| simulation.bus().tap().map(|tap| (tap, recorder))).transpose()?;
         let mut run = Run { simulation, first: first.rt(), files, recording };
 

@@ -2,15 +2,17 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
+use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 use mil1553_ccsds::{Packet, Queue, ReadError, Reader};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::report::{Counts, Report};
-use crate::support::{exit, files};
+use crate::support::{exit, files, stop};
 
 /// What a packet over the limit does to a file. Either way, finishing the file is then an error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +36,13 @@ pub struct PacketFile {
 
 impl PacketFile {
     pub fn open(path: &Path, limit: usize, oversize: Oversize) -> anyhow::Result<Self> {
-        Ok(Self::new(files::open(path)?, limit, oversize, Arc::new(Report::new(files::input_name(path)))))
+        Ok(Self::new(Box::new(open_input(path)?), limit, oversize, Arc::new(Report::new(files::input_name(path)))))
+    }
+
+    /// The same for a command that stops cleanly: after Ctrl-C it gives no more packets, and is not finished.
+    pub(super) fn open_stoppable(path: &Path, limit: usize, oversize: Oversize) -> anyhow::Result<Self> {
+        let input = Box::new(Stoppable(open_input(path)?));
+        Ok(Self::new(input, limit, oversize, Arc::new(Report::new(files::input_name(path)))))
     }
 
     pub(super) fn new(input: Box<dyn Read + Send>, limit: usize, oversize: Oversize, report: Arc<Report>) -> Self {
@@ -50,7 +58,7 @@ impl PacketFile {
 
     /// Whether every packet has been accepted.
     pub fn is_finished(&mut self) -> bool {
-        self.peek().is_none()
+        self.peek().is_none() && self.end.is_some()
     }
 
     /// The totals, or what was wrong with the file.
@@ -81,10 +89,38 @@ impl PacketFile {
                 Err(ReadError::Stream(error)) if error.is_recoverable() && self.oversize == Oversize::Skip => {
                     self.report.reject(error);
                 }
+                Err(ReadError::Io(error)) if error.kind() == STOPPED => break,
                 end => self.end = Some(end.map(drop)),
             }
         }
         self.held.front()
+    }
+}
+
+/// Opens a file, or standard input for `-`. A folder opens but cannot be read, which would show too late.
+pub(super) fn open_input(path: &Path) -> anyhow::Result<File> {
+    let standard = || io::stdin().as_fd().try_clone_to_owned().map(File::from);
+    let file = if files::is_standard(path) { standard() } else { File::open(path) };
+    let file = file.with_context(|| format!("cannot open {}", files::input_name(path)))?;
+    ensure!(!file.metadata()?.is_dir(), "{} is a folder, not a packet file", files::input_name(path));
+    Ok(file)
+}
+
+/// How a read ends after Ctrl-C. `Interrupted` would be tried again.
+const STOPPED: io::ErrorKind = io::ErrorKind::ConnectionAborted;
+
+/// An input that gives up at Ctrl-C, however long its writer is silent.
+struct Stoppable(File);
+
+impl Read for Stoppable {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let interval = PollTimeout::try_from(stop::CHECK_INTERVAL).unwrap_or(PollTimeout::MAX);
+        while !stop::requested() {
+            if poll(&mut [PollFd::new(self.0.as_fd(), PollFlags::POLLIN)], interval)? > 0 {
+                return self.0.read(buffer);
+            }
+        }
+        Err(STOPPED.into())
     }
 }
 
@@ -107,7 +143,7 @@ impl PacketOutput {
         let name = output_name(path);
         let output: Box<dyn Write + Send> = if files::is_standard(path) {
             // Not `Stdout` itself, which would buffer by lines and hold its lock while a full pipe blocks.
-            Box::new(File::from(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?))
+            Box::new(File::from(io::stdout().as_fd().try_clone_to_owned()?))
         } else {
             Box::new(File::create(path).with_context(|| format!("cannot create {name}"))?)
         };
@@ -131,11 +167,15 @@ pub fn refuse_overlap(inputs: &[Option<&Path>], outputs: &[Option<&Path>]) -> an
             return Err(exit::usage(format_args!("only one stream can use standard {name}")));
         }
     }
-    for (index, output) in outputs.iter().enumerate() {
-        let Some(output) = output.filter(|path| !files::is_standard(path)) else { continue };
-        if inputs.iter().chain(&outputs[..index]).flatten().any(|other| same_file(output, other)) {
-            return Err(exit::usage(format_args!("{} is named twice, and would be overwritten", output.display())));
+    // The shell may have put a file behind `-`.
+    let behind = |path: &Path, standard: &str| if files::is_standard(path) { standard.into() } else { path.to_owned() };
+    let mut taken: Vec<PathBuf> = inputs.iter().flatten().map(|path| behind(path, "/dev/stdin")).collect();
+    for output in outputs.iter().flatten() {
+        let file = behind(output, "/dev/stdout");
+        if taken.iter().any(|other| same_file(&file, other)) {
+            return Err(exit::usage(format_args!("{} is used twice, and would be overwritten", output_name(output))));
         }
+        taken.push(file);
     }
     Ok(())
 }

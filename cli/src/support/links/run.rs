@@ -9,6 +9,7 @@ use mil1553_ccsds::Tally;
 use serde::Serialize;
 
 use super::file::{Oversize, PacketFile, PacketOutput, refuse_overlap};
+use crate::support::messages::{RecordArgs, Recorder};
 use crate::support::{files, output, parse};
 
 /// The length of a run that is given neither a time nor a file.
@@ -32,12 +33,8 @@ pub struct RunOptions {
     /// Write the telecommands that reach the instrument
     #[arg(long, value_name = "FILE")]
     pub tc_out: Option<PathBuf>,
-    /// Record every message on the bus (.c10, .ch10, .log or .csv)
-    #[arg(long, value_name = "FILE")]
-    pub record: Option<PathBuf>,
-    /// Overwrite an existing recording
-    #[arg(long)]
-    pub force: bool,
+    #[command(flatten)]
+    recording: RecordArgs,
     /// Damage each word on the bus with this probability
     #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
     pub word_error_rate: f64,
@@ -70,16 +67,27 @@ impl RunOptions {
         Duration::from_millis(self.stall_ms)
     }
 
-    /// Opens the inputs, and only then creates the outputs. The limits are in octets.
-    pub fn open(&self, tm_limit: usize, tc_limit: usize, oversize: Oversize) -> anyhow::Result<RunFiles> {
-        refuse_overlap(&[self.tm.as_deref(), self.tc.as_deref()], &self.outputs())?;
-        let input = |path: &Option<PathBuf>, limit| path.as_deref().map(|path| PacketFile::open(path, limit, oversize));
-        Ok(RunFiles {
-            tm: input(&self.tm, tm_limit).transpose()?,
-            tc: input(&self.tc, tc_limit).transpose()?,
-            tm_out: self.tm_out.as_deref().map(PacketOutput::create).transpose()?,
-            tc_out: self.tc_out.as_deref().map(PacketOutput::create).transpose()?,
-        })
+    /// Refuses a run that would overwrite the file with its settings.
+    pub fn spare(&self, settings: Option<&Path>) -> anyhow::Result<()> {
+        refuse_overlap(&[self.tm.as_deref(), self.tc.as_deref(), settings], &self.outputs())
+    }
+
+    /// Opens the inputs, then the recording, and last the packet outputs, so that a refusal empties none of those. The
+    /// limits are in octets.
+    pub fn open(
+        &self,
+        tm_limit: usize,
+        tc_limit: usize,
+        oversize: Oversize,
+    ) -> anyhow::Result<(RunFiles, Option<Recorder>)> {
+        self.spare(None)?;
+        let input = |path: &Option<PathBuf>, limit| {
+            path.as_deref().map(|path| PacketFile::open_stoppable(path, limit, oversize))
+        };
+        let output = |path: &Option<PathBuf>| path.as_deref().map(PacketOutput::create).transpose();
+        let (tm, tc) = (input(&self.tm, tm_limit).transpose()?, input(&self.tc, tc_limit).transpose()?);
+        let recorder = self.recording.create()?;
+        Ok((RunFiles { tm, tc, tm_out: output(&self.tm_out)?, tc_out: output(&self.tc_out)? }, recorder))
     }
 
     /// Prints the summary, with the protocol's own `fields` (in JSON) or `lines` (in text) after the common ones.
@@ -105,7 +113,7 @@ impl RunOptions {
     }
 
     fn outputs(&self) -> [Option<&Path>; 3] {
-        [self.tm_out.as_deref(), self.tc_out.as_deref(), self.record.as_deref()]
+        [self.tm_out.as_deref(), self.tc_out.as_deref(), self.recording.record.as_deref()]
     }
 }
 

@@ -1,6 +1,6 @@
 //! Packets coming in for a live bus.
 
-use std::io::Read;
+use std::fs::File;
 use std::net::{SocketAddr, TcpListener, TcpStream, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, mpsc};
@@ -10,7 +10,7 @@ use anyhow::Context;
 use mil1553_ccsds::{MAX_OCTETS, Packet, QueueError, ReadError, Reader, SharedQueue, Splitter, Wait};
 
 use super::endpoint::{Endpoint, is_named_pipe};
-use super::file::{Oversize, PacketFile};
+use super::file::{Oversize, PacketFile, open_input};
 use super::report::{Counts, Report};
 use super::tcp::{self, Dialer, MAX_CLIENTS, RETRY_INTERVAL};
 use crate::support::files;
@@ -105,13 +105,13 @@ impl Drop for Source {
 
 /// A named pipe is opened on the reading thread, because that waits for a writer.
 enum Input {
-    Open(Box<dyn Read + Send>),
+    Open(File),
     NamedPipe(PathBuf),
 }
 
 impl Input {
     fn open(path: &Path) -> anyhow::Result<Self> {
-        if is_named_pipe(path) { Ok(Self::NamedPipe(path.into())) } else { files::open(path).map(Self::Open) }
+        if is_named_pipe(path) { Ok(Self::NamedPipe(path.into())) } else { open_input(path).map(Self::Open) }
     }
 }
 
@@ -127,9 +127,9 @@ impl Intake {
     fn read_file(&self, input: Input, oversize: Oversize) -> anyhow::Result<()> {
         let input = match input {
             Input::Open(input) => input,
-            Input::NamedPipe(path) => files::open(&path)?,
+            Input::NamedPipe(path) => open_input(&path)?,
         };
-        let mut file = PacketFile::new(input, self.limit, oversize, Arc::clone(&self.report));
+        let mut file = PacketFile::new(Box::new(input), self.limit, oversize, Arc::clone(&self.report));
         file.feed(|packet| self.queue.send(packet, Wait::Forever).is_ok());
         file.finish().map(drop)
     }
