@@ -203,16 +203,21 @@ impl Outlet {
 
     fn write_tcp(&self, mut peers: Peers) -> anyhow::Result<()> {
         let (mut clients, mut buffer) = (Vec::<Client>::new(), Vec::with_capacity(self.limit));
+        // What the last client to leave did not get is kept for the next.
+        let mut unsent = None;
         while !self.abandoned.load(Relaxed) {
-            self.admit(&mut peers, &mut clients);
-            clients.retain_mut(|client| match client.flush(&self.written) {
-                Ok(()) => true,
-                Err(error) => {
-                    self.report.drop_packets(client.backlog.len(), format_args!("the peer went away: {error}"));
-                    false
+            for index in (0..clients.len()).rev() {
+                let Err(error) = clients[index].flush(&self.written) else { continue };
+                let gone = clients.remove(index);
+                if clients.is_empty() {
+                    unsent = Some(gone.backlog);
+                } else if !gone.hung_up_idle {
+                    self.report.drop_packets(gone.backlog.len(), format_args!("a client went away: {error}"));
                 }
-            });
-            let in_hand = clients.iter().map(|client| client.backlog.len() as u64).sum();
+            }
+            self.admit(&mut peers, &mut clients, &mut unsent);
+            let backlogs = clients.iter().map(|client| &client.backlog).chain(&unsent);
+            let in_hand = backlogs.map(|backlog| backlog.len() as u64).sum();
             self.in_hand.store(in_hand, Relaxed);
             if self.queue.is_finished() && in_hand == 0 {
                 break;
@@ -222,7 +227,7 @@ impl Outlet {
                 thread::sleep(TCP_INTERVAL);
             } else if let Ok(packet) = self.queue.receive(&mut buffer, Wait::For(TCP_INTERVAL)) {
                 // Whoever connected before this packet came must get it.
-                self.admit(&mut peers, &mut clients);
+                self.admit(&mut peers, &mut clients, &mut unsent);
                 let missed = clients.iter_mut().filter_map(|client| client.backlog.push(packet).err()).count();
                 self.report.drop_packets(missed, "a client is too slow");
             }
@@ -230,15 +235,20 @@ impl Outlet {
         Ok(())
     }
 
-    fn admit(&self, peers: &mut Peers, clients: &mut Vec<Client>) {
+    fn admit(&self, peers: &mut Peers, clients: &mut Vec<Client>, unsent: &mut Option<Queue>) {
         while let Some(stream) = match peers {
             Peers::Clients(listener) => listener.accept().ok().map(|(stream, _)| stream),
             Peers::Server(dialer) => clients.is_empty().then(|| dialer.dial(&self.report)).flatten(),
         } {
             if clients.len() == MAX_CLIENTS {
+                clients.iter_mut().for_each(Client::listen);
+                clients.retain(|client| !client.hung_up_idle);
+            }
+            if clients.len() == MAX_CLIENTS {
                 self.report.warn(format_args!("refused a client: {MAX_CLIENTS} are connected"));
             } else if stream.set_nonblocking(true).and(stream.set_nodelay(true)).is_ok() {
-                clients.push(Client { stream, backlog: Queue::new(CLIENT_BACKLOG, self.limit), offset: 0 });
+                let backlog = unsent.take().unwrap_or_else(|| Queue::new(CLIENT_BACKLOG, self.limit));
+                clients.push(Client { stream, backlog, offset: 0, hung_up_idle: false });
             }
         }
     }
@@ -249,12 +259,20 @@ struct Client {
     backlog: Queue,
     /// How much of the oldest packet is written. It is always completed, so the stream keeps its framing.
     offset: usize,
+    /// It hung up while it was owed nothing. Only a write tells whether it still reads.
+    hung_up_idle: bool,
 }
 
 impl Client {
+    /// Discards what it says, since closing with unread input would reset the connection and lose the last packets.
+    fn listen(&mut self) {
+        let heard = self.stream.read(&mut [0; 4096]);
+        let hung_up = heard.map_or_else(|error| error.kind() == ErrorKind::ConnectionReset, |octets| octets == 0);
+        self.hung_up_idle |= hung_up && self.backlog.is_empty();
+    }
+
     fn flush(&mut self, written: &AtomicU64) -> io::Result<()> {
-        // Closing with unread input would reset the connection and lose the last packets.
-        let _ = self.stream.read(&mut [0; 4096]);
+        self.listen();
         while let Some(packet) = self.backlog.front() {
             match self.stream.write(&packet.octets()[self.offset..]) {
                 Ok(octets) => self.offset += octets,
@@ -264,7 +282,7 @@ impl Client {
             // The first write to a peer that has closed succeeds; only its answer tells.
             self.stream.take_error()?.map_or(Ok(()), Err)?;
             if self.offset == packet.octets().len() {
-                self.offset = 0;
+                (self.offset, self.hung_up_idle) = (0, false);
                 self.backlog.pop();
                 written.fetch_add(1, Relaxed);
             }

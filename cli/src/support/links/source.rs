@@ -164,7 +164,7 @@ impl Intake {
     }
 
     fn read_connection(&self, stream: TcpStream) {
-        let mut reader = Reader::new(stream, self.limit);
+        let (mut reader, mut oversized) = (Reader::new(stream, self.limit), None);
         loop {
             match reader.read() {
                 Ok(Some(packet)) => {
@@ -174,7 +174,12 @@ impl Intake {
                     }
                 }
                 Ok(None) => break,
-                Err(ReadError::Stream(error)) if error.is_recoverable() => self.report.reject(error),
+                Err(ReadError::Stream(error)) if error.is_recoverable() => {
+                    oversized = Some(error.number);
+                    self.report.reject(error);
+                }
+                // An oversized packet that is also cut has been counted.
+                Err(ReadError::Stream(error)) if Some(error.number) == oversized => break,
                 Err(ReadError::Stream(error)) => break self.report.reject(format_args!("{error}; connection closed")),
                 Err(error) => break self.report.warn(format_args!("connection lost: {error}")),
             }

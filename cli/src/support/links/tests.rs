@@ -150,20 +150,35 @@ fn a_slow_client_gets_whole_packets_and_the_rest_are_counted() {
 }
 
 #[test]
-fn a_vanished_client_is_counted_and_the_next_is_served() {
+fn a_tcp_sink_loses_nothing_to_a_server_that_restarts() {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut sink = Sink::open(&link(&format!("tcp:{}", server.local_addr().unwrap())), LIMIT).unwrap();
+    drop(server.accept().unwrap());
+    let (mut generator, mut got) = (generator(), Vec::new());
+    (0..3).for_each(|_| sink.send(generator.packet(20)).unwrap());
+    let (mut connection, _) = server.accept().unwrap();
+    assert_eq!(sink.finish().unwrap().dropped, 0);
+    connection.read_to_end(&mut got).unwrap();
+    assert_eq!(got, packets(&[20; 3]).concat());
+}
+
+#[test]
+fn clients_that_have_left_keep_no_other_out() {
     let mut sink = Sink::open(&link("tcp-listen:0"), LIMIT).unwrap();
-    let mut generator = generator();
-    drop(connect(sink.address()));
-    until(|| {
-        sink.send(generator.packet(20)).unwrap();
-        sink.counts().dropped > 0
-    });
-    let (mut client, mut got) = (connect(sink.address()), Vec::new());
-    let last = generator.packet(30);
-    sink.send(last).unwrap();
-    sink.finish().unwrap();
-    client.read_to_end(&mut got).unwrap();
-    assert!(got.ends_with(last.octets()));
+    (0..2 * tcp::MAX_CLIENTS).for_each(|_| drop(connect(sink.address())));
+    let mut client = connect(sink.address());
+    sink.send(generator().packet(20)).unwrap();
+    client.read_exact(&mut [0; 20]).unwrap();
+}
+
+#[test]
+fn a_length_of_ffff_with_nothing_after_it_counts_once() {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let source = Source::open(&link(&format!("tcp:{}", server.local_addr().unwrap())), LIMIT, Oversize::Stop).unwrap();
+    server.accept().unwrap().0.write_all(&[8, 1, 0xC0, 0, 0xFF, 0xFF]).unwrap();
+    // It connects again when it is done with the first connection.
+    let _second = server.accept().unwrap();
+    assert_eq!(source.counts().rejected, 1);
 }
 
 #[test]
