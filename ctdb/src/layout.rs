@@ -88,11 +88,11 @@ impl Layout {
         let end = self.telemetry_end()?;
         let in_block = |subaddress| (self.telemetry..end).contains(&subaddress);
         let (name, subaddress, other) = if self.cmd_rx == end {
-            ("cmd_rx", self.cmd_rx, "the end of a telemetry block")
+            ("cmd_rx_sa", self.cmd_rx, "the end of a telemetry block")
         } else if in_block(self.cmd_tx) {
-            ("cmd_tx", self.cmd_tx, "telemetry")
+            ("cmd_tx_sa", self.cmd_tx, "telemetry")
         } else if in_block(self.wrap) || [end, self.cmd_rx, self.cmd_tx].contains(&self.wrap) {
-            ("wrap", self.wrap, "packets")
+            ("wrap_sa", self.wrap, "packets")
         } else {
             return Ok(());
         };

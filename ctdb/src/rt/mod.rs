@@ -14,10 +14,13 @@ pub(crate) use self::handshake::RETRY_SPAN;
 pub use self::instrument::{Housekeeping, Instrument, Priority};
 pub use self::polled::{Activity, PolledTerminal};
 pub use self::terminal::Terminal;
+use crate::schedule::{Action, Schedule};
 use crate::{Layout, QueueSize};
 
 const HOUSEKEEPING_OCTETS: usize = 116;
 const TIMEOUT: Duration = Duration::from_millis(500);
+/// What that leaves beyond the 400 ms between the default schedule's last block and its first.
+const TIMEOUT_MARGIN: Duration = Duration::from_millis(100);
 
 /// The settings of a terminal.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +64,17 @@ impl Config {
             telemetry_high: QueueSize::packets(32),
             telemetry_low: QueueSize::packets(128),
             housekeeping_octets: HOUSEKEEPING_OCTETS.min(layout.block_octets() / 4),
+        }
+    }
+
+    /// The defaults on the addresses of `schedule`, with time-outs that its longest pauses do not set off. A channel
+    /// that it never reads has none.
+    pub fn for_schedule(schedule: &Schedule) -> Self {
+        let timeout = |action| schedule.longest_gap(action).map(|gap| TIMEOUT.max(gap + TIMEOUT_MARGIN));
+        Self {
+            cmd_tx_timeout: timeout(Action::CmdTx),
+            telemetry_timeout: timeout(Action::TelemetryEnd),
+            ..Self::new(*schedule.layout())
         }
     }
 }

@@ -121,6 +121,13 @@ impl Schedule {
         self.messages(index).last().map_or(Duration::ZERO, end)
     }
 
+    /// From the start of one frame with `action` to the start of the next, at the longest. `None` if no frame has it.
+    pub(crate) fn longest_gap(&self, action: Action) -> Option<Duration> {
+        let has = |number: &usize| self.frames[number % FRAMES].iter().any(|slot| slot.action == action);
+        let gap = |number: usize| (1..=FRAMES as u32).find(|&ahead| has(&(number + ahead as usize)));
+        (0..FRAMES).filter(has).filter_map(gap).max().map(|frames| FRAME_TIME * frames)
+    }
+
     /// The slots of each frame.
     pub fn frames(&self) -> &[Vec<Slot>; FRAMES] {
         &self.frames

@@ -73,7 +73,7 @@ impl Simulation {
     /// [`step`](Self::step).
     pub fn new(bus: &VirtualBus, hosts: Hosts, schedule: &Schedule) -> Result<Self, Error> {
         let (rt_card, bc_card) = (bus.card()?, bus.card()?);
-        let config = rt::Config { cmd_rx: QUEUE, telemetry_low: QUEUE, ..rt::Config::new(*schedule.layout()) };
+        let config = rt::Config { cmd_rx: QUEUE, telemetry_low: QUEUE, ..rt::Config::for_schedule(schedule) };
         let terminal = (rt_card.id(), Terminal::new(rt_card, &config)?);
         let controller = (bc_card.id(), Controller::new(bc_card, &bc::Config::new(schedule.clone()))?);
         let ledgers = || [(); 3].map(|()| Ledger::new(LEDGER_WINDOW));

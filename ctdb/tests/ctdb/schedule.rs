@@ -1,6 +1,6 @@
 use ctdb::schedule::Schedule;
 use ctdb::sim::Simulation;
-use ctdb::{Channel, Error};
+use ctdb::{Channel, Error, rt};
 use lib1553::mock::{Hosts, VirtualBus};
 
 use crate::ms;
@@ -24,8 +24,8 @@ fn each_refusal_names_its_place() {
         ("rt = 31".into(), "rt: RT address 31 is out of range"),
         ("\nrts = 3".into(), "line 2: unknown field `rts`"),
         ("telemetry_messages = 20".into(), "telemetry_messages: 20 is not from 1 to 19"),
-        ("cmd_tx_sa = 12".into(), "cmd_tx: subaddress 12 is also used for telemetry"),
-        ("wrap_sa = 26".into(), "wrap: subaddress 26"),
+        ("cmd_tx_sa = 12".into(), "cmd_tx_sa: subaddress 12 is also used for telemetry"),
+        ("wrap_sa = 26".into(), "wrap_sa: subaddress 26"),
         ("[[frame]]\nnumbers = [25]\nslots = []".into(), "frame 25: frames are numbered 0 to 24"),
         ("[[frame]]\nnumbers = [1, 1]\nslots = []".into(), "frame 1: it is given twice"),
         (frame("{kind='cmd'}"), "frame 2: unknown kind \"cmd\""),
@@ -83,4 +83,16 @@ fn whatever_is_accepted_runs_and_loses_nothing() {
         }
     }
     assert!(accepted > 30, "{accepted}");
+}
+
+#[test]
+fn a_sparse_schedule_sets_off_no_time_out() {
+    assert_eq!(rt::Config::for_schedule(&Schedule::default()), rt::Config::default());
+    let schedule: Schedule = frame("{kind='cmd_tx'}").parse().unwrap();
+    let config = rt::Config::for_schedule(&schedule);
+    assert_eq!((config.cmd_tx_timeout, config.telemetry_timeout), (Some(ms(1100)), None));
+    let bus = VirtualBus::new();
+    let mut simulation = Simulation::new(&bus, Hosts::new(&bus), &schedule).unwrap();
+    while simulation.step(ms(5000), |_| ()).unwrap() {}
+    assert_eq!(simulation.instrument().journal().next_event(), None);
 }

@@ -47,7 +47,7 @@ Examples:
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let mut config = Config::new(*self.schedule.load()?.layout());
+        let mut config = Config::for_schedule(&self.schedule.load()?);
         (config.cmd_rx, config.telemetry_high, config.telemetry_low) = (QUEUE, QUEUE, QUEUE);
         let inputs = |instrument: &Instrument| {
             let limit = instrument.telemetry_limit(Priority::Low);
