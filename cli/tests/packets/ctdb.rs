@@ -1,11 +1,12 @@
 use std::fs::File;
-use std::io::Write;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
 use std::process::Stdio;
 
 use serde_json::Value;
 
 use crate::address;
-use crate::common::{Lab, Running, eventually, json_lines, sample};
+use crate::common::{DEADLINE, Lab, Running, eventually, json_lines, sample};
 
 fn summary(text: &str) -> Value {
     json_lines(text).remove(0)
@@ -148,4 +149,47 @@ fn ctrl_c_ends_a_run_whose_input_is_silent() {
         let stopped = run.interrupt();
         assert!(stopped.code == Some(0) && stopped.stderr.contains("before the files had arrived"), "{stopped:?}");
     }
+}
+
+#[test]
+fn a_packet_without_a_link_gets_a_line() {
+    let lab = Lab::new();
+    lab.write("tc.bin", packets(1, &[8]));
+    let mut rt = lab.spawn("ctdb rt --tcp 0 --count 1 --json");
+    let ports = address(&rt.await_note("ready")).to_owned();
+    lab.ok(&format!("ctdb bc --tcp {ports} --tc tc.bin"));
+    let lines = json_lines(&rt.finish().success());
+    assert_eq!(lines.iter().map(|line| &line["event"]).collect::<Vec<_>>(), ["tc", "summary"]);
+    assert_eq!((&lines[0]["apid"], &lines[0]["packet"]), (&0x201.into(), &packets(1, &[8]).into()));
+}
+
+#[test]
+fn a_terminal_that_is_not_there_is_waited_for_and_costs_no_file() {
+    let lab = Lab::new();
+    lab.write("kept.bin", "x");
+    // The near end of a connection holds a port on which nobody listens.
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let holder = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    let port = holder.local_addr().unwrap().port();
+    let alone = lab.run(&format!("ctdb bc --tcp {port},{port},{port} --tm-out kept.bin --timeout 0.2"));
+    assert!(alone.stderr.contains("waiting for the terminal") && alone.stderr.contains("cannot connect"), "{alone:?}");
+    assert_eq!((alone.code, lab.read("kept.bin")), (Some(1), b"x".into()));
+}
+
+#[test]
+fn over_tcp_a_late_reader_holds_the_terminal_back() {
+    let lab = Lab::new();
+    // More than the output's backlog and the driver's queue hold together.
+    let sent = packets(1, &[7, 8]).repeat(4000);
+    lab.write("tm.bin", &sent);
+    let mut rt = lab.spawn("ctdb rt --tcp 0 --tm tm.bin");
+    let ports = address(&rt.await_note("ready")).to_owned();
+    let mut bc = lab.spawn(&format!("ctdb bc --tcp {ports} --tm-out tcp-listen:0 --count 8000"));
+    let output = address(&bc.await_note("listening on")).to_owned();
+    rt.finish().success();
+    let (mut reader, mut got) = (TcpStream::connect(output).unwrap(), Vec::new());
+    reader.set_read_timeout(Some(DEADLINE)).unwrap();
+    reader.read_to_end(&mut got).unwrap();
+    assert!(got == sent, "{} of {} octets", got.len(), sent.len());
+    bc.finish().success();
 }

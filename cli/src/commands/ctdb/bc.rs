@@ -18,14 +18,14 @@ pub struct Args {
     /// Telecommands to send to the instrument
     #[arg(long, value_name = "LINK")]
     tc: Option<Endpoint>,
-    /// Where telemetry goes
+    /// Where telemetry goes [default: a line for each packet on standard output]
     #[arg(long, value_name = "LINK")]
     tm_out: Option<Endpoint>,
-    /// Where the instrument's own telecommands go
+    /// Where the instrument's own telecommands go [default: likewise]
     #[arg(long, value_name = "LINK")]
     cmd_tx_out: Option<Endpoint>,
     /// The bus on which messages are tried first
-    #[arg(long, default_value = "A")]
+    #[arg(long, value_name = "A|B", default_value = "A")]
     bus: Bus,
     #[command(flatten)]
     schedule: ScheduleArgs,
@@ -34,7 +34,7 @@ pub struct Args {
 }
 
 const EXAMPLES: &str = "\
-With a file to send and nothing to receive, it ends when the file has been delivered.
+A file given to --tc ends the command once it is delivered, unless there is an output, --generate, --count or --timeout.
 
 Examples:
   mil1553 ctdb bc -d mock:lab --tm-out telemetry.bin --count 100
@@ -47,7 +47,14 @@ impl Args {
         config.bus = self.bus;
         let layout = *config.schedule.layout();
         let outputs = [(&self.tm_out, layout.block_octets()), (&self.cmd_tx_out, MAX_COMMAND_OCTETS)];
-        let open = |spacecraft| self.live.session(spacecraft, |_| vec![(&self.tc, MAX_COMMAND_OCTETS)], &outputs);
+        let open = |spacecraft| {
+            self.live.session(
+                self.schedule.schedule.as_deref(),
+                spacecraft,
+                |_| vec![(&self.tc, MAX_COMMAND_OCTETS)],
+                &outputs,
+            )
+        };
         match self.live.medium()? {
             Medium::Card(device) => {
                 let name = device.name().to_owned();
@@ -59,8 +66,9 @@ impl Args {
             }
             Medium::Tcp(host, ports) => {
                 let mut controller = tcp::Controller::new(host, ports, &config)?;
+                // First, so that no output is emptied for a terminal that is not there.
+                self.live.connect(|| controller.start())?;
                 let session = open(controller.spacecraft())?;
-                controller.start()?;
                 output::note(format_args!("bus controller ready, connected to {host}"));
                 session.run(Box::new(controller))
             }

@@ -1,18 +1,20 @@
 //! What `ctdb bc` and `ctdb rt` have in common: one end, its links, and when to stop.
 
+use std::io;
 use std::net::IpAddr;
 use std::path::Path;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, ensure};
 use ctdb::sim::Load;
 use ctdb::tcp::Ports;
-use ctdb::{Channel, Diagnostics, Event, Journal, Wait};
+use ctdb::{Channel, Event, Journal, Wait};
 use lib1553::{Device, HardwareFault, Service, ServiceThread};
 use mil1553_ccsds::Packet;
-use serde::Serialize;
 
 use super::Warnings;
+use super::lines::{Lines, Totals};
 use crate::support::device::OptionalDeviceArgs;
 use crate::support::links::{self, Address, Endpoint, Oversize, Sink, Source};
 use crate::support::{exit, files, output, parse, progress, stop};
@@ -21,6 +23,8 @@ use crate::support::{exit, files, output, parse, progress, stop};
 const INTERVAL: Duration = Duration::from_millis(20);
 /// Packets taken from one queue before the other work gets its turn.
 const BATCH: usize = 4096;
+/// How long the simulator's bus controller waits for its terminal to listen.
+const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 pub struct LiveArgs {
@@ -37,9 +41,9 @@ pub struct LiveArgs {
     #[arg(long, value_name = "N")]
     count: Option<u64>,
     /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds, visible_alias = "seconds")]
+    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
     timeout: Option<Duration>,
-    /// Print the closing counters as one JSON object
+    /// Print JSON Lines
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -57,6 +61,10 @@ fn simulator(text: &str) -> Result<(Address, Ports), String> {
         _ => return Err("expected one port up to 65533, or three ports".into()),
     };
     Ok((address, Ports { cmd_rx, cmd_tx, telemetry }))
+}
+
+fn is_refusal(error: &ctdb::Error) -> bool {
+    matches!(error, ctdb::Error::System { cause, .. } if cause.kind() == io::ErrorKind::ConnectionRefused)
 }
 
 /// What carries the packets.
@@ -121,12 +129,31 @@ pub struct Session<'a, E> {
     sinks: Vec<Option<Sink>>,
     load: Option<Load>,
     received: u64,
-    stdout_is_taken: bool,
+    lines: Lines,
+    /// Whether standard output carries packets, or lines for them.
+    uses_stdout: bool,
+    /// Which of the sources are files or pipes, and so have an end.
+    has_end: Vec<bool>,
+    start: Instant,
     warnings: Warnings,
     buffer: Vec<u8>,
 }
 
 impl LiveArgs {
+    /// Starts a driver that connects. A terminal that was started in the same breath is given time to listen.
+    pub fn connect(&self, mut start: impl FnMut() -> Result<(), ctdb::Error>) -> Result<(), ctdb::Error> {
+        let deadline = Instant::now() + self.timeout.map_or(CONNECT_PATIENCE, |timeout| timeout.min(CONNECT_PATIENCE));
+        let mut result = start();
+        if matches!(&result, Err(error) if is_refusal(error)) {
+            output::note("waiting for the terminal");
+        }
+        while result.as_ref().is_err_and(is_refusal) && Instant::now() < deadline && !stop::requested() {
+            thread::sleep(stop::CHECK_INTERVAL);
+            result = start();
+        }
+        result
+    }
+
     pub fn medium(&self) -> anyhow::Result<Medium> {
         stop::requested();
         match (&self.tcp, self.device.given()) {
@@ -141,6 +168,7 @@ impl LiveArgs {
     /// Opens the links, after installing the callbacks of `--generate`, which bear on the longest packet.
     pub fn session<'a, E: End>(
         &'a self,
+        schedule: Option<&Path>,
         end: E,
         inputs: impl FnOnce(&E) -> Vec<Wish<'a>>,
         outputs: &[Wish<'a>],
@@ -149,7 +177,8 @@ impl LiveArgs {
         let inputs = inputs(&end);
         let paths =
             |links: &[Wish<'a>]| -> Vec<Option<&Path>> { links.iter().map(|link| link.0.as_ref()?.path()).collect() };
-        links::refuse_overlap(&paths(&inputs), &paths(outputs))?;
+        links::refuse_overlap(&[&paths(&inputs)[..], &[schedule]].concat(), &paths(outputs))?;
+        let stdout_is_taken = paths(outputs).into_iter().flatten().any(files::is_standard);
         let source = |&(link, limit): &Wish<'_>| link.as_ref().map(|link| Source::open(link, limit, Oversize::Skip));
         let sink = |&(link, limit): &Wish<'_>| link.as_ref().map(|link| Sink::open(link, limit));
         let mut session = Session {
@@ -159,7 +188,10 @@ impl LiveArgs {
             sinks: outputs.iter().map(|wish| sink(wish).transpose()).collect::<Result<_, _>>()?,
             load,
             received: 0,
-            stdout_is_taken: paths(outputs).into_iter().flatten().any(files::is_standard),
+            lines: Lines { json: self.json, stdout_is_taken },
+            uses_stdout: stdout_is_taken || outputs.iter().any(|output| output.0.is_none()),
+            has_end: paths(&inputs).iter().map(Option::is_some).collect(),
+            start: Instant::now(),
             warnings: Warnings::default(),
             buffer: Vec::new(),
         };
@@ -171,7 +203,11 @@ impl LiveArgs {
 impl<E: End> Session<'_, E> {
     /// Moves packets until it is time to stop, and then prints the counters.
     pub fn run(mut self, driver: Box<dyn Driver>) -> anyhow::Result<()> {
-        let (start, bar) = (Instant::now(), progress::bar(self.args.count, "packets received"));
+        let (start, bar) = (self.start, progress::bar(self.args.count, "packets received"));
+        // Lines for packets would tear the bar, and show progress themselves.
+        if self.sinks[0].is_none() {
+            bar.finish_and_clear();
+        }
         let mut moved = Ok(());
         let mut timed_out = false;
         while moved.is_ok() && !timed_out && !self.is_done() && !driver.has_failed() {
@@ -191,7 +227,7 @@ impl<E: End> Session<'_, E> {
         // What the last frames brought, and what the links hold, is delivered whatever else went wrong.
         let moved = moved.and(self.deliver(Wait::No));
         let (count, received) = (self.args.count, self.received);
-        let losses = if self.has_sent_all() { self.end.journal().diagnostics().losses } else { 0 };
+        let losses = if self.only_sends() { self.end.journal().diagnostics().losses } else { 0 };
         let finished = self.finish(start.elapsed());
         stopped?;
         moved.and(finished)?;
@@ -201,18 +237,25 @@ impl<E: End> Session<'_, E> {
         Ok(())
     }
 
-    /// Whether its only job was to send files, and nothing of them is left.
+    /// Whether its only job is to send files.
+    fn only_sends(&self) -> bool {
+        self.load.is_none() && self.sinks.iter().all(Option::is_none) && self.has_end.contains(&true)
+    }
+
+    /// Whether it has done that job, and was not told how long to go on.
     fn has_sent_all(&self) -> bool {
-        let only_sends = self.load.is_none() && self.args.count.is_none() && self.sinks.iter().all(Option::is_none);
-        let mut sources = self.sources.iter().flatten().peekable();
-        only_sends && sources.peek().is_some() && sources.all(Source::is_finished) && self.end.journal().pending() == 0
+        self.only_sends()
+            && self.args.count.is_none()
+            && self.args.timeout.is_none()
+            && self.sources.iter().flatten().all(Source::is_finished)
+            && self.end.journal().pending() == 0
     }
 
     fn is_done(&self) -> bool {
         stop::requested()
             || self.args.count == Some(self.received)
             || self.has_sent_all()
-            || (self.stdout_is_taken && output::closed())
+            || (self.uses_stdout && output::closed())
     }
 
     /// Tops up the driver's queues without waiting.
@@ -224,7 +267,7 @@ impl<E: End> Session<'_, E> {
         self.load.iter_mut().for_each(|load| load.feed(now));
     }
 
-    /// Hands what has arrived to the sinks, waiting only for the first packet of the first channel.
+    /// Hands what has arrived to the sinks, or prints it, waiting only for the first packet of the first channel.
     fn deliver(&mut self, mut wait: Wait) -> anyhow::Result<()> {
         for (&channel, sink) in E::RECEIVES.iter().zip(&mut self.sinks) {
             let counted = channel == E::RECEIVES[0];
@@ -233,9 +276,19 @@ impl<E: End> Session<'_, E> {
                     break;
                 }
                 let wait = std::mem::replace(&mut wait, Wait::No);
+                // The simulator has no bus to keep going, so a slow reader can hold the other end back.
+                if self.args.tcp.is_some() && sink.as_ref().is_some_and(Sink::is_full) {
+                    if let Wait::For(interval) = wait {
+                        thread::sleep(interval);
+                    }
+                    break;
+                }
                 let Ok(packet) = self.end.receive(channel, &mut self.buffer, wait) else { break };
                 self.received += u64::from(counted);
-                sink.iter_mut().try_for_each(|sink| sink.send(packet))?;
+                match sink {
+                    Some(sink) => sink.send(packet)?,
+                    None => self.lines.packet(channel, packet, self.start.elapsed())?,
+                }
             }
         }
         Ok(())
@@ -248,8 +301,14 @@ impl<E: End> Session<'_, E> {
         let (mut totals, mut fault) =
             (Totals::new(elapsed, self.end.journal().diagnostics(), self.end.journal().pending()), Ok(()));
         // The last frames may have brought more than `--count` asked for.
-        while self.end.receive(E::RECEIVES[0], &mut self.buffer, Wait::No).is_ok() {
-            totals.dropped += 1;
+        for &channel in E::RECEIVES {
+            while self.end.receive(channel, &mut self.buffer, Wait::No).is_ok() {
+                totals.dropped += 1;
+            }
+        }
+        let unread = |(source, &has_end): (&Option<Source>, &bool)| has_end && !source.iter().all(Source::is_finished);
+        if self.sources.iter().zip(&self.has_end).any(unread) {
+            output::warn("stopped before the end of an input file");
         }
         let sinks = self.sinks.into_iter().flatten().map(|sink| (sink.counts(), sink.finish()));
         let sources = self.sources.into_iter().flatten().map(|source| (source.counts(), source.finish()));
@@ -259,67 +318,7 @@ impl<E: End> Session<'_, E> {
             totals.rejected += counts.rejected;
             fault = fault.and(finished.map(drop));
         }
-        match (self.args.json, self.stdout_is_taken) {
-            (true, false) => output::json(&totals)?,
-            (true, true) => links::run::to_standard_error(&serde_json::to_string(&totals)?)?,
-            (false, _) => output::note(totals),
-        }
-        fault
-    }
-}
-
-/// The closing counters.
-#[derive(Serialize)]
-struct Totals {
-    seconds: f64,
-    tm_packets: u64,
-    tm_octets: u64,
-    housekeeping_packets: u64,
-    housekeeping_octets: u64,
-    tc_packets: u64,
-    tc_octets: u64,
-    cmd_tx_packets: u64,
-    cmd_tx_octets: u64,
-    blocks: u64,
-    interrupts: u64,
-    errors: u64,
-    losses: u64,
-    pending: u64,
-    dropped: u64,
-    rejected: u64,
-}
-
-impl Totals {
-    fn new(elapsed: Duration, counters: Diagnostics, pending: u64) -> Self {
-        let Diagnostics { telemetry, housekeeping, cmd_rx, cmd_tx, blocks, interrupts, errors, losses, .. } = counters;
-        Self {
-            seconds: elapsed.as_millis() as f64 / 1000.0,
-            tm_packets: telemetry.packets + housekeeping.packets,
-            tm_octets: telemetry.octets + housekeeping.octets,
-            housekeeping_packets: housekeeping.packets,
-            housekeeping_octets: housekeeping.octets,
-            tc_packets: cmd_rx.packets,
-            tc_octets: cmd_rx.octets,
-            cmd_tx_packets: cmd_tx.packets,
-            cmd_tx_octets: cmd_tx.octets,
-            blocks,
-            interrupts,
-            errors,
-            losses,
-            pending,
-            dropped: 0,
-            rejected: 0,
-        }
-    }
-}
-
-impl std::fmt::Display for Totals {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Self { seconds, tm_packets, tc_packets, cmd_tx_packets, errors, losses, pending, .. } = self;
-        write!(
-            f,
-            "{seconds:.1} s: {tm_packets} telemetry packets, {tc_packets} telecommands to the instrument and \
-             {cmd_tx_packets} from it; {errors} errors, {losses} of them losses; {pending} packets not yet sent"
-        )
+        let printed = self.lines.summary(&totals);
+        fault.and(printed.map_err(Into::into))
     }
 }

@@ -1,6 +1,7 @@
 //! `mil1553 ctdb`: the GLAST packet protocol.
 
 mod bc;
+mod lines;
 mod live;
 mod rt;
 mod run;

@@ -28,7 +28,7 @@ pub struct Args {
     /// Telecommands to send to the spacecraft
     #[arg(long, value_name = "LINK")]
     cmd_tx: Option<Endpoint>,
-    /// Where telecommands go
+    /// Where telecommands go [default: a line for each on standard output]
     #[arg(long, value_name = "LINK")]
     tc_out: Option<Endpoint>,
     #[command(flatten)]
@@ -38,7 +38,7 @@ pub struct Args {
 }
 
 const EXAMPLES: &str = "\
-With files to send and nothing to receive, it ends when the files have been delivered.
+Files to send end the command once they are delivered, unless there is --tc-out, --generate, --count or --timeout.
 
 Examples:
   mil1553 ctdb rt -d mock:lab --tm telemetry.bin
@@ -53,7 +53,14 @@ impl Args {
             let limit = instrument.telemetry_limit(Priority::Low);
             vec![(&self.tm_high, limit), (&self.tm, limit), (&self.cmd_tx, MAX_COMMAND_OCTETS)]
         };
-        let open = |instrument| self.live.session(instrument, inputs, &[(&self.tc_out, MAX_COMMAND_OCTETS)]);
+        let open = |instrument| {
+            self.live.session(
+                self.schedule.schedule.as_deref(),
+                instrument,
+                inputs,
+                &[(&self.tc_out, MAX_COMMAND_OCTETS)],
+            )
+        };
         match self.live.medium()? {
             Medium::Card(device) => {
                 let name = device.name().to_owned();

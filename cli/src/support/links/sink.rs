@@ -79,6 +79,11 @@ impl Sink {
         self.end.try_recv().unwrap_or(Ok(()))
     }
 
+    /// Whether the next packet would push out an older one.
+    pub fn is_full(&self) -> bool {
+        self.outlet.queue.with(|queue| queue.is_full())
+    }
+
     /// Where a listening sink listens.
     pub fn address(&self) -> Option<SocketAddr> {
         self.address
