@@ -70,5 +70,14 @@ fn waiting_ends() {
 #[test]
 fn flight_data_is_shown_whole() {
     let Some(path) = sample("ccsds/clipper-ecm.bin") else { return };
-    assert_eq!(Lab::new().ok(&format!("packet show {}", path.display())).lines().count(), 1030);
+    let shown = Lab::new().ok(&format!("packet show {}", path.display()));
+    assert_eq!((shown.lines().count(), shown.matches("PUS").count()), (1030, 0));
+}
+
+#[test]
+fn a_right_crc_alone_does_not_make_pus() {
+    let lab = Lab::new();
+    lab.ok("packet build --tm --apid 1 --pus 0,39 --out other.bin");
+    assert!(!lab.ok("packet show other.bin").contains("PUS"));
+    assert!(lab.ok("packet show other.bin --format pus").contains("PUS(0,39)"));
 }

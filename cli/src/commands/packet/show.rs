@@ -148,10 +148,12 @@ fn decode(packet: Packet<'_>, format: Format) -> Result<(Secondary, &[u8]), Pack
     match (format, header.packet_type) {
         _ if !header.secondary_header => Ok(plain),
         (Format::Ccsds, _) => Ok(plain),
-        (Format::Auto, PacketType::Telemetry) => decode(packet, Format::Pus).or(Ok(plain)),
-        (Format::Auto, PacketType::Telecommand) => {
-            decode(packet, Format::Pus).or_else(|_| decode(packet, Format::Glast)).or(Ok(plain))
-        }
+        (Format::Auto, packet_type) => match decode(packet, Format::Pus) {
+            // Other missions use the same CRC, but PUS has no service 0.
+            Ok(pus @ (Secondary::PusTc { service: 1.., .. } | Secondary::PusTm { service: 1.., .. }, _)) => Ok(pus),
+            _ if packet_type == PacketType::Telecommand => decode(packet, Format::Glast).or(Ok(plain)),
+            _ => Ok(plain),
+        },
         (Format::Pus, PacketType::Telecommand) => pus::Telecommand::parse(packet)
             .map(|tc| (Secondary::PusTc { service: tc.service, subtype: tc.subtype, ack: tc.ack }, tc.data)),
         (Format::Pus, PacketType::Telemetry) => pus::Telemetry::parse(packet).map(|tm| {
