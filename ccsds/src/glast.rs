@@ -29,9 +29,6 @@ pub struct Time {
 }
 
 impl Time {
-    /// The epoch, as a time since that of Unix, leap seconds aside.
-    pub const EPOCH: Duration = Duration::from_secs(978_307_200);
-
     /// Rounds down to a whole microsecond. The seconds wrap after 136 years.
     pub const fn from_duration(since_epoch: Duration) -> Self {
         Self { seconds: since_epoch.as_secs() as u32, microseconds: since_epoch.subsec_micros() }

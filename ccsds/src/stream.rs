@@ -115,11 +115,6 @@ impl Splitter {
         self.offset
     }
 
-    /// The number, counting from 1, of the packet that was last returned.
-    pub fn number(&self) -> u64 {
-        self.number
-    }
-
     /// Whether the buffer now holds a whole packet.
     fn advance(&mut self, input: &mut &[u8]) -> Result<bool, StreamError> {
         loop {

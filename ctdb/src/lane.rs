@@ -10,6 +10,7 @@ const MAX_QUEUE_PACKETS: usize = 16_384;
 
 /// The size of a queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct QueueSize {
     /// The most packets that wait.
     pub packets: usize,

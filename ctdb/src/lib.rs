@@ -45,4 +45,4 @@ pub use event::Event;
 pub use journal::{Diagnostics, Journal, Traffic};
 pub use lane::QueueSize;
 pub use layout::{Channel, Layout};
-pub use mil1553_ccsds::Wait;
+pub use mil1553_ccsds::{Packet, PacketError, Wait};

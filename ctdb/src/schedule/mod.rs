@@ -57,6 +57,7 @@ pub enum Action {
 
 /// One slot of a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Slot {
     /// What happens.
     pub action: Action,
@@ -66,6 +67,11 @@ pub struct Slot {
 }
 
 impl Slot {
+    /// A slot with the pause after it.
+    pub const fn new(action: Action, delay: Duration) -> Self {
+        Self { action, delay }
+    }
+
     pub(crate) fn duration(&self) -> Duration {
         let ticks = self.delay.as_nanos().div_ceil(Frame::TICK.as_nanos()).try_into().unwrap_or(u32::MAX);
         (Frame::TICK * ticks).saturating_add(if self.action == Action::Skip { Duration::ZERO } else { MESSAGE_TIME })
@@ -153,13 +159,13 @@ fn default_frames(layout: &Layout) -> [Vec<Slot>; FRAMES] {
             4 | 9 | 14 | 19 | 24 => Action::Send(CommandKind::Attitude),
             _ => Action::Send(CommandKind::Ordinary),
         };
-        let mut slots = vec![Slot { action: first, delay: Duration::ZERO }];
+        let mut slots = vec![Slot::new(first, Duration::ZERO)];
         if matches!(number, 0 | 5 | 10 | 15) {
             // The notes count 18 slots here and name 17. The other is taken to be a pause, and is made long enough for
             // all the telecommand's retries.
-            slots.push(Slot { action: Action::Skip, delay: MESSAGE_TIME * MAX_RETRIES.into() });
-            slots.extend(layout.block().map(|_| Slot { action: Action::TelemetryData, delay: DEFAULT_DELAY }));
-            slots.push(Slot { action: Action::TelemetryEnd, delay: Duration::ZERO });
+            slots.push(Slot::new(Action::Skip, MESSAGE_TIME * MAX_RETRIES.into()));
+            slots.extend(layout.block().map(|_| Slot::new(Action::TelemetryData, DEFAULT_DELAY)));
+            slots.push(Slot::new(Action::TelemetryEnd, Duration::ZERO));
         }
         slots
     })

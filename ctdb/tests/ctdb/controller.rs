@@ -142,7 +142,8 @@ fn a_load_is_taken_when_its_flow_word_changes() {
 #[test]
 fn bad_packets_in_a_block_spare_their_neighbours() {
     let mut config = Config::default();
-    config.telemetry = QueueSize { packets: 2, octets: 100 };
+    config.telemetry = QueueSize::packets(2);
+    config.telemetry.octets = 100;
     let mut rig = Rig::started(&config);
     rig.load(1, &[&packet(1, 10), &packet(2, 101), &packet(3, 10), &packet(4, 10), &[0xFF; 7]]);
     rig.frames(25);

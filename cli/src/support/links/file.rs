@@ -83,7 +83,7 @@ impl PacketFile {
         while self.held.is_empty() && self.end.is_none() {
             match self.reader.read() {
                 Ok(Some(packet)) => {
-                    self.report.count(packet);
+                    self.report.count();
                     self.held.push(packet).ok()?;
                 }
                 Err(ReadError::Stream(error)) if error.is_recoverable() && self.oversize == Oversize::Skip => {

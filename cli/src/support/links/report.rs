@@ -3,19 +3,16 @@
 use std::fmt::Display;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use mil1553_ccsds::Packet;
-
 use crate::support::output::{note, warn};
 
 /// A peer that misbehaves all day must not fill the log.
 const MAX_WARNINGS: u64 = 10;
 
 /// The totals of one link.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
     /// Good packets that a source read, or that a sink was given.
     pub packets: u64,
-    pub octets: u64,
     /// Those of them that went no further. A packet counts once for each TCP client that missed it.
     pub dropped: u64,
     /// Oversized and malformed packets, which are not among `packets`.
@@ -27,7 +24,6 @@ pub struct Counts {
 pub struct Report {
     pub name: String,
     packets: AtomicU64,
-    octets: AtomicU64,
     dropped: AtomicU64,
     rejected: AtomicU64,
     warnings: AtomicU64,
@@ -38,9 +34,8 @@ impl Report {
         Self { name: name.to_string(), ..Self::default() }
     }
 
-    pub fn count(&self, packet: Packet<'_>) {
+    pub fn count(&self) {
         self.packets.fetch_add(1, Relaxed);
-        self.octets.fetch_add(packet.octets().len() as u64, Relaxed);
     }
 
     /// Only the first drop is told at once; [`close`](Self::close) tells the total.
@@ -76,7 +71,6 @@ impl Report {
     pub fn counts(&self) -> Counts {
         Counts {
             packets: self.packets.load(Relaxed),
-            octets: self.octets.load(Relaxed),
             dropped: self.dropped.load(Relaxed),
             rejected: self.rejected.load(Relaxed),
         }

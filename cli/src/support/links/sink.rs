@@ -29,6 +29,7 @@ const CLIENT_BACKLOG: usize = 256;
 pub struct Sink {
     outlet: Arc<Outlet>,
     end: mpsc::Receiver<anyhow::Result<()>>,
+    #[cfg_attr(not(test), allow(dead_code, reason = "users read it in the note; tests cannot"))]
     address: Option<SocketAddr>,
 }
 
@@ -70,7 +71,7 @@ impl Sink {
     /// Never waits. It fails only when a file cannot be written or standard output is closed.
     pub fn send(&mut self, packet: Packet<'_>) -> anyhow::Result<()> {
         let Outlet { queue, report, .. } = &*self.outlet;
-        report.count(packet);
+        report.count();
         let (overflowed, queued) = queue.with(|queue| (queue.is_full() && queue.pop().is_some(), queue.push(packet)));
         report.drop_packets(overflowed.into(), "the reader is absent or too slow");
         if let Err(cause) = queued {
@@ -85,6 +86,7 @@ impl Sink {
     }
 
     /// Where a listening sink listens.
+    #[cfg(test)]
     pub fn address(&self) -> Option<SocketAddr> {
         self.address
     }

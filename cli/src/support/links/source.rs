@@ -22,6 +22,7 @@ pub struct Source {
     buffer: Vec<u8>,
     /// How a file ended.
     end: mpsc::Receiver<anyhow::Result<()>>,
+    #[cfg_attr(not(test), allow(dead_code, reason = "users read it in the note; tests cannot"))]
     address: Option<SocketAddr>,
 }
 
@@ -80,6 +81,7 @@ impl Source {
     }
 
     /// Where a listening source listens.
+    #[cfg(test)]
     pub fn address(&self) -> Option<SocketAddr> {
         self.address
     }
@@ -168,7 +170,7 @@ impl Intake {
         loop {
             match reader.read() {
                 Ok(Some(packet)) => {
-                    self.report.count(packet);
+                    self.report.count();
                     if self.queue.send(packet, Wait::Forever).is_err() {
                         break;
                     }
@@ -206,7 +208,7 @@ impl Intake {
         let end = loop {
             match splitter.push(&mut datagram) {
                 Ok(Some(packet)) => {
-                    self.report.count(packet);
+                    self.report.count();
                     if let Err(full @ QueueError::Full { .. }) = self.queue.send(packet, Wait::No) {
                         self.report.drop_packets(1, full);
                     }

@@ -89,7 +89,7 @@ fn a_bad_tcp_client_harms_no_other() {
     silent.write_all(&sent[3][9..]).unwrap();
     assert_eq!(take(&mut source).unwrap(), sent[3]);
     until(|| source.counts().rejected == 2);
-    assert_eq!(source.finish().unwrap(), Counts { packets: 3, octets: 90, dropped: 0, rejected: 2 });
+    assert_eq!(source.finish().unwrap(), Counts { packets: 3, dropped: 0, rejected: 2 });
 }
 
 #[test]
