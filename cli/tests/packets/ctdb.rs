@@ -125,7 +125,7 @@ fn a_refused_run_empties_no_file() {
     lab.write("kept.bin", &kept);
     lab.write("old.c10", "x");
     for protocol in ["ctdb", "sdbp"] {
-        for (cause, code) in [("--record old.c10", 1), ("--record new.txt", 2), ("--tm .", 1)] {
+        for (cause, code) in [("--record old.c10", 1), ("--record new.xyz", 2), ("--tm .", 1)] {
             lab.fails(&format!("{protocol} run --tm-out kept.bin {cause}"), code);
         }
         let mut redirected = lab.command(&format!("{protocol} run --tm - --tm-out kept.bin"));

@@ -417,7 +417,7 @@ fn impossible_settings_are_refused_by_name() {
         change(&mut config);
         Terminal::new(VirtualBus::new().card().unwrap(), &config).unwrap_err().to_string()
     };
-    assert!(refusal(|config| config.layout.cmd_rx = sa(26)).starts_with("cmd_rx: subaddress 26"));
+    assert!(refusal(|config| config.layout.cmd_rx = sa(26)).starts_with("cmd_rx_sa: subaddress 26"));
     assert!(refusal(|config| config.layout.telemetry_messages = 0).starts_with("telemetry_messages"));
     assert!(refusal(|config| config.housekeeping_octets = 958).starts_with("housekeeping_octets"));
     assert!(refusal(|config| config.cmd_tx.packets = 0).starts_with("cmd_tx"));
