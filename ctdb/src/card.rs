@@ -6,6 +6,7 @@ use crate::Error;
 
 /// A card that is off the bus, or on it in the role `R`.
 #[derive(Debug)]
+#[allow(clippy::large_enum_variant, reason = "a role holds the device too")]
 pub(crate) enum Card<R> {
     Stopped(Device),
     Running(R),

@@ -10,6 +10,7 @@ use anyhow::{Context, anyhow, ensure};
 use ctdb::sim::Load;
 use ctdb::tcp::Ports;
 use ctdb::{Channel, Event, Journal, Wait};
+use indicatif::ProgressBar;
 use lib1553::{Device, HardwareFault, Service, ServiceThread};
 use mil1553_ccsds::Packet;
 
@@ -204,15 +205,11 @@ impl<E: End> Session<'_, E> {
     /// Moves packets until it is time to stop, and then prints the counters.
     pub fn run(mut self, driver: Box<dyn Driver>) -> anyhow::Result<()> {
         let (start, bar) = (self.start, progress::bar(self.args.count, "packets received"));
-        // Lines for packets would tear the bar, and show progress themselves.
-        if self.sinks[0].is_none() {
-            bar.finish_and_clear();
-        }
         let mut moved = Ok(());
         let mut timed_out = false;
         while moved.is_ok() && !timed_out && !self.is_done() && !driver.has_failed() {
             self.feed(start.elapsed());
-            moved = self.deliver(Wait::For(INTERVAL));
+            moved = self.deliver(Wait::For(INTERVAL), &bar);
             while let Some(event) = self.end.journal().next_event() {
                 match event {
                     Event::Hardware { fault, .. } if fault != HardwareFault::Wrap => moved = Err(anyhow!("{event}")),
@@ -222,10 +219,10 @@ impl<E: End> Session<'_, E> {
             bar.set_position(self.received);
             timed_out = self.args.timeout.is_some_and(|timeout| start.elapsed() >= timeout);
         }
-        drop(bar);
+        bar.finish_and_clear();
         let stopped = driver.stop();
         // What the last frames brought, and what the links hold, is delivered whatever else went wrong.
-        let moved = moved.and(self.deliver(Wait::No));
+        let moved = moved.and(self.deliver(Wait::No, &bar));
         let (count, received) = (self.args.count, self.received);
         let losses = if self.only_sends() { self.end.journal().diagnostics().losses } else { 0 };
         let finished = self.finish(start.elapsed());
@@ -268,7 +265,7 @@ impl<E: End> Session<'_, E> {
     }
 
     /// Hands what has arrived to the sinks, or prints it, waiting only for the first packet of the first channel.
-    fn deliver(&mut self, mut wait: Wait) -> anyhow::Result<()> {
+    fn deliver(&mut self, mut wait: Wait, bar: &ProgressBar) -> anyhow::Result<()> {
         for (&channel, sink) in E::RECEIVES.iter().zip(&mut self.sinks) {
             let counted = channel == E::RECEIVES[0];
             for _ in 0..BATCH {
@@ -287,7 +284,7 @@ impl<E: End> Session<'_, E> {
                 self.received += u64::from(counted);
                 match sink {
                     Some(sink) => sink.send(packet)?,
-                    None => self.lines.packet(channel, packet, self.start.elapsed())?,
+                    None => bar.suspend(|| self.lines.packet(channel, packet, self.start.elapsed()))?,
                 }
             }
         }

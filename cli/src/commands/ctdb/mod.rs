@@ -34,7 +34,7 @@ pub enum Action {
 const EXAMPLES: &str = "\
 Examples:
   mil1553 ctdb run --seconds 60
-  mil1553 ctdb rt -d mock:lab --generate --timeout 10 &
+  mil1553 ctdb rt -d mock:lab --generate --tc-out commands.bin --timeout 10 &
   mil1553 ctdb bc -d mock:lab --tm-out - --count 10 | mil1553 packet show --format glast";
 
 impl Command {
