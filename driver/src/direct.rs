@@ -63,6 +63,11 @@ impl Location {
     pub(crate) fn end(self) -> u64 {
         self.offset + u64::from(self.width.bytes())
     }
+
+    /// Whether this touches the span from `first` to `last`.
+    pub(crate) fn meets(self, first: Self, last: Self) -> bool {
+        self.bar == first.bar && self.offset < last.end() && first.offset < self.end()
+    }
 }
 
 /// One channel's way to a PCI function. Values are little-endian, as on PCI.
@@ -218,15 +223,9 @@ pub(crate) fn check_channel(board: &Board, channel: u8, name: &str) -> Result<()
 
 /// The highest location of each thing that a channel uses.
 fn extremes(layout: &Layout, channel: u8) -> impl Iterator<Item = Location> {
-    let interrupt = match layout.acknowledge {
-        Acknowledge::Nothing => vec![],
-        Acknowledge::Read(at) | Acknowledge::Write(at, _) => vec![at],
-        Acknowledge::Echo { status, clear } => vec![status, clear],
-    };
     let last_register = layout.registers.word(channel, (layout.register_count() - 1).into());
-    let settings = layout.reset.iter().chain(&layout.setup).map(|setting| setting.place);
-    let places = settings.chain(layout.present.map(|probe| probe.place)).map(move |place| place.of(channel));
-    places.chain([last_register, layout.ram.word(channel, *layout.ram_words.end())]).chain(interrupt)
+    let last_word = layout.ram.word(channel, *layout.ram_words.end());
+    layout.controls(channel).map(|(_, at)| at).chain([last_register, last_word])
 }
 
 impl<P: Port> Card for DirectCard<P> {

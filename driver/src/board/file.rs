@@ -149,6 +149,7 @@ impl File {
             return Err("reset: without a channel_stride, opening one channel would reset the others".into());
         }
         check_overlaps(&layout, channels)?;
+        check_controls(&layout, channels)?;
         Ok(layout)
     }
 }
@@ -170,6 +171,20 @@ fn check_overlaps(layout: &Layout, channels: u8) -> Result<(), String> {
                 return Err(format!("{what} and {other} overlap; check offset, channel_stride and first_word"));
             }
             spans.push((what, first, last));
+        }
+    }
+    Ok(())
+}
+
+/// A forgotten `last_word` would have tables overwrite the reset register or the like.
+fn check_controls(layout: &Layout, channels: u8) -> Result<(), String> {
+    for channel in 0..channels {
+        let [first, last] = [layout.ram_words.start(), layout.ram_words.end()].map(|&at| layout.ram.word(channel, at));
+        let mut controls = (0..channels).flat_map(|owner| layout.controls(owner));
+        if let Some((name, _)) = controls.find(|(_, at)| at.meets(first, last)) {
+            return Err(format!(
+                "{name}: lies in the RAM of channel {channel}; check offset, first_word and last_word"
+            ));
         }
     }
     Ok(())

@@ -25,6 +25,24 @@ impl Layout {
     pub fn register_count(&self) -> u8 {
         SUMMIT_REGISTERS + u8::from(self.chip == Chip::Core1553Brm)
     }
+
+    /// The board's own registers that a channel uses, each with its table's name.
+    pub fn controls(&self, channel: u8) -> impl Iterator<Item = (&'static str, Location)> {
+        let (status, clear) = match self.acknowledge {
+            Acknowledge::Nothing => (None, None),
+            Acknowledge::Read(status) => (Some(status), None),
+            Acknowledge::Write(clear, _) => (None, Some(clear)),
+            Acknowledge::Echo { status, clear } => (Some(status), Some(clear)),
+        };
+        let single = [
+            ("reset", self.reset.map(|setting| setting.place.of(channel))),
+            ("present", self.present.map(|probe| probe.place.of(channel))),
+            ("interrupt.status", status),
+            ("interrupt.acknowledge", clear),
+        ];
+        let setup = self.setup.iter().map(move |setting| ("setup", setting.place.of(channel)));
+        single.into_iter().filter_map(|(name, at)| Some((name, at?))).chain(setup)
+    }
 }
 
 /// One place for each channel.

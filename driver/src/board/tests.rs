@@ -42,6 +42,8 @@ fn mistakes_are_named() {
         ("bar = 2", "bar = 2\nwidth = 8", "a word needs 16 or 32 bits"),
         ("bar = 2", "bar = 2\nfirst_word = 2\nlast_word = 1", "first_word is above"),
         ("channel_stride = 0x20000", "", "the RAM of channel 1 and the RAM of channel 0 overlap"),
+        ("bar = 0\noffset = 0x1100", "bar = 2\noffset = 0x1100", "reset: lies in the RAM of channel 0"),
+        ("bar = 0, offset = 0x14", "bar = 2, offset = 0x3FFFC", "acknowledge: lies in the RAM of channel 1"),
         ("stride = 4", "stride = 2", "registers.stride: must be a multiple of 4"),
         ("stride = 4", "stride = 0", "must not be 0"),
         ("channel_stride = 0x1000\nvalue = 0x400", "value = 0x400", "would reset the others"),
