@@ -123,7 +123,8 @@ pub struct DirectCard<P> {
     info: CardInfo,
     layout: Layout,
     channel: u8,
-    /// An interrupt was taken, and the next may not come until something more is done.
+    /// Some channel took an interrupt, and the next may not come until something more is done.
+    /// Every channel does that before it sleeps, because the taker may never wait again.
     unfinished: bool,
     /// The chip's software reset may have undone the board's set-up.
     setup_due: bool,
@@ -155,6 +156,14 @@ impl<P: Port> DirectCard<P> {
             }
         }
         card.set_up()?;
+        card.unfinished = card.leaves_work();
+        if card.port.is_edge() {
+            // While a request from before is on, the board sends no message.
+            card.unfinished = card.acknowledge()?;
+            if card.unfinished {
+                card.port.relay();
+            }
+        }
         Ok(card)
     }
 
@@ -192,14 +201,20 @@ impl<P: Port> DirectCard<P> {
         Ok(())
     }
 
-    /// Clears the board's request for all channels, and tells whether one was seen.
+    /// Whether an interrupt needs more after the chip's service. A message does, and so does a
+    /// line without an acknowledge, which stays up until then.
+    fn leaves_work(&self) -> bool {
+        self.port.is_edge() || self.layout.acknowledge == Acknowledge::Nothing
+    }
+
+    /// Clears the board's request for all channels, and tells whether there may have been one.
     ///
     /// Every channel is serviced afterwards, so whatever is cleared here is not lost.
     fn acknowledge(&mut self) -> Result<bool, Error> {
         match self.layout.acknowledge {
             Acknowledge::Nothing => Ok(false),
-            Acknowledge::Read(status) => self.read(status).map(|_| false),
-            Acknowledge::Write(clear, value) => self.write(clear, value).map(|()| false),
+            Acknowledge::Read(status) => self.read(status).map(|_| true),
+            Acknowledge::Write(clear, value) => self.write(clear, value).map(|()| true),
             Acknowledge::Echo { status, clear } => {
                 let bits = self.read(status)?;
                 self.confirm(bits as u16)?;
@@ -292,15 +307,17 @@ impl<P: Port> Card for DirectCard<P> {
         match self.port.wait(timeout)? {
             Signal::Raised => {
                 self.acknowledge()?;
-                // Without an acknowledge the line stays up until the chip has been serviced.
-                self.unfinished = self.port.is_edge() || self.layout.acknowledge == Acknowledge::Nothing;
+                self.unfinished = self.leaves_work();
                 if !self.unfinished {
                     self.port.unmask()?;
                 }
                 self.port.relay();
                 Ok(Wake::Interrupt)
             }
-            Signal::Relayed => Ok(Wake::Interrupt),
+            Signal::Relayed => {
+                self.unfinished = self.leaves_work();
+                Ok(Wake::Interrupt)
+            }
             Signal::Woken => Ok(Wake::Woken),
             // A card that has gone is silent, like an idle one.
             Signal::Timeout => self.read_register(CONTROL).map(|_| Wake::Timeout),

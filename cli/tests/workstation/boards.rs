@@ -167,6 +167,53 @@ fn a_request_that_comes_during_the_acknowledge_reaches_its_channel() {
 }
 
 #[test]
+fn a_channel_that_never_waits_again_does_not_leave_the_line_masked() {
+    let mut bench = Bench::new(FILES[0], Chip::Summit);
+    // Without an acknowledge, the line follows the chips. Here the test stands in for them.
+    bench.board = Board::parse(source(FILES[0].0).split("status =").next().unwrap()).unwrap();
+    let pulse = |card: &mut DirectCard<Model>| {
+        bench.model.state().status = 1;
+        assert_eq!(card.wait(Duration::ZERO).unwrap(), Wake::Interrupt);
+        bench.model.state().status = 0;
+    };
+    let (mut first, mut second) = (bench.open(0).unwrap(), bench.open(1).unwrap());
+    assert_eq!(second.wait(Duration::ZERO).unwrap(), Wake::Timeout);
+    pulse(&mut first);
+    assert_eq!(second.wait(Duration::ZERO).unwrap(), Wake::Interrupt);
+    pulse(&mut second);
+    assert_eq!(bench.model.state().interrupts, 2);
+
+    // Nor for a channel that is opened afterwards.
+    pulse(&mut bench.open(3).unwrap());
+    assert_eq!(bench.model.state().interrupts, 3);
+}
+
+#[test]
+fn a_channel_that_never_waits_again_does_not_leave_the_request_on() {
+    let bench = Bench::new(FILES[3], Chip::Core1553Brm);
+    let (mut first, mut second) = (bench.open(0).unwrap(), bench.open(1).unwrap());
+    let mut controller = BusController::new(bench.bus.card().unwrap()).unwrap();
+    let _terminal = RemoteTerminal::new(bench.open(0).unwrap(), &rt::Config::new(rt5())).unwrap();
+    controller.send(rt5(), sa(1), &[0]).unwrap();
+    bench.model.state().late_bits = 0b10;
+    assert_eq!(first.wait(LONG).unwrap(), Wake::Interrupt);
+    for _ in 0..2 {
+        assert_eq!(second.wait(Duration::ZERO).unwrap(), Wake::Interrupt);
+    }
+    assert_eq!(bench.model.state().status, 0);
+}
+
+#[test]
+fn a_request_that_a_killed_program_left_on_does_not_hold_back_messages() {
+    let bench = Bench::new(FILES[3], Chip::Core1553Brm);
+    bench.model.state().status = 0b10;
+    let mut terminal = RemoteTerminal::new(bench.open(1).unwrap(), &rt::Config::new(rt5())).unwrap();
+    BusController::new(bench.bus.card().unwrap()).unwrap().send(rt5(), sa(1), &[1]).unwrap();
+    terminal.idle(LONG).unwrap();
+    assert_eq!(bench.model.state().interrupts, 1);
+}
+
+#[test]
 fn opening_resets_a_chip_that_a_killed_program_left_running() {
     for bench in Bench::all() {
         std::mem::forget(RemoteTerminal::new(bench.open(1).unwrap(), &rt::Config::new(rt5())).unwrap());
