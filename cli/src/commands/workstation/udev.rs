@@ -6,8 +6,8 @@ use std::os::unix::fs::MetadataExt;
 use std::process::{self, Stdio};
 
 use anyhow::{Context, ensure};
-use mil1553_driver::Boards;
-use mil1553_driver::host::{Host, PciAddress, USER_GROUP};
+use mil1553_driver::host::{Host, PciAddress, PciDevice, USER_GROUP};
+use mil1553_driver::{Boards, Error};
 use nix::unistd::{Group, Uid};
 
 use super::rules::{self, OptIns};
@@ -66,8 +66,7 @@ pub struct With {
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        let built_in = matches!(self, Self::Rules { built_in: true, .. });
-        let host = Host::new(if built_in { Boards::built_in() } else { Boards::installed()? });
+        let host = Host::new(self.boards(Boards::installed)?);
         let boards = host.boards();
         match self {
             Self::Rules { with, .. } => {
@@ -86,6 +85,18 @@ impl Command {
                 }
                 describe_node(&host, group, &opt_ins)
             }
+        }
+    }
+
+    fn boards(&self, installed: impl FnOnce() -> Result<Boards, Error>) -> Result<Boards, Error> {
+        match self {
+            Self::Rules { built_in: true, .. } => Ok(Boards::built_in()),
+            Self::Rules { .. } | Self::Install(_) => installed(),
+            // A mistake in a board file must not keep udev from taking a node back.
+            _ => Ok(installed().unwrap_or_else(|error| {
+                output::warn(format_args!("{error}; only the built-in boards count as cards"));
+                Boards::built_in()
+            })),
         }
     }
 }
@@ -124,29 +135,48 @@ fn trigger(host: &Host) -> anyhow::Result<()> {
     tool("udevadm", &["control", "--reload"])?;
     for card in host.cards()? {
         tool("udevadm", &["trigger", "--action=add", &format!("/sys/bus/pci/devices/{}", card.address)])?;
-        refresh(host, card.address)?;
+    }
+    // Not only the cards: a device may have ceased to be one.
+    for device in host.devices()?.iter().filter(|device| device.is_bound()) {
+        refresh(host, device.address)?;
     }
     settle()
 }
 
 fn refresh(host: &Host, address: PciAddress) -> anyhow::Result<()> {
     let Some(group) = host.device(address).and_then(|device| device.iommu_group) else { return Ok(()) };
-    if !host.cards()?.iter().any(|card| card.iommu_group == Some(group) && card.is_bound()) {
+    if !is_given(group) && !host.cards()?.iter().any(|card| card.iommu_group == Some(group) && card.is_bound()) {
         return Ok(());
     }
     let uevent = format!("/sys/class/vfio/{group}/uevent");
     fs::write(&uevent, "change").with_context(|| format!("cannot write {uevent}"))
 }
 
+/// Whether an IOMMU group's node belongs to the cards' users now.
+fn is_given(group: u32) -> bool {
+    let users = Group::from_name(USER_GROUP).ok().flatten();
+    users.is_some_and(|users| fs::metadata(format!("/dev/vfio/{group}")).is_ok_and(|it| it.gid() == users.gid.as_raw()))
+}
+
+/// The rules' word for a node that opens so many cards and other devices; `None` leaves it alone.
+fn verdict(cards: usize, others: usize, given: bool) -> Option<&'static str> {
+    match (cards, others) {
+        (1.., 0) => Some("cards"),
+        // A node outlives its card if another device of the group was bound before the card left.
+        _ => (cards > 0 || given).then_some("mixed"),
+    }
+}
+
 fn describe_node(host: &Host, group: u32, opt_ins: &OptIns) -> anyhow::Result<()> {
     let bound = host.devices()?.into_iter().filter(|device| device.iommu_group == Some(group) && device.is_bound());
-    let (cards, others): (Vec<_>, Vec<_>) = bound.partition(|device| opt_ins.claims(device, host.boards()));
-    if cards.is_empty() {
-        return Ok(());
-    }
+    let (cards, others): (Vec<PciDevice>, _) = bound.partition(|device| opt_ins.claims(device, host.boards()));
+    let Some(node) = verdict(cards.len(), others.len(), is_given(group)) else { return Ok(()) };
+    output::line(format_args!("MIL1553_NODE={node}"))?;
     let links: Vec<_> = cards.iter().filter_map(|card| Some(format!("mil1553/{}", host.stable_name(card)?))).collect();
-    let node = if others.is_empty() { "cards" } else { "mixed" };
-    Ok(output::line(format_args!("MIL1553_NODE={node}\nMIL1553_LINKS={}", links.join(" ")))?)
+    if !links.is_empty() {
+        output::line(format_args!("MIL1553_LINKS={}", links.join(" ")))?;
+    }
+    Ok(())
 }
 
 /// Waits until udev has handled every event so far.
@@ -166,4 +196,32 @@ pub fn tool(program: &str, arguments: &[&str]) -> anyhow::Result<()> {
         complaint.lines().last().unwrap_or_default()
     );
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use mil1553_driver::Board;
+
+    use super::*;
+
+    #[test]
+    fn a_node_is_given_only_while_it_opens_nothing_but_cards() {
+        for given in [false, true] {
+            assert_eq!(verdict(2, 0, given), Some("cards"));
+            assert_eq!(verdict(1, 1, given), Some("mixed"));
+        }
+        assert_eq!(verdict(0, 1, true), Some("mixed"));
+        assert_eq!(verdict(0, 1, false), None);
+    }
+
+    #[test]
+    fn a_broken_board_file_stops_an_install_but_not_udevs_own_steps() {
+        let broken = || Err(Board::parse("name = 1").unwrap_err());
+        let with = || With { names: Vec::new() };
+        assert!(Command::Install(with()).boards(broken).is_err());
+        for step in [Command::Node { group: 7, with: with() }, Command::Refresh { address: "03:00.0".parse().unwrap() }]
+        {
+            assert!(step.boards(broken).unwrap().find("1405:4002".parse().unwrap()).is_some());
+        }
+    }
 }
