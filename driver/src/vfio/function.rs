@@ -56,10 +56,16 @@ pub(super) fn event() -> Result<EventFd, Error> {
     EventFd::new(EFD_NONBLOCK | EFD_CLOEXEC).map_err(Error::io("cannot create an eventfd"))
 }
 
-/// vmm-sys-util and vfio-ioctls give only raw descriptors.
-pub(super) fn borrow(owner: &impl AsRawFd) -> BorrowedFd<'_> {
-    // SAFETY: used on `EventFd` and `VfioDevice`, which keep their descriptor open while they live.
-    unsafe { BorrowedFd::borrow_raw(owner.as_raw_fd()) }
+/// vmm-sys-util gives only a raw descriptor.
+pub(super) fn borrow(event: &EventFd) -> BorrowedFd<'_> {
+    // SAFETY: an `EventFd` keeps its descriptor open while it lives.
+    unsafe { BorrowedFd::borrow_raw(event.as_raw_fd()) }
+}
+
+/// So does vfio-ioctls.
+fn duplicate(device: &VfioDevice) -> io::Result<File> {
+    // SAFETY: a `VfioDevice` keeps its descriptor open while it lives, which is beyond this call.
+    unsafe { BorrowedFd::borrow_raw(device.as_raw_fd()) }.try_clone_to_owned().map(File::from)
 }
 
 impl Function {
@@ -86,7 +92,7 @@ impl Function {
             Ok((VfioDevice::new(&host.folder(device.address), container.clone(), false)?, container))
         };
         let (vfio, container) = attach().map_err(|error| explain(host, device, name, &error))?;
-        let file = borrow(&vfio).try_clone_to_owned().map_err(Error::io(format!("cannot open {name}")))?.into();
+        let file = duplicate(&vfio).map_err(Error::io(format!("cannot open {name}")))?;
         let function = Self {
             bars: std::array::from_fn(|index| Region::new(&vfio, index as u32)),
             mode: choose_mode(&vfio, mode, name)?,
@@ -109,6 +115,8 @@ impl Function {
         // An MSI is a write by the device, so none arrives without bus mastering. When polling,
         // nobody would answer the interrupt line, which other devices may share.
         let bits = BUS_MASTER | if self.mode == InterruptMode::Poll { INTX_DISABLE } else { 0 };
+        // vfio-ioctls leaves out a region that it cannot query, and the later ones move down. This
+        // one is a card's last, so it is then empty, and the open fails before a wrong BAR is used.
         let config = Region::new(&self.device, VFIO_PCI_CONFIG_REGION_INDEX);
         (config.read(&self.file, COMMAND, Width::Word))
             .and_then(|command| config.write(&self.file, COMMAND, Width::Word, command | bits))
