@@ -3,7 +3,7 @@
 use std::io;
 use std::time::Duration;
 
-use crate::host::Problem;
+use crate::Problem;
 
 /// A failure to reach a card.
 #[derive(Debug, thiserror::Error)]

@@ -1,6 +1,9 @@
 //! Userspace access to Summit-style cards: registers, shared RAM and an interrupt.
 //!
 //! This crate knows nothing of MIL-STD-1553. Most programs use it through `lib1553`.
+//!
+//! Items that this documentation does not show serve the project's own crates. They are outside
+//! the compatibility promise, and may change in any release.
 
 #![allow(unsafe_code)]
 
@@ -9,6 +12,7 @@ mod card;
 #[doc(hidden)]
 pub mod direct;
 mod error;
+#[doc(hidden)]
 pub mod host;
 mod options;
 mod ram;
@@ -16,10 +20,14 @@ mod realtime;
 pub mod shared;
 mod vfio;
 
-pub use board::{Board, Boards, PciId};
+#[doc(hidden)]
+pub use board::Boards;
+pub use board::{Board, PciId};
 pub use card::{Card, CardInfo, Chip, Wake, Waker};
 pub use error::Error;
+pub use host::diagnosis::{Problem, ProblemKind};
 pub use options::{InterruptMode, OpenOptions};
+#[doc(hidden)]
 pub use ram::Ram;
 pub use realtime::RealTime;
 pub use vfio::open;

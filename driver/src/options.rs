@@ -72,7 +72,7 @@ impl OpenOptions {
         self
     }
 
-    /// Adds a board description to the installed ones.
+    /// Adds a board description to the built-in ones and those in `/etc/mil1553/boards`.
     pub fn board(mut self, board: Board) -> Self {
         self.boards.push(board);
         self

@@ -2,7 +2,7 @@
 //! one cannot be opened.
 
 mod binding;
-mod diagnosis;
+pub(crate) mod diagnosis;
 mod names;
 #[cfg(test)]
 mod tests;
@@ -11,11 +11,10 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-pub use diagnosis::{Problem, ProblemKind};
 pub use names::PciAddress;
 
 use crate::board::hexadecimal_id;
-use crate::{Boards, Error, PciId};
+use crate::{Boards, Error, PciId, Problem, ProblemKind};
 
 /// The Unix group whose members may use the cards.
 pub const USER_GROUP: &str = "mil1553";

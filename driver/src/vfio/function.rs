@@ -14,8 +14,8 @@ use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
 
 use super::bar::Region;
 use crate::direct::{BARS, Width};
-use crate::host::{Host, PciAddress, PciDevice, Problem, ProblemKind};
-use crate::{Error, InterruptMode};
+use crate::host::{Host, PciAddress, PciDevice};
+use crate::{Error, InterruptMode, Problem, ProblemKind};
 
 /// The command register in configuration space, and its bits.
 const COMMAND: u64 = 0x04;

@@ -10,8 +10,8 @@ use vmm_sys_util::eventfd::EventFd;
 
 use super::function::{Function, borrow, event};
 use crate::direct::{Location, Port, Signal};
-use crate::host::{Host, PciDevice, Problem, ProblemKind};
-use crate::{Error, InterruptMode, Waker};
+use crate::host::{Host, PciDevice};
+use crate::{Error, InterruptMode, Problem, ProblemKind, Waker};
 
 /// Short enough that the shortest messages cannot fill the chip's 16-entry log in between.
 const POLL_PERIOD: Duration = Duration::from_micros(250);

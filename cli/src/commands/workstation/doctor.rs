@@ -2,8 +2,8 @@
 
 use anyhow::bail;
 use lib1553::shared::bus_name;
-use mil1553_driver::host::{Host, PciDevice, Problem, ProblemKind};
-use mil1553_driver::{Board, Error, OpenOptions};
+use mil1553_driver::host::{Host, PciDevice};
+use mil1553_driver::{Board, Error, OpenOptions, Problem, ProblemKind};
 use mil1553_text::printable;
 use serde::Serialize;
 
