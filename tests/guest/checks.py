@@ -1,5 +1,7 @@
 """What each guest must show. A boot's checks run in the order written, and build on each other."""
 
+import signal
+
 from machine import HostJob, expect
 
 BUS = "lab"
@@ -239,7 +241,8 @@ class Workstation(Boot):
             terminal.ready().stop().succeeds()
         silent()
         with self.member_starts(f"rt -d {CARD} --rt 5") as terminal:
-            terminal.ready().stop("KILL")
+            killed = terminal.ready().stop("KILL")
+            expect(killed.status == 128 + signal.SIGKILL, killed)
         with self.member_starts(f"monitor -d {CARD} --json --count 1") as monitor:
             monitor.ready()
             silent()

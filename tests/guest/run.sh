@@ -8,9 +8,9 @@
 # BOOT is workstation, no_remapping or no_iommu; the default is all three.
 set -euo pipefail
 
-cd "$(dirname "$0")/../.."
 MIL1553=$(realpath "${MIL1553:?set MIL1553 to the path of the mil1553 binary}")
 export MIL1553
+cd "$(dirname "$0")/../.."
 work=$PWD/target/guest
 cache=$work/cache
 
