@@ -34,6 +34,10 @@ fn a_board_file_is_listed_or_its_mistake_named() {
 fn list_and_doctor_know_the_running_buses() {
     let lab = Lab::new();
     assert!(lab.ok("doctor -d mock:lab").contains("mock:lab: ready"));
+    let report = serde_json::json!({
+        "device": "mock:lab", "board": null, "ready": true, "usable_channels": [0], "problems": [],
+    });
+    assert_eq!(json_lines(&lab.ok("doctor --json mock:lab")), [report]);
     let _bus = lab.start("bus lab", "serving");
     let rows = json_lines(&lab.ok("list --json"));
     let bus = rows.iter().find(|row| row["kind"] == "bus").unwrap();

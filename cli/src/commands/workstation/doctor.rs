@@ -33,12 +33,11 @@ pub struct Args {
 
 #[derive(Serialize)]
 struct Report {
-    /// Absent for a machine without a card.
+    /// Null for a machine without a card.
     device: Option<String>,
     board: Option<String>,
     ready: bool,
-    /// The channels that opened.
-    channels: Vec<u8>,
+    usable_channels: Vec<u8>,
     problems: Vec<Finding>,
 }
 
@@ -138,14 +137,20 @@ fn examine(host: &Host, device: &PciDevice, channel: Option<u8>) -> anyhow::Resu
 }
 
 impl Report {
-    fn new(device: Option<String>, board: Option<&Board>, channels: Vec<u8>, problems: Vec<Finding>) -> Self {
-        Self { device, board: board.map(|board| board.name().into()), ready: problems.is_empty(), channels, problems }
+    fn new(device: Option<String>, board: Option<&Board>, usable_channels: Vec<u8>, problems: Vec<Finding>) -> Self {
+        Self {
+            device,
+            board: board.map(|board| board.name().into()),
+            ready: problems.is_empty(),
+            usable_channels,
+            problems,
+        }
     }
 
     fn print(&self) -> std::io::Result<()> {
         let device = printable(self.device.as_deref().unwrap_or("this machine"));
         let board = self.board.as_ref().map(|board| format!(" ({board})")).unwrap_or_default();
-        let state = match self.channels.as_slice() {
+        let state = match self.usable_channels.as_slice() {
             [] => "not ready".into(),
             [channel] => format!("ready, channel {channel}"),
             channels => {
