@@ -12,6 +12,7 @@ use crate::{Error, Record, Warning, chapter10, log};
 const SAMPLE_BYTES: usize = 64 * 1024;
 /// The length of the longest mark that a format or an encoding starts with.
 const MARK_BYTES: usize = 4;
+const SHORTEST_LINE: usize = "0 A FC01".len();
 const ESCAPE: u8 = 0x1B;
 const ERASED_FLASH: u8 = 0xFF;
 /// Files that get handed in for recordings, by their first bytes.
@@ -125,6 +126,11 @@ fn is_text(start: &[u8]) -> Result<bool, Error> {
         ERASED_FLASH => true,
         _ => byte.is_ascii_control() && !byte.is_ascii_whitespace(),
     };
+    // A log can end in anything after a power cut, so one clean line of some length is enough.
+    let first_line = text.iter().position(|&byte| byte == b'\n').map_or(&[][..], |end| &text[..end]);
+    if first_line.len() >= SHORTEST_LINE && first_line.iter().all(|byte| byte.is_ascii() && !is_binary(&byte)) {
+        return Ok(true);
+    }
     let binary = text.iter().filter(is_binary).count();
     // A stray Ctrl-Z does not make a log binary; one byte in nine of random data is such a code.
     Ok(binary <= 1 + text.len() / 64 && text.first() != Some(&0))

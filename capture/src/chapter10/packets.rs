@@ -54,7 +54,15 @@ impl<R: Read> Packets<R> {
         }
 
         self.input.require(header.packet_bytes)?;
-        let (present, damage) = extent(&header, self.input.held());
+        let (mut present, mut damage) = extent(&header, self.input.held());
+        // Only a suspect packet waits for what follows it, which may be the rest of a header inside it.
+        let (held, wanted) = (self.input.held(), header.packet_bytes + HEADER_BYTES);
+        if held.len() < wanted
+            && (damage.is_some() || header.checksum_bytes() == 0 && may_hold_header(&held[HEADER_BYTES..present]))
+        {
+            self.input.require(wanted)?;
+            (present, damage) = extent(&header, self.input.held());
+        }
         damage.map(&mut warn);
         self.lent = present;
         let bytes = &self.input.held()[..present];
@@ -156,4 +164,8 @@ fn extent(header: &Header, bytes: &[u8]) -> (usize, Option<Damage>) {
         None if stored == computed => (length, None),
         None => (length, Some(Damage::DataChecksum { data_type: header.data_type, stored, computed })),
     }
+}
+
+fn may_hold_header(bytes: &[u8]) -> bool {
+    bytes.ends_with(&SYNC[..1]) || bytes.windows(SYNC.len()).any(|pair| pair == SYNC)
 }

@@ -67,7 +67,9 @@ fn a_packet_that_starts_inside_a_cut_one_is_found() {
     for flags in [0, 3] {
         let cut = packet(1).flags(flags).bytes();
         for present in 24..cut.len() {
-            let (ids, warnings) = read(&[&cut[..present], &packet(3).bytes(), &packet(5).bytes()].concat());
+            let recording = [&cut[..present], &packet(3).bytes(), &packet(5).bytes()].concat();
+            let (ids, warnings) = read(&recording);
+            assert_eq!(walk(Trickle(&recording), |_| {}), warnings, "{present}");
             assert_eq!(ids, [&[1, 2][..present.saturating_sub(28) / 20], &[3, 4, 5, 6]].concat(), "{present}");
             assert_eq!(warnings, [(0, Damage::Cut { present: present as u64, length: cut.len() as u64 })]);
         }
@@ -99,6 +101,12 @@ fn a_bad_secondary_header_or_time_warns() {
         let recording = [Packet::time(0, words).bytes(), packet(1).bytes()].concat();
         assert_eq!(read(&recording), (vec![1, 2], vec![(0, Damage::Time)]));
     }
+}
+
+#[test]
+fn a_log_that_ends_in_zeros_keeps_its_lines() {
+    let log = [&b"# mil1553 log 1\n0 A 2821 0001 2800\n"[..], &[0; 4096]].concat();
+    assert_eq!(read(&log), (vec![1], vec![(35, Damage::CutLine { line: 3 })]));
 }
 
 #[test]
