@@ -59,18 +59,7 @@ pub struct Reader<R>(Source<R>);
 impl<R: Read> Reader<R> {
     /// Reads the start of `source` to learn its format.
     pub fn new(source: R) -> Result<Self, Error> {
-        Self::of(Input::new(source))
-    }
-
-    /// As [`new`](Self::new), with a thread that reads up to 2 MB ahead while this one works.
-    pub fn with_read_ahead(source: R) -> Result<Self, Error>
-    where
-        R: Send + 'static,
-    {
-        Self::of(Input::ahead(source)?)
-    }
-
-    fn of(mut input: Input<R>) -> Result<Self, Error> {
+        let mut input = Input::new(source);
         input.require(MARK_BYTES)?;
         let start = &input.held()[..input.held().len().min(SAMPLE_BYTES)];
         if start.is_empty() {

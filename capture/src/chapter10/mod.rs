@@ -10,9 +10,15 @@ mod write;
 
 pub(crate) use messages::RESERVED as RESERVED_STATUS_BITS;
 pub(crate) use read::Reader;
+pub(crate) use time::is_near_wrap;
 pub(crate) use write::Encoder;
 
 /// Whether `start`, the first bytes of a file, shows a packet.
 pub(crate) fn is_in(start: &[u8]) -> bool {
-    start.starts_with(&header::SYNC) || header::Header::find(start).is_some()
+    start.starts_with(&header::SYNC) || find_packet(start).is_some()
+}
+
+/// Where the first valid packet header in `bytes` starts.
+pub(crate) fn find_packet(bytes: &[u8]) -> Option<usize> {
+    header::Header::find(bytes)
 }

@@ -64,6 +64,11 @@ fn to_bcd(value: i64) -> u16 {
     (0..4).map(|place| ((value / 10i64.pow(place)).rem_euclid(10) as u16) << (4 * place)).sum()
 }
 
+/// Whether the counter has wrapped at `time_ns`, or could with the next packet.
+pub fn is_near_wrap(time_ns: i64) -> bool {
+    !(0..COUNTER_TICKS - WRAP_MARGIN).contains(&time_ns.div_euclid(TICK_NS))
+}
+
 /// Extends the 48-bit counter of packet headers across its wraps.
 #[derive(Debug, Default)]
 pub struct Counter {

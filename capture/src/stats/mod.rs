@@ -10,6 +10,7 @@
 //! assert_eq!((summary.counts.bus_b, summary.channels[0].terminals[0].rt), (1, 5));
 //! ```
 
+mod parallel;
 mod summary;
 mod tally;
 

@@ -156,7 +156,7 @@ impl Span {
 pub fn of(tallies: &[&Tally], start: Option<(i64, Option<ClockTime>)>) -> Summary {
     let start_ns = start.map(|(ns, _)| ns);
     let reach = |tally: &Tally| tally.span_ns().max(tally.end_ns.saturating_sub(start_ns.unwrap_or(0)));
-    let span = Span(tallies.iter().copied().map(reach).max().unwrap_or(0));
+    let span = Span(tallies.iter().copied().map(reach).fold(0, i64::max));
     let mut channels: Vec<_> = tallies.iter().map(|tally| channel(tally, span)).collect();
     channels.sort_by_key(|channel| (channel.channel.is_none(), channel.channel));
     Summary {
@@ -208,7 +208,10 @@ fn channel(tally: &Tally, span: Span) -> Channel {
         load_a_percent: span.percent(tally.busy_ns[Bus::A as usize]),
         load_b_percent: span.percent(tally.busy_ns[Bus::B as usize]),
         // A message counts in the window where it starts, and may reach past it.
-        peak_load_percent: Span(span.0.min(WINDOW_NS)).percent(tally.peak_busy_ns()).min(100.0),
+        peak_load_percent: Span(WINDOW_NS)
+            .percent(tally.peak_busy_ns())
+            .max(span.percent(tally.busy_ns.iter().sum()))
+            .min(100.0),
         terminals: (0..)
             .zip(by_address)
             .filter_map(|(rt, (cells, response))| terminal(rt, cells, response, span))

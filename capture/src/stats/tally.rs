@@ -74,6 +74,14 @@ pub struct Tally {
     window_start_ns: i64,
     busy_before_window_ns: i64,
     peak_busy_ns: i64,
+    /// The first message's time, and the busy time of its window once that is over.
+    pub first_ns: i64,
+    first_busy_ns: Option<i64>,
+}
+
+/// The start of the window that holds `time_ns`.
+fn window_of(time_ns: i64) -> i64 {
+    time_ns.saturating_sub(time_ns.rem_euclid(WINDOW_NS))
 }
 
 const VERDICTS: usize = 64;
@@ -100,9 +108,11 @@ impl Tally {
             earlier_ns: 0,
             start_ns: time_ns,
             end_ns: time_ns,
-            window_start_ns: time_ns,
+            window_start_ns: window_of(time_ns),
             busy_before_window_ns: 0,
             peak_busy_ns: 0,
+            first_ns: time_ns,
+            first_busy_ns: None,
         }
     }
 
@@ -167,7 +177,40 @@ impl Tally {
         }
         self.peak_busy_ns = self.peak_busy_ns();
         self.busy_before_window_ns = self.all_busy_ns();
-        self.window_start_ns = time_ns;
+        self.first_busy_ns.get_or_insert(self.busy_before_window_ns);
+        self.window_start_ns = window_of(time_ns);
+    }
+
+    /// Adds the tally of the messages that came next, as if they had been added here one by one.
+    pub fn append(&mut self, later: &Self) {
+        let goes_on = later.first_ns >= self.window_start_ns;
+        let between_ns = if goes_on { later.first_ns.saturating_sub(self.end_ns) } else { 0 };
+        self.earlier_ns = self.span_ns().saturating_add(between_ns).saturating_add(later.earlier_ns);
+        (self.start_ns, self.end_ns) = (later.start_ns, later.end_ns);
+
+        let busy_ns = self.all_busy_ns();
+        let shares_window = window_of(later.first_ns) == self.window_start_ns;
+        let open_ns = if shares_window { busy_ns - self.busy_before_window_ns } else { 0 };
+        let joint_ns = open_ns + later.first_busy_ns.unwrap_or(later.all_busy_ns());
+        self.peak_busy_ns = self.peak_busy_ns().max(joint_ns).max(later.peak_busy_ns);
+        self.busy_before_window_ns =
+            if later.first_busy_ns.is_some() { busy_ns + later.busy_before_window_ns } else { busy_ns - open_ns };
+        self.window_start_ns = later.window_start_ns;
+
+        for bus in 0..self.messages.len() {
+            self.messages[bus] += later.messages[bus];
+            self.busy_ns[bus] += later.busy_ns[bus];
+        }
+        self.shared_words += later.shared_words;
+        self.rt_to_rt += later.rt_to_rt;
+        self.overruns += later.overruns;
+        self.verdicts.iter_mut().zip(later.verdicts).for_each(|(count, more)| *count += more);
+        self.responses.iter_mut().zip(&later.responses).for_each(|(tally, more)| *tally = tally.merge(more));
+        for (cell, more) in self.cells.iter_mut().zip(&later.cells) {
+            cell.messages += more.messages;
+            cell.errors += more.errors;
+            cell.words += more.words;
+        }
     }
 
     /// The faulty messages that have all of `errors`.
@@ -186,6 +229,6 @@ impl Tally {
 
     /// The time that the channel's messages cover.
     pub fn span_ns(&self) -> i64 {
-        self.earlier_ns.saturating_add(self.end_ns.saturating_sub(self.start_ns).max(0))
+        self.earlier_ns.saturating_add(self.end_ns.saturating_sub(self.start_ns))
     }
 }

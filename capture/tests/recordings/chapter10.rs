@@ -169,7 +169,7 @@ fn a_trickling_pipe_reads_like_a_file() {
 }
 
 #[test]
-fn reading_ahead_and_in_runs_gives_the_same_events() {
+fn reading_in_runs_gives_the_same_events() {
     let mut random = fastrand::Rng::with_seed(3);
     let mut recording = Vec::new();
     for number in 0..60 {
@@ -181,7 +181,7 @@ fn reading_ahead_and_in_runs_gives_the_same_events() {
     let expected_warnings = walk(&recording[..], |record| expected.push(record.time_ns));
 
     let (mut times, mut warnings) = (Vec::new(), Vec::new());
-    let mut reader = Reader::with_read_ahead(std::io::Cursor::new(recording)).unwrap();
+    let mut reader = Reader::new(&recording[..]).unwrap();
     loop {
         let pause = reader.run(|record| {
             times.push(record.time_ns);

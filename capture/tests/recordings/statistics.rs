@@ -5,7 +5,7 @@ use mil1553_capture::Record;
 use mil1553_capture::stats::{MAX_CHANNELS, Statistics, Summary};
 use serde_json::json;
 
-use crate::support::walk;
+use crate::support::{Packet, message, walk};
 
 /// One second: 64, 20 and 112 us on A, and 86 us on B.
 const LOG: &str = "
@@ -56,4 +56,46 @@ fn channels_past_the_limit_are_counted_together() {
     let channels = statistics.summary().channels;
     assert_eq!((channels.len(), channels[5].counts.messages), (MAX_CHANNELS + 1, 2));
     assert_eq!((channels[MAX_CHANNELS].channel, channels[MAX_CHANNELS].counts.messages), (None, 2 * 872));
+}
+
+/// The figures of `recording` counted in parts, which have to be those of one pass, if there are any.
+fn counts_in_parts(recording: &[u8], parts: usize) -> bool {
+    let mut file = tempfile::tempfile().unwrap();
+    std::io::Write::write_all(&mut file, recording).unwrap();
+    let mut whole = Statistics::default();
+    let warnings = walk(recording, |record| whole.add(record));
+    Statistics::of_file_in_parts(&file, parts, |_| true)
+        .map(|(counted, found)| {
+            assert_eq!(counted.summary(), whole.summary());
+            assert_eq!(found.iter().map(|warning| (warning.offset, warning.damage)).collect::<Vec<_>>(), warnings);
+        })
+        .is_some()
+}
+
+#[test]
+fn counting_in_parts_gives_the_figures_of_one_pass() {
+    let mut random = fastrand::Rng::with_seed(6);
+    let mut in_parts = 0;
+    for _ in 0..200 {
+        let (mut counter, mut recording, step) = (0, Vec::new(), [2_000, 50_000, 2_000_000][random.usize(..3)]);
+        for _ in 0..random.usize(8..60) {
+            counter = if random.u8(..30) == 0 { 0 } else { counter } + random.u64(1_000..step);
+            let words: Vec<_> = (0..random.usize(..5)).map(|_| random.u16(..)).collect();
+            let one = message(counter, random.u16(..), random.u16(..), &words);
+            recording.extend(Packet { channel: random.u16(..3), ..Packet::bus(counter, &[one]) }.flags(3).bytes());
+            recording.extend((random.u8(..20) == 0).then_some(0));
+        }
+        in_parts += usize::from(counts_in_parts(&recording, random.usize(2..5)));
+    }
+    assert!(in_parts > 100, "{in_parts}");
+}
+
+#[test]
+fn counting_in_parts_declines_a_false_boundary_a_wrap_and_a_log() {
+    let at = |counter| Packet::bus(counter, &[message(counter, 0, 0, &[0xFC01])]).bytes();
+    assert!(counts_in_parts(&[at(1), at(2), at(3)].concat(), 2));
+    let nested = Packet { data_type: 0x68, body: at(2).repeat(9), ..Packet::default() };
+    assert!(!counts_in_parts(&[at(1), nested.bytes(), at(3)].concat(), 2));
+    assert!(!counts_in_parts(&[at((1 << 48) - 2), at((1 << 48) - 1), at(3)].concat(), 2));
+    assert!(!counts_in_parts(LOG.as_bytes(), 2));
 }

@@ -49,7 +49,9 @@ impl Args {
         let mut selection = self.filter.selection()?;
         let mut recording = self.input.open()?;
         let mut statistics = Statistics::default();
-        if selection.is_everything() {
+        if let Some(counted) = selection.is_everything().then(|| recording.count_in_parts(&self.input.file)).flatten() {
+            statistics = counted;
+        } else if selection.is_everything() {
             recording.for_each(
                 #[inline(always)]
                 |record| {

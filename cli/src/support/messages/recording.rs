@@ -6,10 +6,12 @@ use std::io::{self, Read};
 use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
+use std::thread;
 use std::time::Instant;
 
 use anyhow::{Context, bail};
 use indicatif::ProgressBar;
+use mil1553_capture::stats::Statistics;
 use mil1553_capture::{Pause, Reader, Record, Sorter, Warning};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -20,6 +22,9 @@ use crate::support::{files, progress, stop};
 
 /// Warnings past this many are only counted.
 const SHOWN_WARNINGS: u64 = 20;
+/// A thread is worth starting for this much of a file. Few threads keep memory low.
+const LEAST_PART_BYTES: u64 = 4 * MEGABYTE;
+const MOST_PARTS: u64 = 3;
 const MEGABYTE: u64 = 1_000_000;
 
 #[derive(clap::Args, Debug, Clone)]
@@ -97,7 +102,7 @@ impl Recording {
         let progress = progress::bar(size.map(|size| size / MEGABYTE), "MB");
         let source =
             Source { file, is_regular: size.is_some(), read: 0, started: Instant::now(), progress: progress.clone() };
-        let reader = match if size.is_some() { Reader::with_read_ahead(source) } else { Reader::new(source) } {
+        let reader = match Reader::new(source) {
             Err(_) if stop::requested() => None,
             reader => Some(reader.with_context(|| name.clone())?),
         };
@@ -141,6 +146,25 @@ impl Recording {
             result?;
         }
         Ok(true)
+    }
+
+    /// The statistics of the whole of a large file at `path`, by all processors. With `None`
+    /// nothing has happened, and the messages are still to be read.
+    pub fn count_in_parts(&mut self, path: &Path) -> Option<Statistics> {
+        let file = (self.is_regular && !files::is_standard(path)).then(|| File::open(path).ok())??;
+        let by_size = (file.metadata().ok()?.len() / LEAST_PART_BYTES).min(MOST_PARTS);
+        let parts = thread::available_parallelism().ok()?.get().min(by_size as usize);
+        let (started, progress) = (Instant::now(), &self.progress);
+        let goes_on = |bytes| {
+            if started.elapsed() > stop::CHECK_INTERVAL {
+                progress.set_position(bytes / MEGABYTE);
+            }
+            !stop::requested()
+        };
+        let (statistics, warnings) = Statistics::of_file_in_parts(&file, parts, goes_on)?;
+        self.reader = None;
+        warnings.into_iter().for_each(|warning| self.report(warning));
+        Some(statistics)
     }
 
     /// As [`try_for_each`](Self::try_for_each), with the channels merged in time order if `sort` is set.
