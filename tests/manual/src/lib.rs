@@ -1,0 +1,15 @@
+//! Runs the Rust examples of the manual as tests. A page with such an example belongs in here.
+
+#![cfg(doctest)]
+
+#[doc = include_str!("../../../README.md")]
+mod readme {}
+
+#[doc = include_str!("../../../docs/library.md")]
+mod library {}
+
+#[doc = include_str!("../../../docs/mock.md")]
+mod mock {}
+
+#[doc = include_str!("../../../docs/ctdb.md")]
+mod ctdb {}
