@@ -52,7 +52,10 @@ pub fn read_document(source: impl Read) -> Result<String, Error> {
 /// Parses TOML whose keys may be in any letter case and whose lines may end in LF, CRLF or CR.
 ///
 /// Keys reach `T` in lower case, so users' own names belong in values.
-pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
+///
+/// The document may have a `version` key, which has to be `version` and does not reach `T`. It is
+/// checked first, so that a newer file is refused for its version and not for a key that it adds.
+pub fn parse_toml<T: DeserializeOwned>(text: &str, version: u32) -> Result<T, Error> {
     if text.len() > MAX_DOCUMENT_BYTES {
         return Err(Error::TooLarge);
     }
@@ -65,6 +68,13 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
     let mut table = DeTable::parse(&text).map_err(|error| name_lookalike(&text, located(error)))?;
     lower_keys(table.get_mut())
         .map_err(|offset| invalid(text.as_bytes(), offset, "duplicate key (letter case is ignored)"))?;
+    if let Some(value) = table.get_mut().remove("version") {
+        let found = text.get(value.span()).unwrap_or_default().trim_matches(['"', '\'']);
+        if found.parse() != Ok(version) {
+            let cause = format!("this release reads version {version} of the format, not {found}");
+            return Err(invalid(text.as_bytes(), value.span().start, &cause));
+        }
+    }
     T::deserialize(Deserializer::from(table)).map_err(located)
 }
 
@@ -115,18 +125,19 @@ mod tests {
     }
 
     fn refusal(text: &str) -> String {
-        parse_toml::<Node>(text).unwrap_err().to_string()
+        parse_toml::<Node>(text, 1).unwrap_err().to_string()
     }
 
     #[test]
     fn case_and_line_ends_do_not_matter() {
-        let node: Node = parse_toml("RT = 1\r\n\r[[Child]]\rRt = 2").unwrap();
+        let node: Node = parse_toml("Version = 1\nRT = 1\r\n\r[[Child]]\rRt = 2", 1).unwrap();
         assert_eq!(node, Node { rt: 1, child: vec![Node { rt: 2, child: vec![] }] });
     }
 
     #[test]
     fn errors_name_line_and_cause() {
         assert!(refusal("rt = 1\n\nsa = 2").starts_with("line 3: unknown field `sa`"));
+        assert_eq!(refusal("new = 1\nversion = 2"), "line 2: this release reads version 1 of the format, not 2");
         assert!(refusal("rt = 1\nRT = 2").contains("duplicate key"));
         assert!(refusal("rt = \u{201C}1\u{201D}").contains("typographic quotes"));
         assert!(read_document(&b"a\n\xE9"[..]).unwrap_err().to_string().starts_with("line 2: not UTF-8"));

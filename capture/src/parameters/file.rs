@@ -9,20 +9,12 @@ use serde::Deserialize;
 use super::field::{Encoding, Field, WORD_BITS};
 use super::{Parameter, Parameters, Source};
 
-const VERSION: i64 = 1;
+const VERSION: u32 = 1;
 const TOP_BIT: i64 = WORD_BITS as i64 - 1;
-
-/// Read first, so that a newer file is refused for its version and not for a key that it adds.
-#[derive(Deserialize)]
-struct Versioned {
-    version: Option<i64>,
-}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(rename = "version")]
-    _version: Option<i64>,
     #[serde(default)]
     parameter: Vec<Entry>,
 }
@@ -52,11 +44,7 @@ struct Entry {
 }
 
 pub fn parse(text: &str) -> Result<Parameters, String> {
-    match parse_toml::<Versioned>(text).map_err(|error| error.to_string())?.version {
-        None | Some(VERSION) => {}
-        Some(version) => return Err(format!("version {version} is not known to this release, which reads {VERSION}")),
-    }
-    let file: File = parse_toml(text).map_err(|error| error.to_string())?;
+    let file: File = parse_toml(text, VERSION).map_err(|error| error.to_string())?;
     if file.parameter.is_empty() {
         return Err("no [[parameter]] in the file".into());
     }

@@ -99,5 +99,11 @@ fn a_wrong_file_is_refused_with_the_cause() {
         let error = parse(keys).unwrap_err();
         assert!(error.contains(cause), "{error}");
     }
-    assert!("version = 2\nnovelty = 1".parse::<Parameters>().unwrap_err().to_string().starts_with("version 2"));
+    assert!(
+        "version = 2\nnovelty = 1"
+            .parse::<Parameters>()
+            .unwrap_err()
+            .to_string()
+            .ends_with("reads version 1 of the format, not 2")
+    );
 }

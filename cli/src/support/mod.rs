@@ -1,7 +1,5 @@
 //! What several commands share.
 
-#![allow(dead_code)]
-
 pub mod device;
 pub mod exit;
 pub mod files;

@@ -14,7 +14,6 @@ const VERSION: u32 = 1;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    version: Option<u32>,
     rt: Option<u8>,
     cmd_rx_sa: Option<u8>,
     cmd_tx_sa: Option<u8>,
@@ -123,10 +122,7 @@ impl FromStr for Schedule {
 
     /// Reads the TOML form. With no `[[frame]]` at all, the frames are the document's.
     fn from_str(text: &str) -> Result<Self, Error> {
-        let file: File = mil1553_text::parse_toml(text).map_err(|error| Error::Syntax(error.to_string()))?;
-        if let Some(version) = file.version.filter(|&version| version != VERSION) {
-            return Err(Error::config("version", format_args!("this release reads version {VERSION}, not {version}")));
-        }
+        let file: File = mil1553_text::parse_toml(text, VERSION).map_err(|error| Error::Syntax(error.to_string()))?;
         if file.frame.is_empty() { Self::for_layout(file.layout()?) } else { Self::new(file.layout()?, file.frames()?) }
     }
 }

@@ -20,7 +20,7 @@ fn the_stored_form_of_the_default() {
 #[test]
 fn each_refusal_names_its_place() {
     for (text, message) in [
-        ("version = 2".into(), "version: this release reads version 1, not 2"),
+        ("version = 2".into(), "line 1: this release reads version 1 of the format, not 2"),
         ("rt = 31".into(), "rt: RT address 31 is out of range"),
         ("\nrts = 3".into(), "line 2: unknown field `rts`"),
         ("telemetry_messages = 20".into(), "telemetry_messages: 20 is not from 1 to 19"),

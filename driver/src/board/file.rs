@@ -12,15 +12,8 @@ const MAX_CHANNELS: u8 = 16;
 const MAX_NAME_LENGTH: usize = 40;
 
 #[derive(Deserialize)]
-struct Versioned {
-    version: Option<u32>,
-}
-
-#[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(rename = "version")]
-    _version: Option<u32>,
     name: String,
     #[serde(default)]
     description: String,
@@ -66,12 +59,7 @@ struct Table {
 }
 
 pub(super) fn parse(text: &str) -> Result<Board, String> {
-    // First, because a later version's new keys would otherwise be reported as mistakes.
-    let Versioned { version } = mil1553_text::parse_toml(text).map_err(|error| error.to_string())?;
-    if let Some(version) = version.filter(|&version| version != VERSION) {
-        return Err(format!("this release reads board files of version {VERSION}, not {version}"));
-    }
-    let file: File = mil1553_text::parse_toml(text).map_err(|error| error.to_string())?;
+    let file: File = mil1553_text::parse_toml(text, VERSION).map_err(|error| error.to_string())?;
 
     // The name goes into udev rules and device paths.
     let name = file.name.trim().to_ascii_lowercase();

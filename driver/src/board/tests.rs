@@ -28,7 +28,7 @@ fn letter_case_and_line_ends_do_not_matter() {
 #[test]
 fn mistakes_are_named() {
     for (good, bad, message) in [
-        ("version = 1", "version = 2\nnew_key = 1", "version 1, not 2"),
+        ("version = 1", "version = 2\nnew_key = 1", "version 1 of the format, not 2"),
         ("\"fpga-brm\"", "\"a\\\", RUN+=\\\"x\"", "name: expected"),
         ("\"11aa:1556:11aa:1553\"", "\"11aa\"", "pci_ids: \"11aa\" is not a PCI id"),
         ("\"11aa:1556:11aa:1553\"", "", "at least one"),

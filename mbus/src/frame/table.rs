@@ -122,13 +122,7 @@ impl Table {
     /// Reads a table.
     pub fn from_toml(text: &str) -> Result<Self, Error> {
         let invalid = |error: mil1553_text::Error| Error::Invalid(error.to_string());
-        // Read first, as a later version's keys would be refused less helpfully.
-        if let Versioned { version: Some(version) } = mil1553_text::parse_toml(text).map_err(invalid)?
-            && version != VERSION
-        {
-            return Err(Error::Invalid(format!("version {version} is unknown; this release reads version {VERSION}")));
-        }
-        mil1553_text::parse_toml::<File>(text).map_err(invalid)?.into_table().map_err(Error::Invalid)
+        mil1553_text::parse_toml::<File>(text, VERSION).map_err(invalid)?.into_table().map_err(Error::Invalid)
     }
 
     /// The same table on a bus of another speed.
@@ -189,15 +183,8 @@ impl Table {
 }
 
 #[derive(Deserialize)]
-struct Versioned {
-    version: Option<u32>,
-}
-
-#[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(rename = "version")]
-    _version: Option<u32>,
     bus_rate_kbps: u32,
     telemetry_rate_kbps: u32,
     word_bits: u32,

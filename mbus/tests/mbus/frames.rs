@@ -164,7 +164,7 @@ fn refusals_name_the_cause() {
         ("address = 1", "address = 15", "1 to 14"),
         ("conversion_us = 16", "conversion_us = nan", "out of range"),
         ("\"analogue\"\nconversion_us = 16", "'serial'", "blocks of 128 bits"),
-        ("version = 1", "version = 2\nnew = 1", "version 2 is unknown"),
+        ("version = 1", "version = 2\nnew = 1", "version 1 of the format, not 2"),
         ("counter", "count", "unknown field `count`"),
     ] {
         let message = example_with(old, new).unwrap_err().to_string();

@@ -18,15 +18,8 @@ const MAX_QUANTITY: f64 = 1e9;
 const MIN_HOURS: f64 = 0.001;
 
 #[derive(Deserialize)]
-struct Versioned {
-    version: Option<u32>,
-}
-
-#[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct PlanTable {
-    #[serde(rename = "version")]
-    _version: Option<u32>,
     name: Option<String>,
     handshake: Option<String>,
     unit: Vec<UnitTable>,
@@ -173,10 +166,6 @@ impl PlanTable {
 impl Plan {
     /// Reads a plan file.
     pub fn from_toml(text: &str) -> Result<Self, PlanError> {
-        if let Some(version) = mil1553_text::parse_toml::<Versioned>(text)?.version.filter(|&found| found != VERSION) {
-            let cause = format!("plan format version {version} is not known; this release reads version {VERSION}");
-            return Err(PlanError::Invalid(cause));
-        }
-        mil1553_text::parse_toml::<PlanTable>(text)?.into_plan().map_err(PlanError::Invalid)
+        mil1553_text::parse_toml::<PlanTable>(text, VERSION)?.into_plan().map_err(PlanError::Invalid)
     }
 }

@@ -11,17 +11,9 @@ use crate::wire::Subframe;
 
 const VERSION: u32 = 1;
 
-/// Read first and alone, so that a newer file is refused for its version and not for a new key.
-#[derive(Deserialize)]
-struct Versioned {
-    version: Option<u32>,
-}
-
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct ProfileTable {
-    #[serde(rename = "version")]
-    _version: Option<u32>,
     name: Option<String>,
     handshake: Option<HandshakeName>,
     events: Option<bool>,
@@ -131,10 +123,7 @@ impl LoadTable {
 impl Profile {
     /// Reads a profile file.
     pub fn from_toml(text: &str) -> Result<Self, ProfileError> {
-        if let Some(version) = mil1553_text::parse_toml::<Versioned>(text)?.version.filter(|&found| found != VERSION) {
-            return Err(ProfileError::Version(version));
-        }
-        let table: ProfileTable = mil1553_text::parse_toml(text)?;
+        let table: ProfileTable = mil1553_text::parse_toml(text, VERSION)?;
         let mut builder = Self::builder(table.name.unwrap_or_else(|| "unnamed".into()))
             .handshake(table.handshake.map(|name| name.0).unwrap_or_default())
             .events(table.events.unwrap_or(true))

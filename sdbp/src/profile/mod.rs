@@ -47,8 +47,6 @@ const BUILT_IN: [(&str, &str); 10] = [
 pub enum ProfileError {
     #[error(transparent)]
     Document(#[from] mil1553_text::Error),
-    #[error("profile format version {0} is not known; this release reads version 1")]
-    Version(u32),
     #[error("a profile needs at least one [[unit]]")]
     NoUnits,
     #[error("unit \"{unit}\": {cause}")]

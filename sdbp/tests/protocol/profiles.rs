@@ -57,7 +57,7 @@ fn any_nominal_rates_that_add_up_to_60_fit_three_subframes_apart() {
 fn wrong_profiles_are_refused_with_the_cause() {
     for (text, cause) in [
         ("", "at least one [[unit]]"),
-        ("version = 2\nnew_key = 1", "version 2 is not known"),
+        ("version = 2\nnew_key = 1", "version 1 of the format, not 2"),
         ("handshake = 'fast'", "line 1: the handshake is"),
         ("unit = [{rt = 31}]", "RT address 31 is out of range"),
         ("unit = [{rt = 1}, {rt = 1, name = 'b'}]", "RT 1 already belongs to \"rt-1\""),

@@ -208,32 +208,6 @@ pub fn union<T: FromIterator<T>>(listed: Vec<Text<Named<T>>>) -> T {
     listed.into_iter().map(|Text(Named(one))| one).collect()
 }
 
-/// The `version` key of a file, which this release can read.
-#[derive(Debug, Clone, Copy, Default, serde::Deserialize)]
-#[serde(try_from = "Text<u64>")]
-pub struct Version;
-
-impl TryFrom<Text<u64>> for Version {
-    type Error = String;
-
-    fn try_from(Text(version): Text<u64>) -> Result<Self, String> {
-        (version == 1)
-            .then_some(Self)
-            .ok_or_else(|| format!("this release reads version 1 of the format, not {version}"))
-    }
-}
-
-/// Parses a file. A later version is named as such, whatever new keys it has.
-pub fn parse_versioned<T: de::DeserializeOwned>(text: &str) -> Result<T, mil1553_text::Error> {
-    #[derive(serde::Deserialize)]
-    struct Head {
-        #[serde(default, rename = "version")]
-        _version: Version,
-    }
-    mil1553_text::parse_toml::<Head>(text)?;
-    mil1553_text::parse_toml(text)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

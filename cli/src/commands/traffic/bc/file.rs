@@ -8,8 +8,9 @@ use lib1553::{Bus, Destination, RtAddress, Subaddress, WordCount};
 use serde::Deserialize;
 
 use crate::commands::traffic::message::{MAX_RETRIES, Message, Spelling};
-use crate::commands::traffic::values::{self, Mode, Named, Text, Version, Words};
+use crate::commands::traffic::values::{self, Mode, Named, Text, Words};
 
+const VERSION: u32 = 1;
 /// With repeats. Either is more than any card's RAM holds.
 const MAX_FRAMES: usize = 1024;
 const MAX_SLOTS: usize = 4096;
@@ -20,8 +21,6 @@ type ConditionList = Vec<Text<Named<Conditions>>>;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(default, rename = "version")]
-    _version: Version,
     period_us: Option<Text<u32>>,
     #[serde(default)]
     bus: Text<Bus>,
@@ -167,7 +166,7 @@ pub struct Plan {
 }
 
 pub fn parse(text: &str, names: &mut Names) -> anyhow::Result<Plan> {
-    let file: File = values::parse_versioned(text)?;
+    let file: File = mil1553_text::parse_toml(text, VERSION)?;
     let repeats = |frame: &FrameTable| frame.repeat.map_or(1, |repeat| usize::from(repeat.0));
     let total = |count: fn(&FrameTable) -> usize| file.frame.iter().map(|frame| repeats(frame) * count(frame)).sum();
     let (frames, slots): (usize, usize) = (total(|_| 1), total(|frame| frame.slot.len()));

@@ -5,16 +5,15 @@ use lib1553::rt::{Buffering, Config};
 use lib1553::{Direction, RtAddress, StatusFlags, Subaddress};
 use serde::Deserialize;
 
-use crate::commands::traffic::values::{self, Mode, Named, Text, Version, Word, Words};
+use crate::commands::traffic::values::{self, Mode, Named, Text, Word, Words};
 
+const VERSION: u32 = 1;
 /// The chip keeps the six high bits of the BIT word for itself.
 const MAX_BIT_WORD: u16 = 0x03FF;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    #[serde(default, rename = "version")]
-    _version: Version,
     #[serde(default)]
     terminal: Vec<TerminalTable>,
 }
@@ -130,7 +129,7 @@ impl TerminalTable {
 }
 
 pub fn parse(text: &str) -> anyhow::Result<Vec<Terminal>> {
-    let file: File = values::parse_versioned(text)?;
+    let file: File = mil1553_text::parse_toml(text, VERSION)?;
     ensure!(!file.terminal.is_empty(), "there is no [[terminal]]");
     let mut terminals: Vec<Terminal> = Vec::new();
     for table in file.terminal {
