@@ -26,7 +26,7 @@ fn monitors_see_a_replay_word_for_word_each_in_its_own_way() {
         assert_eq!(column(&seen, name), column(&recorded, name));
     }
     let kept = lab.ok("dump all.c10 --json --strict");
-    assert_eq!(column(&kept, "words"), column(&seen, "words"));
+    assert_eq!(kept, seen);
     assert!(column(&kept, "clock")[0].as_str().unwrap().contains('T'));
     assert_eq!(column(&filtered.finish().success(), "words"), json!([[0xF811, 7]]));
     lab.write("cut.log", triggered.finish().success());

@@ -11,6 +11,7 @@ use super::Selection;
 
 /// Chapter 10 wants the time of day once a second.
 const CLOCK_INTERVAL_NS: i64 = 1_000_000_000;
+const MICROSECOND_NS: i64 = 1_000;
 
 enum Role {
     Monitor(Monitor),
@@ -73,6 +74,8 @@ impl Listener {
         Ok(match event {
             Some(Event::Message(message)) => {
                 let mut record = Record::from(&*self.message.insert(message));
+                // The time tag is far coarser, and so every format holds the time exactly.
+                record.time_ns -= record.time_ns % MICROSECOND_NS;
                 let intervals = (record.time_ns - self.clock.time_ns()) / CLOCK_INTERVAL_NS;
                 if intervals > 0 {
                     self.clock = self.clock.read_at(self.clock.time_ns() + intervals * CLOCK_INTERVAL_NS);
