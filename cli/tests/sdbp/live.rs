@@ -4,7 +4,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixStream;
 
 use crate::common::{DEADLINE, Lab, eventually, json_lines};
-use crate::{packet, packets};
+use crate::{CONNECTION_TEST, packet, packets};
 
 #[test]
 fn files_cross_between_processes_and_end_the_sender() {
@@ -36,8 +36,7 @@ fn a_ground_system_commands_over_udp_and_listens_over_tcp() {
     drop(TcpStream::connect(&telemetry).unwrap());
     let mut client = TcpStream::connect(&telemetry).unwrap();
     client.set_read_timeout(Some(DEADLINE)).unwrap();
-    let test = [0x1D, 0x00, 0xC0, 0x00, 0x00, 0x05, 0x01, 0x11, 0x01, 0x00, 0xE4, 0x44];
-    UdpSocket::bind("127.0.0.1:0").unwrap().send_to(&test, commands).unwrap();
+    UdpSocket::bind("127.0.0.1:0").unwrap().send_to(&CONNECTION_TEST, commands).unwrap();
     let mut reports = [0; 22 + 18];
     client.read_exact(&mut reports).unwrap();
     assert_eq!([&reports[..2], &reports[7..9], &reports[29..31]], [[0x0D, 0x00], [1, 1], [17, 2]]);

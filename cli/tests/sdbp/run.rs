@@ -1,5 +1,5 @@
 use crate::common::{Lab, json_lines, sample};
-use crate::{packet, packets};
+use crate::{CONNECTION_TEST, packet, packets};
 
 #[test]
 fn the_demo_tells_real_results() {
@@ -74,4 +74,22 @@ fn a_printed_profile_runs_like_the_built_in_one_and_the_seed_fixes_the_recording
     assert!(lab.fails("sdbp run --profile e", 1).contains("one of a, b, c, d, max"));
     lab.write("bad.toml", "[[unit]]\nrt = 5\nrate = 3");
     assert!(lab.fails("sdbp run --profile bad.toml", 1).contains("bad.toml: line 3: unknown field `rate`"));
+}
+
+#[test]
+fn a_file_of_telecommands_brings_their_reports_and_nothing_else() {
+    let lab = Lab::new();
+    lab.write("tc.bin", CONNECTION_TEST);
+    for profile in ["a", "max", "planck"] {
+        let summary = &json_lines(&lab.ok(&format!("sdbp run --profile {profile} --tc tc.bin --json")))[0];
+        assert!(summary["tc_packets"] == 1 && summary["tm_packets"] != 0 && summary["in_flight"] == 0, "{summary}");
+    }
+    lab.ok("sdbp run --tc tc.bin --tm-out tm.bin");
+    let reports = lab.read("tm.bin");
+    assert_eq!((reports.len(), &reports[7..9], &reports[29..31]), (22 + 18, &[1, 1][..], &[17, 2][..]));
+}
+
+#[test]
+fn a_run_of_no_length_takes_no_bus_time() {
+    assert_eq!(json_lines(&Lab::new().ok("sdbp run --seconds 0 --json"))[0]["bus_seconds"], 0.0);
 }

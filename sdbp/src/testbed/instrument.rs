@@ -61,6 +61,8 @@ const FILL_LEVEL: usize = 3;
 pub struct Instrument {
     apid: Apid,
     load: Load,
+    /// Whether it makes its load, and whether it answers TCs.
+    loaded: bool,
     reports: bool,
     data: Generator,
     random: fastrand::Rng,
@@ -81,6 +83,7 @@ impl Instrument {
         Self {
             apid: unit.apid(),
             load: load_of(unit),
+            loaded: true,
             reports: true,
             data: Generator::new(PacketType::Telemetry, unit.apid(), seed),
             random: fastrand::Rng::with_seed(seed ^ u64::from(unit.rt().get()).reverse_bits()),
@@ -97,12 +100,21 @@ impl Instrument {
 
     /// Makes it send nothing more, not even reports, so that the terminal's TM can come from elsewhere.
     pub fn mute(&mut self) {
-        (self.load, self.reports) = (Load::NONE, false);
+        self.limit(false, false);
+    }
+
+    /// Ends its load, its reports, or both, unless they are to be kept.
+    pub(super) fn limit(&mut self, keep_load: bool, keep_reports: bool) {
+        self.loaded &= keep_load;
+        self.reports &= keep_reports;
+        if !self.loaded {
+            self.load = Load::NONE;
+        }
     }
 
     /// Takes on the load of `unit`, as after a change of profile.
     pub(super) fn follow(&mut self, unit: &Unit) {
-        if self.reports && self.load != load_of(unit) {
+        if self.loaded && self.load != load_of(unit) {
             (self.load, self.next_packet, self.next_event) = (load_of(unit), None, None);
         }
     }

@@ -24,15 +24,24 @@ pub struct Options {
     pub word_error_rate: f64,
     /// Each host stalls for up to this long, about once a second.
     pub stall: Duration,
-    /// Whether the units make TM and events. If not, the only TM is that given to [`Simulation::send_tm`].
+    /// Whether the units make the TM and events of their load.
     pub generate_tm: bool,
+    /// Whether the units answer TCs with reports. With neither, the only TM is that given to [`Simulation::send_tm`].
+    pub generate_reports: bool,
     /// Whether TCs are made. If not, the only ones are those given to [`Simulation::send_tc`].
     pub generate_tc: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { seed: 0, word_error_rate: 0.0, stall: Duration::ZERO, generate_tm: true, generate_tc: true }
+        Self {
+            seed: 0,
+            word_error_rate: 0.0,
+            stall: Duration::ZERO,
+            generate_tm: true,
+            generate_reports: true,
+            generate_tc: true,
+        }
     }
 }
 
@@ -173,7 +182,7 @@ impl Simulation {
 
     /// Makes no more load, so that what is on its way can arrive.
     pub fn stop_load(&mut self) {
-        (self.options.generate_tm, self.options.generate_tc) = (false, false);
+        (self.options.generate_tm, self.options.generate_reports, self.options.generate_tc) = (false, false, false);
         self.stations.iter_mut().for_each(|station| station.instrument.mute());
     }
 
@@ -286,9 +295,7 @@ fn station(stations: &mut [Station], rt: RtAddress) -> Option<&mut Station> {
 impl Station {
     fn new(unit: &Unit, mode: rt::Mode, options: &Options) -> Self {
         let mut instrument = Instrument::new(unit, options.seed);
-        if !options.generate_tm {
-            instrument.mute();
-        }
+        instrument.limit(options.generate_tm, options.generate_reports);
         let (config, ledger) = (rt::Config::new(mode), || Ledger::new(LEDGER_WINDOW));
         let machine = rt::Machine::new(&config);
         Self {

@@ -30,7 +30,7 @@ pub fn options(seed: u64, word_error_rate: f64, stall_ms: u64) -> Options {
 /// No load but what the test sends.
 pub fn quiet() -> Options {
     let mut options = Options::default();
-    (options.generate_tm, options.generate_tc) = (false, false);
+    (options.generate_tm, options.generate_reports, options.generate_tc) = (false, false, false);
     options
 }
 

@@ -37,7 +37,8 @@ pub struct Args {
 }
 
 const EXAMPLES: &str = "\
-The packet files belong to the profile's first instrument. With --tm, no other unit sends TM.
+The packet files belong to the profile's first instrument. Without --seconds, only they are sent, and the reports on
+the TCs if there is no --tm. With --tm, no other unit sends TM.
 The exit status is 1 if a packet was duplicated, changed or reordered, or was lost outside burst mode.
 
 Examples:
@@ -60,6 +61,8 @@ struct Details {
 struct Run {
     simulation: Simulation,
     first: RtAddress,
+    /// Whether TM comes to an end: it is a file, or only the reports on the TCs of one.
+    awaits_tm: bool,
     files: RunFiles,
     recording: Option<(Tap, Recorder)>,
 }
@@ -77,15 +80,17 @@ impl Args {
         let mut conditions = Options::default();
         (conditions.seed, conditions.word_error_rate, conditions.stall) =
             (options.seed, options.word_error_rate, options.stall());
-        conditions.generate_tm = options.tm.is_none();
-        conditions.generate_tc = options.tc.is_none() && options.duration().is_some();
+        let has_load = options.duration().is_some();
+        conditions.generate_tm = options.tm.is_none() && has_load;
+        conditions.generate_tc = options.tc.is_none() && has_load;
+        conditions.generate_reports = options.tm.is_none() && !first.subframes().is_empty();
         let simulation = Simulation::new(profile.clone(), &conditions)?;
         let (files, recorder) = options.open(MAX_TM_OCTETS, MAX_TC_OCTETS, Oversize::Stop)?;
         let recording = recorder.map(|recorder| simulation.bus().tap().map(|tap| (tap, recorder))).transpose()?;
-        let mut run = Run { simulation, first: first.rt(), files, recording };
+        let mut run = Run { simulation, first: first.rt(), awaits_tm: !conditions.generate_tm, files, recording };
 
         let ending = run.until_done(options.duration(), options.stall())?;
-        let (summary, details, excused) = run.results(&profile, ending != Ending::Interrupted);
+        let (summary, details, excused) = run.results(&profile, options.duration(), ending != Ending::Interrupted);
         let Run { files, recording, .. } = run;
         recording.map_or(Ok(()), |(_, recorder)| recorder.finish())?;
         let mut lines =
@@ -148,7 +153,7 @@ impl Run {
     }
 
     fn advance(&mut self, until: Duration) -> anyhow::Result<()> {
-        let Self { simulation, first, files, recording } = self;
+        let Self { simulation, first, files, recording, .. } = self;
         if let Some(file) = &mut files.tm {
             file.feed(|packet| simulation.send_tm(*first, packet).map(|()| mind_length(packet)).is_ok());
         }
@@ -174,24 +179,25 @@ impl Run {
 
     fn file_tally(&self) -> Tally {
         let totals = self.simulation.unit_totals(self.first);
-        [(&self.files.tm, totals.tm), (&self.files.tc, totals.tc)]
+        [(self.awaits_tm, totals.tm), (self.files.tc.is_some(), totals.tc)]
             .into_iter()
-            .filter(|(file, _)| file.is_some())
-            .map(|(_, tally)| tally)
+            .filter_map(|(awaited, tally)| awaited.then_some(tally))
             .sum()
     }
 
     fn file_queues_empty(&self) -> bool {
-        (self.files.tm.is_none() || self.simulation.tm_waiting() == 0)
+        (!self.awaits_tm || self.simulation.tm_waiting() == 0)
             && (self.files.tc.is_none() || self.simulation.controller().tc_waiting(self.first) == 0)
     }
 
     /// Also gives the losses that burst mode and the simplified handshake allow.
-    fn results(&self, profile: &Profile, files_over: bool) -> (Summary, Details, u64) {
-        let (controller, bus_time) = (self.simulation.controller(), self.simulation.bus().now());
+    fn results(&self, profile: &Profile, limit: Option<Duration>, files_over: bool) -> (Summary, Details, u64) {
+        // Resetting the cards takes some microseconds, even in a run of no length.
+        let bus_time = self.simulation.bus().now().min(limit.unwrap_or(Duration::MAX));
+        let controller = self.simulation.controller();
         let (totals, state) = (self.simulation.totals(), controller.bus_state());
         let settle = |tally: Tally, from_file: bool| if from_file && files_over { tally.settled() } else { tally };
-        let tm_of = |tally| settle(tally, self.files.tm.is_some());
+        let tm_of = |tally| settle(tally, self.awaits_tm);
         let mut summary =
             Summary::new(bus_time, tm_of(totals.tm), settle(totals.tc, self.files.tc.is_some()), state.total.retries);
         summary.lost += totals.events.lost;
