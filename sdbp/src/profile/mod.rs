@@ -165,7 +165,7 @@ impl Builder {
         self
     }
 
-    /// Switches events on or off.
+    /// Switches events on or off. While they are off, no load has any.
     pub fn events(mut self, enabled: bool) -> Self {
         self.0.events = enabled;
         self
@@ -198,6 +198,9 @@ impl Builder {
                     return Err(unit.error("another unit has the same name"));
                 }
             }
+        }
+        if !profile.events {
+            profile.units.iter_mut().for_each(|unit| unit.load.events_per_second = 0.0);
         }
         profile.owners = allocate::allocate(&mut profile.units, profile.handshake)?;
         Ok(profile)

@@ -94,7 +94,7 @@ pub struct Unit {
     apid: Apid,
     burst: bool,
     simulated: bool,
-    load: Load,
+    pub(super) load: Load,
     /// A rate that still has to be turned into subframes.
     pub(super) wanted: Option<f64>,
     pub(super) subframes: Vec<Subframe>,
@@ -212,6 +212,9 @@ impl Unit {
         }
         if let Some(subframe) = self.subframes.iter().find(|subframe| subframe.is_tc()) {
             return Err(self.error(format_args!("subframe {subframe} is reserved for TCs")));
+        }
+        if let Some(pair) = self.subframes.windows(2).find(|pair| pair[0] == pair[1]) {
+            return Err(self.error(format_args!("subframe {} is listed twice", pair[0])));
         }
         if !self.period.is_power_of_two() || self.period > MAX_PERIOD {
             return Err(self.error(format_args!("period_frames is 1, 2, 4, 8 or 16, not {}", self.period)));

@@ -2,6 +2,8 @@ use lib1553::RtAddress;
 use sdbp::profile::{Pattern, Profile, Unit};
 use sdbp::wire::Subframe;
 
+use crate::support::*;
+
 fn rates(name: &str) -> Vec<f64> {
     Profile::built_in(name).unwrap().units().iter().map(Unit::packets_per_second).collect()
 }
@@ -81,4 +83,17 @@ fn the_first_instrument_can_swap_addresses() {
     let profile = Profile::built_in("a").unwrap().with_first_instrument_at(RtAddress::of::<6>());
     assert_eq!([0, 1].map(|index| profile.units()[index].rt().get()), [6, 5]);
     assert_eq!(Profile::from_toml(&profile.to_toml()).unwrap(), profile);
+}
+
+#[test]
+fn no_events_are_made_that_the_profile_would_never_serve() {
+    let text = "events = false\nunit = [{rt = 5, packets_per_second = 1, load.events_per_second = 50}]";
+    let totals = Spacecraft::new(text, &options(0, 0.0, 0)).run(seconds(2.0)).simulation.totals();
+    assert_eq!((totals.events.sent, totals.overflows), (0, 0));
+}
+
+#[test]
+fn a_subframe_that_is_listed_twice_is_named() {
+    let error = Profile::from_toml("unit = [{rt = 5, subframes = [7, 1, 7]}]").unwrap_err();
+    assert_eq!(error.to_string(), "unit \"rt-5\": subframe 7 is listed twice");
 }
