@@ -264,11 +264,11 @@ impl Machine {
             return;
         }
         self.asynchronous_from = Some(number + 1);
-        let Some(((rt, _), packet)) = self.asynchronous.pop() else { return };
+        let Some(((rt, channel), packet)) = self.asynchronous.pop() else { return };
         let result = outcome.good().map(|_| ()).ok_or(TcFailure::MessageFailed);
         let counters = &mut self.state.terminals[rt].counters;
         *(if result.is_ok() { &mut counters.async_tc_packets } else { &mut counters.tc_failed }) += 1;
-        self.state.notices.push(Notice::Telecommand { rt, header: packet.header(), result });
+        self.state.notices.push(Notice::Telecommand { rt, channel: Some(channel), header: packet.header(), result });
         self.state.observe(rt, bus, outcome.conditions);
     }
 

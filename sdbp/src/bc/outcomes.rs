@@ -197,6 +197,6 @@ impl State {
     pub(super) fn report(&mut self, rt: RtAddress, (header, result): Verdict) {
         let counters = &mut self.terminals[rt].counters;
         *(if result.is_ok() { &mut counters.tc_packets } else { &mut counters.tc_failed }) += 1;
-        self.notices.push(Notice::Telecommand { rt, header, result });
+        self.notices.push(Notice::Telecommand { rt, channel: None, header, result });
     }
 }

@@ -38,6 +38,17 @@ pub enum TcFailure {
     MessageFailed,
 }
 
+impl TcFailure {
+    /// The name that reports use.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NotConfirmed => "not_confirmed",
+            Self::TerminalReset => "terminal_reset",
+            Self::MessageFailed => "message_failed",
+        }
+    }
+}
+
 /// The result of a [`Request`](super::Request), which is sent once.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -64,9 +75,12 @@ impl Reply {
 #[non_exhaustive]
 pub enum Notice {
     /// A TC has been confirmed or given up; an asynchronous one has been sent.
+    #[non_exhaustive]
     Telecommand {
         /// Its terminal.
         rt: RtAddress,
+        /// Its channel, if it was asynchronous.
+        channel: Option<Channel>,
         /// Its header.
         header: PrimaryHeader,
         /// How it ended.
@@ -75,11 +89,13 @@ pub enum Notice {
     /// A request has been sent.
     Reply(Reply),
     /// The profile that was asked for is in force from this frame on.
+    #[non_exhaustive]
     ProfileSwitched {
         /// The frame's number.
         frame: u64,
     },
     /// A terminal answers on bus B but not on bus A.
+    #[non_exhaustive]
     BusAFailed {
         /// The terminal that was sampled.
         rt: RtAddress,

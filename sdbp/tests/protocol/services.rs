@@ -178,3 +178,14 @@ fn instruments_send_housekeeping_each_second_and_science_between() {
     let count = |kind| kinds.iter().filter(|&&other| other == kind).count();
     assert_eq!([(0x502, 3, 25), (0x504, 21, 1), (0x500, 5, 1)].map(count), [5, 74, 10]);
 }
+
+#[test]
+fn the_notice_of_an_asynchronous_telecommand_cannot_pass_for_that_of_a_scheduled_twin() {
+    let (mut craft, twin) = (Spacecraft::new("a", &quiet()), plain(20, 1));
+    craft.run(seconds(0.1)).simulation.send_tc(FIRST, packet(&twin)).unwrap();
+    craft.controller().send_asynchronous(FIRST, Channel::B, packet(&twin)).unwrap();
+    assert!(matches!(
+        craft.run(seconds(1.0)).notices[..],
+        [Notice::Telecommand { channel: Some(Channel::B), .. }, Notice::Telecommand { channel: None, .. }]
+    ));
+}

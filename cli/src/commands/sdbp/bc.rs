@@ -231,7 +231,7 @@ impl Controller {
         let about =
             |event, rt: RtAddress, what: &str| (event, json!({ "rt": rt.get() }), format!("{} {what}", unit(rt)));
         let (event, fields, text) = match notice {
-            Notice::Telecommand { rt, header, result: Err(cause) } => {
+            Notice::Telecommand { rt, header, result: Err(cause), .. } => {
                 self.failed += u64::from(self.ground.is_none());
                 let (apid, sequence) = (header.apid, header.count.get());
                 let fields =
@@ -242,7 +242,7 @@ impl Controller {
                     format!("the TC with APID {apid} and sequence {sequence} to {} failed: {cause}", unit(rt)),
                 )
             }
-            Notice::ProfileSwitched { frame } => {
+            Notice::ProfileSwitched { frame, .. } => {
                 let name = profile.name();
                 (
                     "profile_switched",
@@ -250,7 +250,7 @@ impl Controller {
                     format!("profile {name} from frame {frame} on"),
                 )
             }
-            Notice::BusAFailed { rt, switched } => {
+            Notice::BusAFailed { rt, switched, .. } => {
                 let action =
                     if switched { "the traffic has moved to bus B" } else { "FDIR is off, so the traffic stays" };
                 let text = format!("bus A has failed: {} answers only on bus B; {action}", unit(rt));

@@ -17,6 +17,7 @@ use mil1553_ccsds::{Packet, PrimaryHeader};
 use nix::sys::socket::{self, AddressFamily, Backlog, SockFlag, SockType, UnixAddr};
 use sdbp::Profile;
 use sdbp::bc::{Command, Machine, Notice, Reply, SystemClock, Ticket};
+use sdbp::wire::Channel;
 use serde_json::{Value, json};
 
 use super::{ANSWER_TIME, default_socket};
@@ -40,7 +41,7 @@ struct Order {
 /// What has to happen before a client can be answered.
 #[derive(PartialEq)]
 enum Awaited {
-    Telecommand(RtAddress, PrimaryHeader),
+    Telecommand(RtAddress, Option<Channel>, PrimaryHeader),
     Reply(Ticket),
 }
 
@@ -150,7 +151,7 @@ impl Server {
                     None => machine.send(rt, packet)?,
                 }
                 mind_length(packet);
-                return Ok(Progress::Awaiting(Awaited::Telecommand(rt, packet.header())));
+                return Ok(Progress::Awaiting(Awaited::Telecommand(rt, channel, packet.header())));
             }
             (Command::Request(request), _) => return Ok(Progress::Awaiting(Awaited::Reply(machine.request(request)?))),
             _ => bail!("this bus controller cannot do that"),
@@ -160,7 +161,7 @@ impl Server {
     /// Passes `notice` to the client that waits for it. Returns whether there is one.
     pub fn answer(&mut self, notice: &Notice) -> bool {
         let awaited = match *notice {
-            Notice::Telecommand { rt, header, .. } => Awaited::Telecommand(rt, header),
+            Notice::Telecommand { rt, channel, header, .. } => Awaited::Telecommand(rt, channel, header),
             Notice::Reply(reply) => Awaited::Reply(reply.ticket),
             _ => return false,
         };
