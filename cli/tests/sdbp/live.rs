@@ -72,6 +72,8 @@ fn a_running_controller_takes_commands() {
 
     assert!(lab.fails("sdbp control -d mock:lab mode 9 2", 1).contains("no response"));
     assert!(lab.fails("sdbp control -d mock:lab profile missing.toml", 1).contains("neither a file nor"));
+    assert!(lab.fails("sdbp control -d mock:lab tc 5 missing.bin", 1).contains("missing.bin: no such file"));
+    assert!(lab.fails("sdbp control -d mock:lab tc 5 -", 1).contains("standard input holds no packet"));
     assert!(lab.fails("sdbp control -d mock:lab tc 5 1D00", 2).contains("truncated"));
     assert_eq!(json_lines(&controller.interrupt().success()).last().unwrap()["event"], "summary");
 }
@@ -114,4 +116,18 @@ fn silence_and_bad_input_get_a_clear_line_and_status_1() {
     controller.interrupt().success();
     assert_eq!(lab.read("out.bin"), packet(100, 1));
     assert!(lab.fails("sdbp rt -d mock:lab --rt 5,6 --tm cut.bin", 2).contains("one --rt"));
+}
+
+#[test]
+fn a_terminal_tells_of_packets_that_it_cannot_send() {
+    let lab = Lab::new();
+    lab.write("odd.bin", packet(21, 1));
+    let mut terminal = lab.spawn("sdbp rt -d mock:lab --tm odd.bin");
+    // The warning shows that the packet has reached the terminal's queue.
+    terminal.await_note("odd lengths");
+    let ended = terminal.interrupt();
+    assert!(ended.stderr.contains("1 queued packets were not taken"), "{ended:#?}");
+
+    lab.write("off.toml", "events = false\nunit = [{rt = 5}]");
+    assert!(lab.fails("sdbp rt -d mock:lab --profile off.toml --events odd.bin", 2).contains("events = false"));
 }

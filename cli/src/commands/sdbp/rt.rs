@@ -121,6 +121,9 @@ impl Args {
         if self.burst && profile.handshake() == Handshake::Simplified {
             return Err(usage("--burst has no meaning under the simplified handshake"));
         }
+        if self.events.is_some() && !profile.events() {
+            return Err(usage(format_args!("--events cannot be sent: profile {} has events = false", profile.name())));
+        }
         let mut units: Vec<Unit> = Vec::new();
         for rt in RtAddress::all().filter(|rt| self.rt.contains(rt)) {
             let moved = || profile.clone().with_first_instrument_at(rt).units()[0].clone();
@@ -163,6 +166,10 @@ impl Terminal {
         drop(driver);
         let written = sink.map(Sink::finish).transpose();
         served?;
+        let unsent = machine.tm_waiting() + machine.events_waiting();
+        if unsent > 0 && (tm.is_some() || events.is_some()) {
+            output::warn(format_args!("{unsent} queued packets were not taken by a bus controller before the end"));
+        }
         let mut dropped = instrument.overflows() + written?.map_or(0, |counts| counts.dropped);
         for source in [tm, events].into_iter().flatten() {
             dropped += source.finish()?.dropped;

@@ -7,7 +7,7 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use mil1553_driver::shared::Endpoint;
 use sdbp::Profile;
 use sdbp::bc::Command;
@@ -109,6 +109,8 @@ impl Args {
             _ => return Ok((vec![line], None)),
         };
         if !files::is_standard(last) && !last.exists() {
+            // Hexadecimal octets have neither, so this was meant as a file.
+            ensure!(!last.to_string_lossy().contains(['.', '/']), "{}: no such file", last.display());
             return Ok((vec![line], None));
         }
         let (mut file, mut lines) = (PacketFile::open(last, limit, Oversize::Stop)?, Vec::new());
@@ -124,6 +126,10 @@ impl Args {
         });
         if !file.is_finished() {
             bail!("{} has more than {MAX_PACKETS} packets; give it to `sdbp bc --tc`", files::input_name(last));
+        }
+        if lines.is_empty() {
+            file.finish()?;
+            bail!("{} holds no packet", files::input_name(last));
         }
         Ok((lines, Some(file)))
     }
