@@ -67,7 +67,7 @@ fn a_live_bus_is_checked_through_a_card() {
     let _terminals = lab.start("sdbp rt -d mock:lab --profile c", "ready");
     let check =
         lab.start("sdbp check -d mock:lab --profile c --count 1500 --timeout 80 --allow-late-ms 5000 --json", "ready");
-    let _controller = lab.start("sdbp bc -d mock:lab --profile c --generate-tc --tm-out /dev/null", "ready");
+    let _controller = lab.start("sdbp bc -d mock:lab --profile c --generate --tm-out /dev/null", "ready");
     let summary = json_lines(&check.finish().success()).pop().unwrap();
     assert_eq!(summary["messages"], 1500);
     assert!(summary["units"][0]["tm_packets"].as_u64() > Some(0), "{summary}");

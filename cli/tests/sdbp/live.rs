@@ -59,13 +59,15 @@ fn a_running_controller_takes_commands() {
     terminal.await_line("async_tc");
     command("low-level 5 BEEF");
     eventually("the command has a status", || command("low-level-status 5") == "BEEF\n");
+    let [told, read] = [terminal.await_line("low_level"), command("--json low-level-status 5")];
+    assert!([told, read].iter().all(|line| json_lines(line)[0]["data"][0] == 0xBEEF));
     command("time 1000");
     terminal.await_line("\"onboard_time_ns\":1000000000000");
     command("fdir off");
     command("bus b");
     lab.write("own.toml", "name = 'own'\nunit = [{rt = 5, packets_per_second = 2}]");
     command("profile own.toml");
-    controller.await_line("profile_switched");
+    assert!(json_lines(&controller.await_line("profile_switched"))[0]["time_ns"].is_u64());
     let status = &json_lines(&command("--json status"))[0];
     assert!(status["profile"] == "own" && status["bus"] == "B" && status["fdir"] == false, "{status}");
     assert!(status["tc_packets"] == 2 && status["tm_lost"] == 0 && status["units"][0]["tm_packets"] != 0, "{status}");
@@ -106,7 +108,7 @@ fn silence_and_bad_input_get_a_clear_line_and_status_1() {
         "{silent:#?}"
     );
     assert!(silent.stderr.contains("failed: no confirmation came"), "{silent:#?}");
-    let waited = lab.run("sdbp bc -d mock:lab --count 1 --timeout 0.2");
+    let waited = lab.run("sdbp bc -d mock:lab --count 1 --seconds 0.2");
     assert!(waited.code == Some(1) && waited.stderr.contains("timed out after 0 of 1 packets"), "{waited:#?}");
 
     lab.write("cut.bin", [&packet(100, 1)[..], &packet(100, 2)[..60]].concat());

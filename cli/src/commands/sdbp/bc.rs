@@ -1,6 +1,7 @@
 //! `mil1553 sdbp bc`.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::ensure;
 use lib1553::{Bus, RtAddress};
@@ -36,9 +37,9 @@ pub struct Args {
     tc: Option<Endpoint>,
     /// Fill the TC subframes with generated TCs for the profile's simulated units
     #[arg(long, conflicts_with = "tc")]
-    generate_tc: bool,
+    generate: bool,
     /// Seed of the generated TCs
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "generate")]
     seed: u64,
     /// The bus to begin on
     #[arg(long, value_name = "A|B", default_value = "A")]
@@ -145,7 +146,7 @@ impl Args {
             self.device.name(),
             machine.profile().name()
         ));
-        let ground = self.generate_tc.then(|| Ground::new(self.seed));
+        let ground = self.generate.then(|| Ground::new(self.seed));
         let mut controller = Controller {
             machine,
             driver,
@@ -219,13 +220,13 @@ impl Controller {
         }
         while let Some(notice) = self.machine.notice() {
             if !self.control.as_mut().is_some_and(|control| control.answer(&notice)) {
-                self.tell(notice)?;
+                self.tell(notice, now)?;
             }
         }
         Ok(())
     }
 
-    fn tell(&mut self, notice: Notice) -> std::io::Result<()> {
+    fn tell(&mut self, notice: Notice, now: Duration) -> std::io::Result<()> {
         let profile = self.machine.profile();
         let unit = |rt| profile.unit(rt).map_or(format!("RT {rt}"), |unit| format!("RT {rt} ({})", unit.name()));
         let about =
@@ -234,8 +235,7 @@ impl Controller {
             Notice::Telecommand { rt, header, result: Err(cause), .. } => {
                 self.failed += u64::from(self.ground.is_none());
                 let (apid, sequence) = (header.apid, header.count.get());
-                let fields =
-                    json!({ "rt": rt.get(), "apid": apid.get(), "sequence": sequence, "cause": cause.to_string() });
+                let fields = json!({ "rt": rt.get(), "apid": apid.get(), "sequence": sequence, "cause": cause.name() });
                 (
                     "tc_failed",
                     fields,
@@ -261,12 +261,13 @@ impl Controller {
             Notice::HostStopped(rt) => about("host_stopped", rt, "answers, but its subframe counter has stopped"),
             _ => return Ok(()),
         };
-        self.session.news(event, fields, &text)
+        self.session.news(event, now, fields, &text)
     }
 
     /// Leaves the bus and completes the output, whatever ended the run.
     fn finish(self, went_well: bool) -> anyhow::Result<()> {
         let Self { mut machine, driver, session, source, sink, control, received, failed, .. } = self;
+        let now = driver.device().now();
         drop((driver, control));
         let written = sink.map(Sink::finish).transpose()?;
         if !went_well {
@@ -276,7 +277,7 @@ impl Controller {
         let mut fields = serde_json::to_value(&status)?;
         let beyond_count = std::iter::from_fn(|| machine.receive().map(drop)).count() as u64;
         fields["dropped"] = (beyond_count + written.map_or(0, |counts| counts.dropped)).into();
-        session.news("summary", fields, &status.summary())?;
+        session.news("summary", now, fields, &status.summary())?;
         let waiting: usize = RtAddress::all().map(|rt| machine.tc_waiting(rt)).sum();
         if let Some(source) = source {
             if waiting > 0 {

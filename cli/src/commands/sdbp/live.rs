@@ -17,7 +17,7 @@ pub struct LiveArgs {
     #[arg(long, value_name = "N")]
     count: Option<u64>,
     /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds, visible_alias = "seconds")]
     timeout: Option<Duration>,
     /// Print JSON Lines
     #[arg(long)]
@@ -75,14 +75,14 @@ impl Session {
     }
 
     /// Something that came over the bus: data, on standard output.
-    pub fn data(&self, event: &str, fields: Value, text: &str) -> io::Result<()> {
-        if self.args.json { self.line(with_event(event, fields)) } else { self.line(text) }
+    fn data(&self, event: &str, now: Duration, fields: Value, text: &str) -> io::Result<()> {
+        if self.args.json { self.line(with_event(event, now, fields)) } else { self.line(text) }
     }
 
     /// Something that happened: a message, unless JSON is asked for.
-    pub fn news(&self, event: &str, fields: Value, text: &str) -> io::Result<()> {
+    pub fn news(&self, event: &str, now: Duration, fields: Value, text: &str) -> io::Result<()> {
         if self.args.json {
-            return self.line(with_event(event, fields));
+            return self.line(with_event(event, now, fields));
         }
         output::note(text);
         Ok(())
@@ -95,7 +95,7 @@ impl Session {
         let mut text =
             format!("{}  {event:<8}  apid {apid}  sequence {sequence:>5}  {octets:>4} octets", heading(rt, now));
         let mut fields = json!({
-            "time_ns": now.as_nanos() as u64, "rt": rt.get(), "apid": apid.get(), "sequence": sequence, "octets": octets,
+            "rt": rt.get(), "apid": apid.get(), "sequence": sequence, "octets": octets,
         });
         let telemetry = pus::Telemetry::parse(packet).map(|tm| (tm.service, tm.subtype));
         if let Ok((service, subtype)) = telemetry.or(pus::Telecommand::parse(packet).map(|tc| (tc.service, tc.subtype)))
@@ -106,7 +106,7 @@ impl Session {
         if self.args.json {
             fields["packet"] = packet.octets().into();
         }
-        self.data(event, fields, &text)
+        self.data(event, now, fields, &text)
     }
 
     /// Words that came outside any packet.
@@ -118,8 +118,8 @@ impl Session {
         words: Data,
         now: Duration,
     ) -> io::Result<()> {
-        let fields = json!({ "time_ns": now.as_nanos() as u64, "rt": rt.get(), "sa": sa.get(), "words": &*words });
-        self.data(event, fields, &format!("{}  {event}  SA {sa}  {words}", heading(rt, now)))
+        let fields = json!({ "rt": rt.get(), "sa": sa.get(), "data": &*words });
+        self.data(event, now, fields, &format!("{}  {event}  SA {sa}  {words}", heading(rt, now)))
     }
 }
 
@@ -127,8 +127,8 @@ fn heading(rt: RtAddress, now: Duration) -> String {
     format!("{:>12.6}  RT {rt:>2}", now.as_secs_f64())
 }
 
-fn with_event(event: &str, fields: Value) -> Value {
-    let mut line = json!({ "event": event });
+fn with_event(event: &str, now: Duration, fields: Value) -> Value {
+    let mut line = json!({ "event": event, "time_ns": now.as_nanos() as u64 });
     if let (Some(line), Value::Object(fields)) = (line.as_object_mut(), fields) {
         line.extend(fields);
     }

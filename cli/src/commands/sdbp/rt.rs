@@ -85,6 +85,15 @@ struct Terminal {
     sink: Option<Sink>,
 }
 
+/// What a terminal had done when it left the bus.
+struct Totals {
+    rt: RtAddress,
+    now: Duration,
+    counters: Counters,
+    /// Packets that never reached a queue or a reader.
+    dropped: u64,
+}
+
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let profile = load_profile(&self.profile)?;
@@ -106,8 +115,8 @@ impl Args {
                 .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
                 .collect()
         });
-        for (unit, (counters, dropped)) in units.iter().zip(results.into_iter().collect::<anyhow::Result<Vec<_>>>()?) {
-            summarise(&shared.session, unit.rt(), counters, dropped)?;
+        for totals in results.into_iter().collect::<anyhow::Result<Vec<_>>>()? {
+            summarise(&shared.session, totals)?;
         }
         shared.session.check(shared.received.into_inner())
     }
@@ -158,11 +167,11 @@ impl Args {
 }
 
 impl Terminal {
-    /// Gives the counters, and the packets that never reached a queue or a reader.
-    fn run(mut self, shared: &Shared) -> anyhow::Result<(Counters, u64)> {
+    fn run(mut self, shared: &Shared) -> anyhow::Result<Totals> {
         let served = self.serve(shared);
         shared.ending.store(true, Ordering::Relaxed);
-        let Self { machine, driver, instrument, tm, events, sink, .. } = self;
+        let Self { rt, machine, driver, instrument, tm, events, sink } = self;
+        let now = driver.device().now();
         drop(driver);
         let written = sink.map(Sink::finish).transpose();
         served?;
@@ -174,7 +183,7 @@ impl Terminal {
         for source in [tm, events].into_iter().flatten() {
             dropped += source.finish()?.dropped;
         }
-        Ok((machine.counters(), dropped))
+        Ok(Totals { rt, now, counters: machine.counters(), dropped })
     }
 
     fn serve(&mut self, shared: &Shared) -> anyhow::Result<()> {
@@ -251,11 +260,13 @@ fn tell(session: &Session, rt: RtAddress, notice: Notice, now: Duration) -> std:
         Notice::Data { subaddress, words, .. } => session.words("data", rt, subaddress, words, now),
         Notice::MissedSync { expected, found } => session.news(
             "missed_sync",
+            now,
             json!({ "rt": rt.get(), "expected": expected.get(), "found": found.get() }),
             &format!("RT {rt} expected the sync of subframe {expected}, and got that of {found}"),
         ),
         Notice::TimeSet(time) => session.news(
             "time_set",
+            now,
             json!({ "rt": rt.get(), "onboard_time_ns": time.to_duration().as_nanos() as u64 }),
             &format!("RT {rt} has set its clock to {time}"),
         ),
@@ -263,7 +274,7 @@ fn tell(session: &Session, rt: RtAddress, notice: Notice, now: Duration) -> std:
     }
 }
 
-fn summarise(session: &Session, rt: RtAddress, counters: Counters, dropped: u64) -> std::io::Result<()> {
+fn summarise(session: &Session, Totals { rt, now, counters, dropped }: Totals) -> std::io::Result<()> {
     let Counters {
         tm_packets,
         tm_octets,
@@ -285,5 +296,5 @@ fn summarise(session: &Session, rt: RtAddress, counters: Counters, dropped: u64)
          {missed_syncs} syncs missed",
         tc_packets + async_tc_packets
     );
-    session.news("summary", fields, &text)
+    session.news("summary", now, fields, &text)
 }

@@ -195,7 +195,7 @@ fn describe(reply: &Reply) -> Value {
         Some(status) => format!("status {status:04X}"),
         None => "sent".into(),
     };
-    success(message, json!({ "status": status, "words": &*reply.words, "conditions": conditions }))
+    success(message, json!({ "status": status, "data": &*reply.words, "errors": conditions }))
 }
 
 fn listen(path: &Path) -> io::Result<UnixListener> {
