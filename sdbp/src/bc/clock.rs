@@ -18,11 +18,19 @@ const DRIFT_DIVISOR: i64 = 3;
 
 /// The start of a second on an external clock.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Tick {
     /// When it was, on the card's clock.
     pub at: Duration,
     /// On-board time at that moment, if the external clock tells it.
     pub time: Option<CucTime>,
+}
+
+impl Tick {
+    /// A tick `at` this reading of the card's clock, with the on-board `time` if that is known.
+    pub fn new(at: Duration, time: Option<CucTime>) -> Self {
+        Self { at, time }
+    }
 }
 
 /// An external clock, such as a pulse a second. Any `FnMut(Duration) -> Option<Tick>` is one.

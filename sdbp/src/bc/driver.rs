@@ -8,8 +8,8 @@ use lib1553::bc::{self, BusController, Event, Frame, Schedule, Sequencer, Transf
 use lib1553::{Bus, Destination, Device, Error, HardwareFault};
 use mil1553_ccsds::CucTime;
 
-use super::plan::{self, Entry};
-use super::{Conditions, Machine, Outcome, Plan, TickSource};
+use super::plan::{self, Entry, Outcome, Plan};
+use super::{Conditions, Machine, TickSource};
 use crate::wire::{self, FRAME_TIME, SUBFRAME_TIME, Slot, Subframe, subaddress};
 
 /// The tag of the time broadcast in the card's own schedule. Other tags are slot numbers.
@@ -178,7 +178,7 @@ impl Driver {
     /// Turns a plan into the card's frame. With `marked`, every empty slot can take an insertion.
     fn translate(&mut self, plan: &Plan, marked: bool) {
         self.frame.clear();
-        self.frame.stretch(plan.stretch());
+        self.frame.stretch(plan.stretch);
         let is_used =
             |slot: Slot| plan.entry(slot).is_some() || slot == Slot::REGULATION || (marked && slot <= Slot::CONTROL[0]);
         // The card can skip a message by itself only together with all between it and the one that failed.
@@ -191,7 +191,7 @@ impl Driver {
                 Some(needs) if follows_directly(entry) => guarded = Some(needs),
                 Some(needs) => {
                     wake_after = wake_after.max(Some(*needs.end()));
-                    self.held.push(Held { number: plan.number(), slot: entry.slot, needs });
+                    self.held.push(Held { number: plan.number, slot: entry.slot, needs });
                 }
                 None => {}
             }

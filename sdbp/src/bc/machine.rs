@@ -33,9 +33,6 @@ pub enum AsynchronousError {
 }
 
 /// The protocol of the bus controller, without I/O. A [`Driver`](super::Driver) runs it on a card.
-///
-/// To run it on anything else: keep the card supplied with what [`plan`](Self::plan) gives, and pass what became of
-/// each plan to [`complete`](Self::complete). A subframe without a plan needs its broadcasts all the same.
 #[derive(Debug)]
 pub struct Machine {
     state: State,
@@ -143,7 +140,7 @@ impl Machine {
     }
 
     /// Steers the frames towards an external clock. Repeats of a tick are ignored.
-    pub fn tick(&mut self, tick: Tick) {
+    pub(super) fn tick(&mut self, tick: Tick) {
         self.state.clock.tick(tick);
     }
 
@@ -163,7 +160,8 @@ impl Machine {
         let terminal = &self.state.terminals[rt];
         UnitState {
             counters: terminal.counters,
-            rate_kbps: (terminal.window_octets * u64::from(u8::BITS)) as f64 / (RATE_WINDOW_SECONDS * 1000) as f64,
+            recent_rate_kbps: (terminal.window_octets * u64::from(u8::BITS)) as f64
+                / (RATE_WINDOW_SECONDS * 1000) as f64,
             tc_waiting: self.tc_waiting(rt),
             dead: self.state.fdir.dead.contains(rt),
             host_alive: terminal.host.alive,
@@ -189,7 +187,7 @@ impl Machine {
     }
 
     /// Whether [`plan`](Self::plan) would give one.
-    pub fn can_plan(&self) -> bool {
+    pub(super) fn can_plan(&self) -> bool {
         self.made - self.completed < DEPTH
     }
 
@@ -199,7 +197,7 @@ impl Machine {
 
     /// The messages of subframe `number`, which counts from the start of a frame and has to rise from call to call.
     /// There are none while two plans have not been completed.
-    pub fn plan(&mut self, number: u64) -> Option<&Plan> {
+    pub(super) fn plan(&mut self, number: u64) -> Option<&Plan> {
         if !self.can_plan() {
             return None;
         }
@@ -216,7 +214,11 @@ impl Machine {
 
     /// Takes what became of the oldest plan: its start on the card's clock, and an outcome for each entry that was
     /// sent or `None` for one that was not. A plan that came too late has neither start nor outcomes.
-    pub fn complete<'a>(&mut self, start: Option<Duration>, outcomes: impl IntoIterator<Item = Option<Outcome<'a>>>) {
+    pub(super) fn complete<'a>(
+        &mut self,
+        start: Option<Duration>,
+        outcomes: impl IntoIterator<Item = Option<Outcome<'a>>>,
+    ) {
         if self.completed == self.made {
             return;
         }
@@ -232,7 +234,7 @@ impl Machine {
     }
 
     /// What the oldest plan that is not complete has reserved a slot for: the confirmation of a burst read.
-    pub fn amendment(&self) -> Option<Amendment> {
+    pub(super) fn amendment(&self) -> Option<Amendment> {
         let plan = (self.completed < self.made).then(|| &self.plans[(self.completed % DEPTH) as usize])?;
         let (rt, _) = plan.acquisition.filter(|(_, acquisition)| *acquisition == Acquisition::Burst)?;
         let words = self.state.terminals[rt].telemetry.burst_request()?.confirmation().emit();
@@ -240,18 +242,18 @@ impl Machine {
         Some(Amendment { number: plan.number, slot: Slot::CONTROL[1], transfer })
     }
 
-    /// The bus for subframes without a plan.
+    /// The bus that carries the traffic.
     pub fn bus(&self) -> Bus {
         self.state.fdir.bus
     }
 
     /// The time that the next subframe 32 has to broadcast if it has no plan.
-    pub fn next_broadcast(&self) -> CucTime {
+    pub(super) fn next_broadcast(&self) -> CucTime {
         self.state.clock.announcement(self.next_over)
     }
 
     /// An asynchronous TC to insert at once. The next comes only when the subframe of this one is complete.
-    pub fn insertion(&mut self) -> Option<Transfer> {
+    pub(super) fn insertion(&mut self) -> Option<Transfer> {
         let ((rt, channel), packet) = self.asynchronous.front()?;
         self.asynchronous_from.take_if(|from| self.next_over >= *from)?;
         let words = packing::message(packet, 0);
@@ -259,7 +261,7 @@ impl Machine {
     }
 
     /// The last [`insertion`](Self::insertion) went out on `bus`, in subframe `number`.
-    pub fn inserted(&mut self, number: u64, bus: Bus, outcome: Outcome<'_>) {
+    pub(super) fn inserted(&mut self, number: u64, bus: Bus, outcome: Outcome<'_>) {
         if self.asynchronous_from.is_some() {
             return;
         }
@@ -273,7 +275,7 @@ impl Machine {
     }
 
     /// The card has failed its loop-back test. Not knowing on which message, the first live unit is sampled.
-    pub fn loop_back_failed(&mut self) {
+    pub(super) fn loop_back_failed(&mut self) {
         let State { profile, fdir, terminals, .. } = &mut self.state;
         let mut units = profile.units().iter().map(|unit| unit.rt());
         let rt = units.find(|&rt| !fdir.dead.contains(rt)).unwrap_or(profile.units()[0].rt());

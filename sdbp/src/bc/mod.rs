@@ -27,7 +27,7 @@ pub use clock::{SystemClock, Tick, TickSource};
 pub use command::{Command, CommandError};
 pub use driver::Driver;
 pub use machine::{AsynchronousError, Machine};
-pub use plan::{Amendment, Conditions, Entry, Outcome, Plan};
+pub use plan::Conditions;
 pub use report::{BusState, ErrorCounts, Notice, Reply, Source, TcFailure, UnitCounters, UnitState};
 pub use request::{Request, Ticket};
 pub use service::Service;

@@ -12,8 +12,7 @@ const SLOTS: usize = Slot::REGULATION.get() as usize;
 
 /// One message of a [`Plan`].
 #[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Entry {
+pub(super) struct Entry {
     /// When it starts.
     pub slot: Slot,
     /// The bus that carries it.
@@ -28,8 +27,7 @@ pub struct Entry {
 
 /// The message for a reserved slot of the subframe that is about to run. It does no harm to be too late for it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Amendment {
+pub(super) struct Amendment {
     /// The subframe's number.
     pub number: u64,
     /// The reserved slot.
@@ -61,8 +59,10 @@ pub(super) enum Task {
 
 /// The messages of one subframe.
 #[derive(Debug, Default)]
-pub struct Plan {
+pub(super) struct Plan {
+    /// Subframes since the bus controller started.
     pub(super) number: u64,
+    /// By how many steps of 64 us the subframe is to be longer than usual; negative for shorter.
     pub(super) stretch: i32,
     pub(super) bus: Bus,
     pub(super) acquisition: Option<(RtAddress, Acquisition)>,
@@ -70,21 +70,6 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Subframes since the bus controller started.
-    pub fn number(&self) -> u64 {
-        self.number
-    }
-
-    /// By how many steps of 64 us the subframe is to be longer than usual; negative for shorter.
-    pub fn stretch(&self) -> i32 {
-        self.stretch
-    }
-
-    /// The messages, in the order of their slots.
-    pub fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.tasks().map(|(entry, _)| entry)
-    }
-
     /// The message in `slot`.
     pub fn entry(&self, slot: Slot) -> Option<&Entry> {
         self.slots[usize::from(slot.get() - 1)].as_ref().map(|(entry, _)| entry)
@@ -168,7 +153,7 @@ impl Conditions {
     pub(super) const NO_DATA: Self = Self::OF_THE_BUS.union(Self::MESSAGE_ERROR).union(Self::BUSY);
 
     /// The conditions that a status word reports.
-    pub fn of_status(status: Status) -> Self {
+    pub(super) fn of_status(status: Status) -> Self {
         let flags = [
             (StatusFlags::MESSAGE_ERROR, Self::MESSAGE_ERROR),
             (StatusFlags::BUSY, Self::BUSY),
@@ -195,7 +180,7 @@ impl Conditions {
 
 /// What became of a message that was sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Outcome<'a> {
+pub(super) struct Outcome<'a> {
     /// What was wrong, if anything.
     pub conditions: Conditions,
     /// The terminal's status word, if a good one came.

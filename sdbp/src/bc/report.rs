@@ -187,7 +187,7 @@ pub struct UnitState {
     /// Its totals.
     pub counters: UnitCounters,
     /// Its TM rate over the last whole two seconds (requirement 1140).
-    pub rate_kbps: f64,
+    pub recent_rate_kbps: f64,
     /// TCs that have been neither confirmed nor given up.
     pub tc_waiting: usize,
     /// Whether it answers on no bus.

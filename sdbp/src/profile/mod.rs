@@ -25,7 +25,7 @@ pub const TM_SUBFRAMES: usize = 60;
 /// The most packets a second in nominal mode, whose handshake takes three subframes.
 pub const MAX_NOMINAL_RATE: usize = TM_SUBFRAMES / allocate::NOMINAL_SPACING;
 /// The longest period of a unit that sends less than once a second, in frames.
-pub const MAX_PERIOD: u8 = 16;
+pub(crate) const MAX_PERIOD: u8 = 16;
 
 const BUILT_IN: [(&str, &str); 10] = [
     ("a", include_str!("../../profiles/a.toml")),

@@ -28,7 +28,7 @@ fn max_carries_60_full_packets_and_16_telecommands_in_every_second_after_the_fir
     let totals = craft.simulation.totals();
     assert_eq!((totals.tm.delivered, totals.tc.delivered), (3599, 956));
     assert!(totals.tm.is_clean() && totals.tc.is_clean());
-    assert_eq!(craft.simulation.controller().unit(FIRST).rate_kbps, 491.52);
+    assert_eq!(craft.simulation.controller().unit(FIRST).recent_rate_kbps, 491.52);
 }
 
 #[test]

@@ -65,7 +65,7 @@ fn follow(first: Duration, period: Duration) -> Vec<(Duration, u16)> {
     bus.run_until(seconds(0.5));
     let ticks = move |now: Duration| {
         let count = (now.checked_sub(first)?.as_nanos() / period.as_nanos()) as u32;
-        Some(Tick { at: first + period * count, time: Some(CucTime { seconds: 5000 + count, fraction: 0 }) })
+        Some(Tick::new(first + period * count, Some(CucTime { seconds: 5000 + count, fraction: 0 })))
     };
     let mut driver = bc::Driver::new(bus.card().unwrap(), &machine).unwrap().following(ticks);
     let (mut tap, mut announced, mut frames) = (bus.tap().unwrap(), 0, Vec::new());

@@ -74,7 +74,7 @@ pub fn units(machine: &Machine, bus_time: Duration) -> Vec<Unit> {
             },
             allocated_per_second: unit.packets_per_second(),
             tm_rate_kbps: rate_kbps(known.counters.tm_octets, bus_time),
-            recent_rate_kbps: known.rate_kbps,
+            recent_rate_kbps: known.recent_rate_kbps,
             counts: known.counters.into(),
             errors: known.counters.errors.of(Conditions::all()),
         }
