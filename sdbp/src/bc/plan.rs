@@ -154,6 +154,9 @@ impl Conditions {
 
     /// The conditions that a status word reports.
     pub(super) fn of_status(status: Status) -> Self {
+        if status.flags().is_empty() {
+            return Self::empty();
+        }
         let flags = [
             (StatusFlags::MESSAGE_ERROR, Self::MESSAGE_ERROR),
             (StatusFlags::BUSY, Self::BUSY),
