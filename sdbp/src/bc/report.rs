@@ -23,7 +23,7 @@ impl Source {
     }
 }
 
-/// Why a TC was given up. It may have arrived all the same, but never twice.
+/// Why a TC was given up. It may have arrived all the same.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TcFailure {
