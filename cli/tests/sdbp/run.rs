@@ -93,3 +93,13 @@ fn a_file_of_telecommands_brings_their_reports_and_nothing_else() {
 fn a_run_of_no_length_takes_no_bus_time() {
     assert_eq!(json_lines(&Lab::new().ok("sdbp run --seconds 0 --json"))[0]["bus_seconds"], 0.0);
 }
+
+#[test]
+fn no_output_replaces_the_profile() {
+    let (lab, profile) = (Lab::new(), "unit = [{rt = 5}]");
+    lab.write("own.toml", profile);
+    for command in ["run --tm-out", "bc -d mock:lab --timeout 0 --tm-out", "rt -d mock:lab --timeout 0 --tc-out"] {
+        assert!(lab.fails(&format!("sdbp {command} own.toml --profile own.toml"), 2).contains("would be overwritten"));
+        assert_eq!(lab.read("own.toml"), profile.as_bytes());
+    }
+}

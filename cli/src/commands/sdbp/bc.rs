@@ -15,7 +15,7 @@ use serde_json::json;
 use super::control::Server;
 use super::live::{self, LiveArgs, Session};
 use super::status::Status;
-use super::{load_profile, mind_length, profile_help};
+use super::{load_profile, mind_length, profile_file, profile_help};
 use crate::support::device::DeviceArgs;
 use crate::support::links::{self, Endpoint, Oversize, Sink, Source};
 use crate::support::{output, progress};
@@ -124,7 +124,10 @@ impl Args {
         }
         let session = Session::begin(self.live, self.tm_out.as_ref());
         let path = Endpoint::path;
-        links::refuse_overlap(&[self.tc.as_ref().and_then(path)], &[self.tm_out.as_ref().and_then(path)])?;
+        links::refuse_overlap(
+            &[self.tc.as_ref().and_then(path), profile_file(&self.profile)],
+            &[self.tm_out.as_ref().and_then(path)],
+        )?;
         let source = self.tc.as_ref().map(|link| Source::open(link, MAX_TC_OCTETS, Oversize::Stop)).transpose()?;
 
         let mut config = Config::default();

@@ -70,6 +70,12 @@ fn load_profile(name: &Path) -> anyhow::Result<Profile> {
     files::load(name, Profile::from_toml)
 }
 
+/// The file that [`load_profile`] reads for `name`, if it reads one.
+fn profile_file(name: &Path) -> Option<&Path> {
+    let is_built_in = Profile::built_in_names().any(|known| name.as_os_str().eq_ignore_ascii_case(known));
+    (!is_built_in).then_some(name)
+}
+
 fn built_in_names() -> String {
     Profile::built_in_names().collect::<Vec<_>>().join(", ")
 }

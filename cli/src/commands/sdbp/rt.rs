@@ -15,7 +15,7 @@ use sdbp::wire::{Channel, MAX_SHORT_OCTETS, MAX_TC_OCTETS, MAX_TM_OCTETS, SUBFRA
 use serde_json::json;
 
 use super::live::{self, LiveArgs, Session};
-use super::{load_profile, mind_length, profile_help};
+use super::{load_profile, mind_length, profile_file, profile_help};
 use crate::support::device::DeviceArgs;
 use crate::support::exit::usage;
 use crate::support::links::{self, Endpoint, Oversize, Sink, Source};
@@ -101,7 +101,7 @@ impl Args {
         let session = Session::begin(self.live, self.tc_out.as_ref());
         let [tm, events, tc_out] =
             [&self.tm, &self.events, &self.tc_out].map(|link| link.as_ref().and_then(Endpoint::path));
-        links::refuse_overlap(&[tm, events], &[tc_out])?;
+        links::refuse_overlap(&[tm, events, profile_file(&self.profile)], &[tc_out])?;
         let terminals = units.iter().map(|unit| self.start(&profile, unit)).collect::<anyhow::Result<Vec<_>>>()?;
         let addresses: Vec<_> = units.iter().map(|unit| unit.rt().to_string()).collect();
         output::note(format_args!("RT {} ready on {}", addresses.join(", "), self.device.name()));

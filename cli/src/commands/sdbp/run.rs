@@ -13,7 +13,7 @@ use sdbp::testbed::{Delivery, Options, Simulation};
 use sdbp::wire::{MAX_TC_OCTETS, MAX_TM_OCTETS};
 use serde::Serialize;
 
-use super::{load_profile, mind_length, profile_help, status};
+use super::{load_profile, mind_length, profile_file, profile_help, status};
 use crate::support::links::Oversize;
 use crate::support::links::run::{RunFiles, RunOptions, Summary, row};
 use crate::support::messages::Recorder;
@@ -70,6 +70,7 @@ struct Run {
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let (profile, options) = (load_profile(&self.profile)?, &self.options);
+        options.spare(profile_file(&self.profile))?;
         let first = &profile.units()[0];
         if options.tm.is_some() || options.tc.is_some() {
             ensure!(first.simulated(), "the first unit, {}, is not simulated, so it cannot have files", first.name());
