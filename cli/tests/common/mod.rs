@@ -47,8 +47,7 @@ pub struct Lab(TempDir);
 
 impl Lab {
     pub fn new() -> Self {
-        // Under /tmp whatever TMPDIR says, because a socket's path has to be short.
-        Self(tempfile::Builder::new().prefix("mil1553-test").tempdir_in("/tmp").unwrap())
+        Self(tempfile::Builder::new().prefix("mil1553-test").tempdir().unwrap())
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

@@ -122,3 +122,16 @@ fn a_bad_name_or_folder_gets_one_line() {
     lab.write("buses", "not a folder");
     assert!(lab.fails("selftest -d mock:lab", 1).contains("buses"));
 }
+
+#[test]
+fn the_folder_may_be_longer_than_a_socket_address() {
+    let lab = Lab::new();
+    let (name, runtime) = ("n".repeat(48), lab.path(&"long".repeat(50)));
+    std::fs::create_dir(&runtime).unwrap();
+    let spawn =
+        |arguments: String| Running::spawn(lab.command(&arguments).env_clear().env("XDG_RUNTIME_DIR", &runtime));
+    let mut terminal = spawn(format!("rt -d mock:{name} --rt 5 --data 1=CAFE"));
+    terminal.await_note("ready");
+    assert_eq!(spawn(format!("receive -d mock:{name} --rt 5 --sa 1 --words 1")).finish().success(), "CAFE\n");
+    assert!(spawn(format!("bus {name} --status")).finish().success().contains("longlong/mil1553/nnn"));
+}

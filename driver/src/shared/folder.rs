@@ -60,6 +60,18 @@ fn folders() -> Result<Vec<PathBuf>, Error> {
     Ok([own_folder()?].into_iter().chain(system).collect())
 }
 
+/// Gives `act` the address of the socket at `path`. An address holds only 107 bytes, so a longer
+/// path is reached through a descriptor of its folder.
+pub(super) fn with_address<T>(path: &Path, act: impl FnOnce(&UnixAddr) -> io::Result<T>) -> io::Result<T> {
+    match (UnixAddr::new(path), path.parent().zip(path.file_name())) {
+        (Err(Errno::ENAMETOOLONG), Some((folder, file))) => {
+            let folder = File::options().read(true).custom_flags(libc::O_PATH).open(folder)?;
+            act(&UnixAddr::new(&Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string()).join(file))?)
+        }
+        (address, _) => act(&address?),
+    }
+}
+
 /// The place of one bus, running or not.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Endpoint {
@@ -74,16 +86,12 @@ impl Endpoint {
         let legal = name.len() <= MAX_NAME_LENGTH
             && name.starts_with(|c: char| c.is_ascii_alphanumeric())
             && name.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c));
-        let cause = if !legal {
-            format!(
-                "a bus's name is 1 to {MAX_NAME_LENGTH} letters, digits and . _ -, and starts with a letter or digit"
-            )
-        } else if UnixAddr::new(&endpoint.socket()).is_err() {
-            format!("{} is too long for a socket; set {FOLDER_VARIABLE} to a shorter path", endpoint.socket().display())
-        } else {
+        if legal {
             return Ok(endpoint);
-        };
-        Err(endpoint.refusal(cause))
+        }
+        Err(endpoint.refusal(format!(
+            "a bus's name is 1 to {MAX_NAME_LENGTH} letters, digits and . _ -, and starts with a letter or digit"
+        )))
     }
 
     /// Where this user serves the bus `name`.
@@ -185,7 +193,7 @@ impl Claim {
     pub fn listen(&self, path: &Path, kind: SockType) -> io::Result<OwnedFd> {
         remove_socket(path);
         let fd = socket::socket(AddressFamily::Unix, kind, SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK, None)?;
-        socket::bind(fd.as_raw_fd(), &UnixAddr::new(path)?)?;
+        with_address(path, |address| Ok(socket::bind(fd.as_raw_fd(), address)?))?;
         // Nobody can connect before `listen`, so the umask's mode is never in force.
         fs::set_permissions(path, Permissions::from_mode(self.mode))?;
         socket::listen(&fd, Backlog::MAXCONN)?;
@@ -219,7 +227,6 @@ mod tests {
         for name in ["", "..", "a/b", "-x", "a b", "é", &"x".repeat(49)] {
             assert!(Endpoint::new("/run/x", name).unwrap_err().to_string().contains("a bus's name is"), "{name}");
         }
-        assert!(Endpoint::new("/x".repeat(60), "lab").unwrap_err().to_string().contains("too long for a socket"));
     }
 
     #[test]

@@ -11,10 +11,11 @@ use nix::errno::Errno;
 use nix::poll::PollTimeout;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use nix::sys::eventfd::EventFd;
-use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockType, UnixAddr, sockopt};
+use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockType, sockopt};
 use nix::sys::time::TimeVal;
 
 use super::client::{self, ANSWER_SECONDS, Client, Link};
+use super::folder::with_address;
 use super::hub::MAX_ANSWER_BYTES;
 use super::ivshmem::{self, Greeting};
 use super::mailbox::Memory;
@@ -93,8 +94,7 @@ fn connect(path: &Path, kind: SockType, deadline: TimeVal) -> io::Result<OwnedFd
     let fd = socket::socket(AddressFamily::Unix, kind, SockFlag::SOCK_CLOEXEC, None)?;
     socket::setsockopt(&fd, sockopt::ReceiveTimeout, &deadline)?;
     socket::setsockopt(&fd, sockopt::SendTimeout, &deadline)?;
-    let address = UnixAddr::new(path)?;
-    retry_interrupted(|| socket::connect(fd.as_raw_fd(), &address))?;
+    with_address(path, |address| retry_interrupted(|| socket::connect(fd.as_raw_fd(), address)))?;
     Ok(fd)
 }
 

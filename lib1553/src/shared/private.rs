@@ -24,9 +24,8 @@ impl Folder {
     const ATTEMPTS: u32 = 1000;
 
     fn new() -> io::Result<Self> {
-        // Not under TMPDIR, which may be too long for a socket's path.
         let create = |number| {
-            let path = PathBuf::from(format!("/tmp/mil1553-private-{}-{number}", std::process::id()));
+            let path = std::env::temp_dir().join(format!("mil1553-private-{}-{number}", std::process::id()));
             DirBuilder::new().mode(Self::OWNER_ONLY).create(&path).map(|()| Self(path))
         };
         let taken = |result: &io::Result<Self>| matches!(result, Err(e) if e.kind() == io::ErrorKind::AlreadyExists);
@@ -63,7 +62,7 @@ impl PrivateBus {
 
     /// Starts a bus with the given settings.
     pub fn with(config: &Config) -> Result<Self, Error> {
-        let folder = Folder::new().map_err(mil1553_driver::Error::io("cannot make a folder in /tmp"))?;
+        let folder = Folder::new().map_err(mil1553_driver::Error::io("cannot make a temporary folder"))?;
         let endpoint = Endpoint::new(&folder.0, "private")?;
         let server = Server::bind_at(&endpoint, config)?.ok_or_else(|| refused(&endpoint, "the folder is in use"))?;
         let (bus, waker, stop) = (server.bus().clone(), server.waker(), Arc::new(AtomicBool::new(false)));

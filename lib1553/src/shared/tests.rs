@@ -210,7 +210,7 @@ fn a_client_that_fills_its_card_with_noise_does_not_stop_the_others() {
 
 #[test]
 fn without_the_program_one_thread_serves_all_who_start_at_once() {
-    let folder = tempfile::tempdir_in("/tmp").unwrap();
+    let folder = tempfile::tempdir().unwrap();
     let endpoint = Endpoint::new(folder.path(), "lab").unwrap();
     // One program is missing, and one fails.
     let start = |program: &str| open::start(&endpoint, program.as_ref()).unwrap();
