@@ -92,3 +92,16 @@ fn faults_need_a_running_mock_bus_and_sane_numbers() {
         lab.fails(command, 2);
     }
 }
+
+#[test]
+fn word_errors_are_listed_while_they_last() {
+    let lab = Lab::new();
+    let _bus = lab.start("bus lab --word-error-rate 1", "ready");
+    let _terminal = terminal(&lab, "--rt 5");
+    lab.fails(READ, 1);
+    assert_eq!(lab.ok("fault -d mock:lab list"), "- word-errors rate=1\n");
+    lab.ok("fault -d mock:lab word-errors 0.001");
+    assert_eq!(crate::bus_status(&lab)["word_error_rate"], 0.001);
+    lab.ok("fault -d mock:lab clear");
+    assert_eq!(lab.ok("fault -d mock:lab list"), "");
+}

@@ -14,7 +14,12 @@ pub(super) const NOISE: &str = "noise";
 pub(super) const OK: &str = "ok\n";
 pub(super) const ERROR: &str = "error\n";
 
-fn perform(line: &str, bus: &VirtualBus, status: impl FnOnce() -> BusStatus) -> Result<String, String> {
+fn perform(
+    line: &str,
+    bus: &VirtualBus,
+    word_error_rate: &mut f64,
+    status: impl FnOnce() -> BusStatus,
+) -> Result<String, String> {
     let (command, argument) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
     match (command, argument) {
         (STATUS, "") => return Ok(status().encode()),
@@ -30,21 +35,28 @@ fn perform(line: &str, bus: &VirtualBus, status: impl FnOnce() -> BusStatus) -> 
         (CLEAR, "") => {
             bus.clear_faults();
             bus.set_word_error_rate(0.0, 0);
+            *word_error_rate = 0.0;
         }
         (NOISE, _) => {
             let parse = |(rate, seed): (&str, &str)| Some((rate.parse().ok()?, seed.parse().ok()?));
             let noise = argument.split_once(' ').and_then(parse).filter(|(rate, _)| (0.0..=1.0).contains(rate));
             let (rate, seed) = noise.ok_or("expected a word error rate from 0 to 1, and a seed")?;
             bus.set_word_error_rate(rate, seed);
+            *word_error_rate = rate;
         }
         _ => return Err(format!("the bus does not know the command {line:?}")),
     }
     Ok(String::new())
 }
 
-pub(super) fn carry_out(line: Option<&str>, bus: &VirtualBus, status: impl FnOnce() -> BusStatus) -> String {
+pub(super) fn carry_out(
+    line: Option<&str>,
+    bus: &VirtualBus,
+    word_error_rate: &mut f64,
+    status: impl FnOnce() -> BusStatus,
+) -> String {
     let line = line.ok_or_else(|| "the command is too long, or not UTF-8".into());
-    match line.and_then(|line| perform(line, bus, status)) {
+    match line.and_then(|line| perform(line, bus, word_error_rate, status)) {
         Ok(results) => format!("{OK}{results}"),
         Err(cause) => format!("{ERROR}{cause}"),
     }

@@ -42,6 +42,8 @@ pub struct Config {
     pub(super) pace: Pace,
     pub(super) patience: Duration,
     pub(super) transient: bool,
+    pub(super) word_error_rate: f64,
+    pub(super) seed: u64,
 }
 
 impl Config {
@@ -50,7 +52,13 @@ impl Config {
 
     /// Lockstep, until stopped.
     pub fn new() -> Self {
-        Self { pace: Pace::default(), patience: Self::DEFAULT_PATIENCE, transient: false }
+        Self {
+            pace: Pace::default(),
+            patience: Self::DEFAULT_PATIENCE,
+            transient: false,
+            word_error_rate: 0.0,
+            seed: 0,
+        }
     }
 
     /// How bus time follows the wall clock.
@@ -62,6 +70,11 @@ impl Config {
     /// until it has come back.
     pub fn patience(self, patience: Duration) -> Self {
         Self { patience, ..self }
+    }
+
+    /// Damages one bit in this share of all the words that cards send, drawn from `seed`.
+    pub fn word_error_rate(self, rate: f64, seed: u64) -> Self {
+        Self { word_error_rate: rate, seed, ..self }
     }
 
     /// Whether the bus ends when its last card has left.

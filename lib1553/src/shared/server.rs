@@ -66,10 +66,12 @@ impl Server {
     }
 
     pub(super) fn bind_at(endpoint: &Endpoint, config: &Config) -> Result<Option<Self>, Error> {
+        let bus = VirtualBus::new();
+        bus.set_word_error_rate(config.word_error_rate, config.seed);
         Ok(Hub::bind(endpoint, MAX_CARDS)?.map(|hub| Self {
             hub,
             seats: Vec::new(),
-            bus: VirtualBus::new(),
+            bus,
             endpoint: endpoint.clone(),
             config: config.clone(),
             started: Instant::now(),
@@ -85,9 +87,8 @@ impl Server {
         self.endpoint.socket()
     }
 
-    /// The simulation, for faults and taps. Only the server may let its time pass.
-    #[must_use]
-    pub fn bus(&self) -> &VirtualBus {
+    /// The simulation. Only the server may let its time pass.
+    pub(super) fn bus(&self) -> &VirtualBus {
         &self.bus
     }
 
@@ -157,13 +158,15 @@ impl Server {
     }
 
     fn answer(&mut self, question: Question) {
-        let answer = commands::carry_out(question.text(), &self.bus, || BusStatus {
+        let word_error_rate = self.config.word_error_rate;
+        let answer = commands::carry_out(question.text(), &self.bus, &mut self.config.word_error_rate, || BusStatus {
             name: self.endpoint.name().into(),
             socket: self.endpoint.socket(),
             process: std::process::id(),
             pace: self.config.pace,
             transient: self.config.transient,
             time: self.bus.now(),
+            word_error_rate,
             cards: self.seats.iter_mut().map(Seat::status).collect(),
         });
         question.answer(&answer);

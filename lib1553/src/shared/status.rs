@@ -61,7 +61,7 @@ pub struct CardStatus {
 }
 
 /// A running shared bus.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct BusStatus {
     /// What follows `mock:`.
@@ -76,6 +76,8 @@ pub struct BusStatus {
     pub transient: bool,
     /// Bus time.
     pub time: Duration,
+    /// The share of words that are damaged at random.
+    pub word_error_rate: f64,
     /// Its cards, in the order in which they came.
     pub cards: Vec<CardStatus>,
 }
@@ -88,8 +90,11 @@ fn value<T: FromStr>(line: &str, key: &str) -> Option<T> {
 impl BusStatus {
     /// A line for the bus, then one for each card.
     pub(super) fn encode(&self) -> String {
-        let Self { process, pace, transient, time, .. } = self;
-        let mut text = format!("process={process} pace={pace} transient={transient} time_ns={}\n", time.as_nanos());
+        let Self { process, pace, transient, time, word_error_rate, .. } = self;
+        let mut text = format!(
+            "process={process} pace={pace} transient={transient} time_ns={} word_error_rate={word_error_rate:e}\n",
+            time.as_nanos()
+        );
         for CardStatus { card, process, role, rt, late_services, malformed_requests } in &self.cards {
             let rt = rt.map(|rt| format!(" rt={rt}")).unwrap_or_default();
             // Writing to a string cannot fail.
@@ -122,6 +127,7 @@ impl BusStatus {
             pace: value(bus, "pace")?,
             transient: value(bus, "transient")?,
             time: Duration::from_nanos(value(bus, "time_ns")?),
+            word_error_rate: value(bus, "word_error_rate")?,
             cards: lines.map(card).collect::<Option<_>>()?,
         })
     }

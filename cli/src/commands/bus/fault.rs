@@ -264,11 +264,12 @@ impl Kind {
     }
 }
 
-fn print(id: u64, fault: Fault, json: bool) -> std::io::Result<()> {
+/// Only the word errors have no number.
+fn print(id: Option<u64>, fault: impl std::fmt::Display, json: bool) -> std::io::Result<()> {
     if json {
         output::json(&json!({ "id": id, "fault": fault.to_string() }))
     } else {
-        output::line(format_args!("{id} {fault}"))
+        output::line(format_args!("{} {fault}", id.map_or("-".into(), |id| id.to_string())))
     }
 }
 
@@ -279,11 +280,15 @@ impl Args {
         match self.action {
             Action::Inject(kind) => {
                 let fault = kind.fault()?;
-                print(control.inject(fault)?, fault, self.json)?;
+                print(Some(control.inject(fault)?), fault, self.json)?;
             }
             Action::WordErrors { rate, seed } => control.set_word_error_rate(rate, seed)?,
             Action::List => {
-                control.faults()?.iter().try_for_each(|active| print(active.id, active.fault, self.json))?
+                control.faults()?.iter().try_for_each(|active| print(Some(active.id), active.fault, self.json))?;
+                let rate = control.status()?.word_error_rate;
+                if rate > 0.0 {
+                    print(None, format_args!("word-errors rate={rate}"), self.json)?;
+                }
             }
             Action::Clear { ids } if ids.is_empty() => control.clear_faults()?,
             Action::Clear { ids } => ids.into_iter().try_for_each(|id| control.remove_fault(id))?,

@@ -64,8 +64,8 @@ impl Args {
         stop::requested();
         self.real_time.apply()?;
         let patience = Duration::from_millis(self.patience_ms);
-        let server = Server::bind(name, &Config::new().pace(self.pace).patience(patience).transient(self.transient))?;
-        server.bus().set_word_error_rate(self.word_error_rate, self.seed);
+        let config = Config::new().pace(self.pace).patience(patience).transient(self.transient);
+        let server = Server::bind(name, &config.word_error_rate(self.word_error_rate, self.seed))?;
         output::note(format_args!("ready: serving mock:{name} at {} pace on {}", self.pace, server.socket().display()));
         let started = Instant::now();
         Ok(server
@@ -107,6 +107,7 @@ fn print_json(bus: &BusStatus) -> std::io::Result<()> {
         "pace": bus.pace.to_string(),
         "transient": bus.transient,
         "time_ns": bus.time.as_nanos() as u64,
+        "word_error_rate": bus.word_error_rate,
         "cards": cards.collect::<Vec<_>>(),
     }))
 }
