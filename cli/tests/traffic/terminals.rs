@@ -142,3 +142,21 @@ fn a_bad_file_is_refused_with_place_and_cause() {
     }
     assert!(lab.fails("rt -d ffff:ff:1f.7 --rt 5,6", 2).contains("a real card is one terminal"));
 }
+
+#[test]
+fn a_second_terminal_at_an_address_and_a_second_bus_controller_are_warned() {
+    let lab = Lab::new();
+    lab.write("empty.toml", "[[frame]]\nperiod_us = 16000");
+    lab.write("two.toml", "[[terminal]]\nrt = 5\n[[terminal]]\nrt = 6\ndevice = 'mock:spare'");
+    let first = terminal(&lab, "--rt 5,6");
+    let bc = lab.start("bc -d mock:lab empty.toml", "ready: 1 frame and 0 messages");
+    eventually("the schedule runs", || lab.ok("bus lab --status").contains(" bc "));
+    let sent = lab.run("send -d mock:lab --rt 5 --sa 1 1");
+    assert!(sent.stderr.contains(&format!("process {} is also bus controller", bc.id())), "{sent:#?}");
+    let expected = format!(
+        "mil1553: warning: process {} is also RT 5 on mock:lab; both will answer\n\
+         mil1553: ready: RT 5 on mock:lab; RT 6 on mock:spare\n",
+        first.id()
+    );
+    assert_eq!(lab.run("rt -d mock:lab two.toml --timeout 0").stderr, expected);
+}

@@ -91,3 +91,16 @@ fn wrong_usage_gets_one_line() {
         assert!(line.contains(cause), "{arguments}: {line}");
     }
 }
+
+#[test]
+fn the_environment_names_the_card_only_together_with_an_address() {
+    let lab = Lab::new();
+    let run = |arguments: &str| {
+        let mut command = lab.command(&format!("validate --only 5.2.1.3.7 {arguments}"));
+        common::Running::spawn(command.env("MIL1553_DEVICE", "mock:lab")).finish()
+    };
+    assert!(run("").success().contains("2 passed"));
+    assert_eq!(run("-d mock:lab").code, Some(2));
+    assert_eq!(run("--words 8").code, Some(2));
+    assert_eq!(run("--rt 5").stderr, "mil1553: RT 5 does not answer on bus A or bus B\n");
+}

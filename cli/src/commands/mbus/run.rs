@@ -31,7 +31,7 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 1)]
     frames: u64,
     /// Run the bus at this rate instead of the table's
-    #[arg(long, value_name = "KBPS", value_parser = bit_rate)]
+    #[arg(long, value_name = "N", value_parser = bit_rate)]
     bus_rate_kbps: Option<BitRate>,
     /// Invert each bit with this probability
     #[arg(long, value_name = "P", default_value_t = 0.0, value_parser = parse::probability)]
@@ -43,7 +43,7 @@ pub struct Args {
     #[arg(long, value_name = "SLAVE:LINE:LEVEL", value_parser = stuck_line)]
     stuck: Option<(Address, Line, bool)>,
     /// Bus time at which the line sticks [default: 0]
-    #[arg(long, value_name = "MICROSECONDS", requires = "stuck")]
+    #[arg(long, value_name = "N", requires = "stuck")]
     stuck_after_us: Option<u64>,
     /// Run without bus guardians
     #[arg(long)]
@@ -58,7 +58,7 @@ pub struct Args {
     #[arg(long)]
     all_slots: bool,
     /// Print only the summary
-    #[arg(long, conflicts_with = "all_slots")]
+    #[arg(short, long, conflicts_with = "all_slots")]
     quiet: bool,
     /// Print JSON Lines
     #[arg(long)]

@@ -52,6 +52,12 @@ impl Spelling {
 }
 
 impl Message {
+    /// The terminals that it names.
+    pub fn terminals(&self) -> impl Iterator<Item = RtAddress> + use<> {
+        let addressed = if let Destination::Terminal(address) = self.rt { Some(address) } else { None };
+        addressed.into_iter().chain(self.from_rt)
+    }
+
     pub fn transfer(&self, spelling: Spelling) -> Result<Transfer, String> {
         let refuse = |cause| Err(spelling.apply(cause));
         let Words(data) = Words::new(&self.data)?;

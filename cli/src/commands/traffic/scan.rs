@@ -46,7 +46,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         stop::requested();
         let buses = self.bus.map_or(Bus::BOTH.to_vec(), |bus| vec![bus]);
-        let mut bc = BusController::new(self.device.open()?)?;
+        let mut bc = BusController::new(self.device.open_controller(&[])?)?;
         let (mut rows, mut found) = (0, false);
         for address in RtAddress::all().take_while(|_| !stop::requested()) {
             let slot = Slot::new(Transfer::mode(address, ModeCode::TRANSMIT_STATUS, None)?);

@@ -76,19 +76,20 @@ impl SendArgs {
         if sa.is_some() && mode.is_none() && from_rt.is_none() && data.is_empty() {
             return Err(usage("there are no data words to send; `mil1553 receive` reads from a terminal"));
         }
-        self.once.make(self.message.transfer(Spelling::Flags).map_err(usage)?)
+        let transfer = self.message.transfer(Spelling::Flags).map_err(usage)?;
+        self.once.make(transfer, &self.message.terminals().collect::<Vec<_>>())
     }
 }
 
 impl ReceiveArgs {
     pub fn run(self) -> anyhow::Result<()> {
-        self.once.make(Transfer::rt_to_bc(self.rt, self.sa, self.words))
+        self.once.make(Transfer::rt_to_bc(self.rt, self.sa, self.words), &[self.rt])
     }
 }
 
 impl Once {
-    fn make(&self, transfer: Transfer) -> anyhow::Result<()> {
-        let mut bc = BusController::new(self.device.open()?)?;
+    fn make(&self, transfer: Transfer, terminals: &[RtAddress]) -> anyhow::Result<()> {
+        let mut bc = BusController::new(self.device.open_controller(terminals)?)?;
         bc.set_retry_bus(self.retry_bus)?;
         let outcome = bc.attempt(self.attempts.slot(transfer))?;
         if self.json {

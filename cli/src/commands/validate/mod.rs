@@ -43,13 +43,13 @@ pub struct Args {
     #[command(flatten)]
     device: OptionalDeviceArgs,
     /// The terminal's address [default without -d: 5]
-    #[arg(long, value_name = "ADDRESS")]
+    #[arg(long, value_name = "N")]
     rt: Option<RtAddress>,
     /// Run only these paragraphs and those under them
     #[arg(long, value_name = "PARAGRAPH", value_delimiter = ',')]
     only: Vec<String>,
-    /// Run the tests on this bus only, A or B
-    #[arg(long)]
+    /// Run the tests on this bus only
+    #[arg(long, value_name = "A|B")]
     bus: Option<Bus>,
     /// Seed of the random data words and gaps
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -117,13 +117,14 @@ impl Args {
         match (self.device.given(), self.rt) {
             (Some(device), Some(address)) => {
                 let terminal = self.terminal.describe(address)?;
-                Ok(Validator::with_card(device.open()?, terminal)?)
+                Ok(Validator::with_card(device.open_controller(&[address])?, terminal)?)
             }
-            (Some(device), None) => {
+            (Some(device), None) if self.device.is_typed() || self.terminal.is_given() => {
                 Err(usage(format!("testing through {} needs the terminal's address, --rt", device.name())))
             }
             (None, _) if self.terminal.is_given() => Err(usage("describing the terminal needs -d; our own is known")),
-            (None, address) => Ok(Validator::own_terminal(address.unwrap_or(OWN_ADDRESS))?),
+            // A device that is only in the environment is no request to test through it.
+            (_, address) => Ok(Validator::own_terminal(address.unwrap_or(OWN_ADDRESS))?),
         }
     }
 

@@ -12,10 +12,10 @@ use crate::support::parse;
 #[command(next_help_heading = "The terminal under test (with -d)")]
 pub struct TerminalArgs {
     /// A subaddress that is legal for receiving and transmitting [default: the wrap-around one]
-    #[arg(long, value_name = "SUBADDRESS")]
+    #[arg(long, value_name = "N")]
     sa: Option<Subaddress>,
     /// The subaddress that sends back what it received [default: 30]
-    #[arg(long, value_name = "SUBADDRESS")]
+    #[arg(long, value_name = "N")]
     wrap_sa: Option<Subaddress>,
     /// The largest word count at those two [default: 32]
     #[arg(long, value_name = "N")]

@@ -159,6 +159,8 @@ impl SlotTable {
 pub struct Plan {
     pub schedule: Schedule,
     pub retry_bus: RetryBus,
+    /// Those that its messages name.
+    pub terminals: Vec<RtAddress>,
     /// Those of one major frame.
     pub frames: usize,
     pub messages: usize,
@@ -173,6 +175,8 @@ pub fn parse(text: &str, names: &mut Names) -> anyhow::Result<Plan> {
     ensure!(frames <= MAX_FRAMES, "{frames} frames are more than the limit of {MAX_FRAMES}");
     ensure!(slots <= MAX_SLOTS, "{slots} slots are more than the limit of {MAX_SLOTS}");
     let messages = total(|frame| frame.slot.iter().filter(|slot| slot.rt.is_some()).count());
+    let named = file.frame.iter().flat_map(|frame| &frame.slot).filter_map(SlotTable::message);
+    let terminals = named.flat_map(|message| message.terminals()).collect();
 
     let (mut written, mut schedule, mut major) = (Schedule::new(), Schedule::new(), Duration::ZERO);
     for (number, table) in (1..).zip(file.frame) {
@@ -192,5 +196,5 @@ pub fn parse(text: &str, names: &mut Names) -> anyhow::Result<Plan> {
     }
     // Without the repeats, so that a refusal counts frames as the file does.
     written.check()?;
-    Ok(Plan { schedule, retry_bus: file.retry_bus.0.0, frames, messages, period: major })
+    Ok(Plan { schedule, retry_bus: file.retry_bus.0.0, terminals, frames, messages, period: major })
 }

@@ -12,7 +12,7 @@ use lib1553::bc::{BusController, Event, RetryBus, Runner};
 use lib1553::{Error, Waker};
 
 use self::file::{Names, Plan};
-use self::report::Report;
+use self::report::{Report, counted};
 use super::lasting::Lasting;
 use super::message::{Attempts, Message, Spelling};
 use super::orders::{self, Place};
@@ -89,7 +89,8 @@ fn load(path: &Path, names: &mut Names) -> anyhow::Result<Plan> {
 }
 
 fn describe(plan: &Plan) -> String {
-    format!("{} frames and {} messages in {} us", plan.frames, plan.messages, plan.period.as_micros())
+    let (frames, messages) = (counted(plan.frames as u64, "frame"), counted(plan.messages as u64, "message"));
+    format!("{frames} and {messages} in {} us", plan.period.as_micros())
 }
 
 impl Args {
@@ -101,7 +102,7 @@ impl Args {
         }
         let device = self.device.given().ok_or_else(|| usage("give a card with -d, or --check"))?;
         stop::requested();
-        let mut bc = BusController::new(device.open()?)?;
+        let mut bc = BusController::new(device.open_controller(&plan.terminals)?)?;
         bc.set_retry_bus(plan.retry_bus)?;
         let orders = self.orders(bc.device().waker())?;
         let runner = bc.run(&plan.schedule).with_context(|| files::input_name(&self.schedule))?;

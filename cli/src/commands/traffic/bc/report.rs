@@ -20,6 +20,11 @@ struct MessageLine<'a> {
     fields: Fields,
 }
 
+/// `1 frame`, `2 frames`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 pub struct Report {
     out: BufWriter<StdoutLock<'static>>,
     json: bool,
@@ -95,7 +100,7 @@ impl Report {
     pub fn finish(mut self) -> anyhow::Result<()> {
         self.flush()?;
         let Self { frames, messages, failed, missed, overruns, .. } = self;
-        let mut summary = format!("{frames} frames, {messages} messages, {failed} failed");
+        let mut summary = format!("{}, {}, {failed} failed", counted(frames, "frame"), counted(messages, "message"));
         for (count, what) in [(missed, "frames without outcomes"), (overruns, "overruns")] {
             if count > 0 {
                 summary += &format!(", {count} {what}");

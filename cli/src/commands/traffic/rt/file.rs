@@ -6,6 +6,7 @@ use lib1553::{Direction, RtAddress, StatusFlags, Subaddress};
 use serde::Deserialize;
 
 use crate::commands::traffic::values::{self, Mode, Named, Text, Word, Words};
+use crate::support::device::DeviceArgs;
 
 const VERSION: u32 = 1;
 /// The chip keeps the six high bits of the BIT word for itself.
@@ -71,6 +72,11 @@ pub struct Terminal {
 impl Terminal {
     pub fn new(address: RtAddress, config: Config) -> Self {
         Self { address, device: None, config, vector_word: None, bit_word: None }
+    }
+
+    /// The name of its card.
+    pub fn card<'a>(&'a self, default: &'a DeviceArgs) -> &'a str {
+        self.device.as_deref().unwrap_or(default.name())
     }
 }
 

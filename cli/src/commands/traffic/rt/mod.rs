@@ -11,6 +11,7 @@ use std::time::Instant;
 
 use anyhow::ensure;
 use lib1553::rt::{Buffering, Config, Event};
+use lib1553::shared::{self, Control};
 use lib1553::{RtAddress, StatusFlags, Subaddress};
 
 use self::file::Terminal;
@@ -81,6 +82,14 @@ fn subaddress_data(text: &str) -> Result<(Subaddress, Words), String> {
     Ok((sa.parse().map_err(|error: lib1553::ValueError| error.to_string())?, words.parse()?))
 }
 
+/// Two terminals at one address garble each other's answers. A virtual bus can tell beforehand.
+fn warn_if_taken(device: &str, address: RtAddress) {
+    let bus = shared::bus_name(device).and_then(|name| Control::find(name).ok()?.status().ok());
+    if let Some(rival) = bus.iter().flat_map(|bus| &bus.cards).find(|card| card.rt == Some(address)) {
+        output::warn(format_args!("process {} is also RT {address} on {device}; both will answer", rival.process));
+    }
+}
+
 impl Args {
     fn terminals(&self) -> anyhow::Result<Vec<Terminal>> {
         let addresses = RtAddress::all().filter(|address| self.rt.contains(address));
@@ -106,13 +115,13 @@ impl Args {
             return Err(usage("a real card is one terminal; give each of the others its `device` in a terminal file"));
         }
         stop::requested();
+        terminals.iter().for_each(|terminal| warn_if_taken(terminal.card(&self.device), terminal.address));
         let (sender, news) = mpsc::sync_channel(QUEUED_EVENTS);
         let workers = terminals.iter().map(|terminal| Worker::start(&self.device, terminal, sender.clone()));
         let workers = workers.collect::<anyhow::Result<Vec<_>>>()?;
         drop(sender);
         self.follow_orders(&workers)?;
-        let addresses: Vec<_> = terminals.iter().map(|terminal| terminal.address.to_string()).collect();
-        output::note(format_args!("ready: RT {} on {}", addresses.join(", "), self.device.name()));
+        output::note(format_args!("ready: {}", self.describe(&terminals)));
 
         let printed = self.print(news, &workers);
         workers.iter().for_each(|worker| worker.handle.stop());
@@ -123,6 +132,15 @@ impl Args {
             }
         }
         printed
+    }
+
+    /// For example `RT 5, 6 on mock:lab; RT 7 on mock:spare`.
+    fn describe(&self, terminals: &[Terminal]) -> String {
+        let cards = terminals.chunk_by(|a, b| a.card(&self.device) == b.card(&self.device)).map(|group| {
+            let addresses: Vec<_> = group.iter().map(|terminal| terminal.address.to_string()).collect();
+            format!("RT {} on {}", addresses.join(", "), group[0].card(&self.device))
+        });
+        cards.collect::<Vec<_>>().join("; ")
     }
 
     fn follow_orders(&self, workers: &[Worker]) -> anyhow::Result<()> {

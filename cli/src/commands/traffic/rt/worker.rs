@@ -96,7 +96,7 @@ impl Worker {
     /// The terminal answers from when this returns.
     pub fn start(device: &DeviceArgs, plan: &Terminal, news: SyncSender<News>) -> anyhow::Result<Self> {
         let address = plan.address;
-        let card = device.open_named(plan.device.as_deref().unwrap_or(device.name()))?;
+        let card = device.open_named(plan.card(device))?;
         let set_up = || {
             let mut terminal = RemoteTerminal::new(card, &plan.config)?;
             plan.vector_word.map(|word| terminal.set_vector_word(word)).transpose()?;
