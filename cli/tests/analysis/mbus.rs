@@ -20,6 +20,7 @@ fn the_default_run_is_the_design_example() {
 fn a_table_that_does_not_fit_is_refused_with_the_arithmetic() {
     let message = Lab::new().fails("mbus run --bus-rate-kbps 10000", 1);
     assert!(["word D0", "88", "80", "11000 kb/s"].iter().all(|part| message.contains(part)), "{message}");
+    assert!(Lab::new().fails("mbus run --bus-rate-kbps 1", 1).contains("would have to run at 11000 kb/s"));
 }
 
 #[test]
@@ -31,5 +32,8 @@ fn a_stuck_module_is_cut_off_and_the_dump_is_kept() {
     assert!(lab.read("a.vcd").starts_with(b"$timescale"));
     assert!(lab.fails("mbus run --vcd a.vcd", 1).contains("--force"));
     assert!(lab.fails("mbus run --quiet --vcd /dev/full", 1).contains("value change dump"));
+    assert!(lab.fails("mbus run --vcd - --json", 2).contains("standard output"));
+    let summary = lab.ok("mbus run -q");
+    assert!(summary.starts_with("4 minor frames in 392.00 us,"), "{summary}");
     assert!(lab.fails("mbus run --stuck 2:data:high", 2).contains("no slave 2"));
 }

@@ -120,11 +120,15 @@ impl Schedule {
             nanoseconds >= self.table.slaves[&channel.slave].conversion_time.as_nanos()
         };
         // A slot fetches before it samples, so the pipeline may be as deep as the closest repeat.
-        self.depth = (1..=spacing)
-            .find(|&depth| analogue.iter().all(|word| converts_in_time(depth, word)))
-            .ok_or(Error::TooFrequent { channel, spacing })?;
+        let depth = (1..=spacing).find(|&depth| analogue.iter().all(|word| converts_in_time(depth, word)));
+        self.depth = depth.unwrap_or(spacing);
         for (index, channel) in analogue {
             self.slots[sampled_in(index, self.depth)].sample = Some(channel);
+        }
+        if depth.is_none() {
+            // On a bus that is too slow the commands eat the conversion time, and the rate is the cure.
+            self.check_load()?;
+            return Err(Error::TooFrequent { channel, spacing });
         }
         Ok(())
     }

@@ -125,10 +125,10 @@ impl Report {
                 "undetected": counters.undetected, "cut_off": cut_off}));
         }
         line(format_args!(
-            "\n{} minor frames in {:?}, peak usage {peak:.2} %, {} words missing\n\
-             {} exchanges: {} timed out, {} refused, {} damaged, {} on a stuck line; {} bit errors, {} exchanges passed with some",
+            "{} minor frames in {:.2} us, peak usage {peak:.2} %, {} words missing\n\
+             {} exchanges: {} timed out, {} refused, {} damaged, {} on a stuck line; {} bit errors, undetected in {} exchanges",
             counters.minor_frames,
-            bus.now(),
+            1e6 * bus.now().as_secs_f64(),
             counters.missing_words,
             counters.exchanges,
             counters.timeouts,

@@ -84,6 +84,10 @@ impl Args {
         if self.show_table {
             return Ok(output::line(Table::EXAMPLE.trim_end())?);
         }
+        let dump_is_output = self.vcd.as_deref().is_some_and(files::is_standard);
+        if dump_is_output && self.json {
+            return Err(exit::usage("--json and --vcd - cannot both have standard output"));
+        }
         let derive = |text: &str| {
             let table = Table::from_toml(text)?;
             let rate = self.bus_rate_kbps.unwrap_or(table.bus_rate());
@@ -96,7 +100,6 @@ impl Args {
         let mut generator = Generator::new(schedule);
         self.prepare(generator.bus_mut())?;
 
-        let dump_is_output = self.vcd.as_deref().is_some_and(files::is_standard);
         let report = (!dump_is_output).then_some(Report { json: self.json });
         let details = report.filter(|_| !self.quiet);
         if let Some(report) = details {
@@ -113,6 +116,9 @@ impl Args {
         }
         drop(bar);
         generator.bus_mut().flush_vcd().context("cannot write the value change dump")?;
+        if details.is_some() && !self.json {
+            output::line("")?;
+        }
         report.map(|report| report.summary(&mut generator)).transpose()?;
         Ok(())
     }
