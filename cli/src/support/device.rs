@@ -21,21 +21,29 @@ const GRACE_STEP: Duration = Duration::from_millis(20);
 /// `-d` and the options that go with it.
 #[derive(Debug, Clone, clap::Args)]
 pub struct DeviceArgs {
-    #[arg(short, long, env = DEVICE_VARIABLE, help = DEVICE_HELP)]
+    #[arg(short, long, env = DEVICE_VARIABLE, help = DEVICE_HELP, value_parser = named)]
     device: String,
     #[command(flatten)]
     options: CardOptions,
 }
 
+fn named(device: &str) -> Result<String, String> {
+    if device.is_empty() {
+        return Err(format!("-d or {DEVICE_VARIABLE} has to name a card, such as mock:lab"));
+    }
+    Ok(device.into())
+}
+
 /// The same for a command that also works without a card.
 #[derive(Debug, Clone, clap::Args)]
 pub struct OptionalDeviceArgs {
+    // First, because parsing a field takes it out of the matches.
+    #[command(flatten)]
+    typed: Typed,
     #[arg(short, long, env = DEVICE_VARIABLE, help = DEVICE_HELP)]
     device: Option<String>,
     #[command(flatten)]
     options: CardOptions,
-    #[command(flatten)]
-    typed: Typed,
 }
 
 /// Whether `-d` is on the command line, and not just in the environment.
@@ -188,7 +196,9 @@ impl OptionalDeviceArgs {
     }
 
     pub fn given(&self) -> Option<DeviceArgs> {
-        self.device.clone().map(|device| DeviceArgs { device, options: self.options.clone() })
+        // `MIL1553_DEVICE=` is how a shell unsets it for one command.
+        let device = self.device.clone().filter(|device| self.is_typed() || !device.is_empty());
+        device.map(|device| DeviceArgs { device, options: self.options.clone() })
     }
 }
 

@@ -59,7 +59,8 @@ fn one_fault_is_cleared_by_its_number() {
     lab.ok("fault -d mock:lab clear 1");
     let left = json_lines(&lab.ok("fault -d mock:lab list --json"));
     assert_eq!(left, [serde_json::json!({ "id": 2, "fault": "no-response card=3" })]);
-    assert!(lab.fails("fault -d mock:lab clear 1", 1).contains("fault 1 is not in force"));
+    assert!(lab.fails("fault -d mock:lab clear 1 2", 1).contains("fault 1 is not in force"));
+    assert_eq!(lab.ok("fault -d mock:lab list"), "");
 }
 
 #[test]

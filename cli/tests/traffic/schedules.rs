@@ -45,6 +45,7 @@ fn failed_messages_are_retried_shown_and_fail_the_run() {
     let lab = Lab::new();
     let text = "period_us = 2048\nretry_bus = 'other'\n[[frame]]\nslot = [{ rt = 5, sa = 1, words = 1, retries = 1 }, { rt = 9, sa = 1, words = 1 }]";
     lab.write("schedule.toml", text);
+    let _bus = lab.start("bus lab --patience-ms 60000", "ready");
     let _terminal = terminal(&lab, "--rt 5");
     lab.ok("fault -d mock:lab cut-bus A");
     let finished = lab.run("bc -d mock:lab schedule.toml --count 1 --quiet");

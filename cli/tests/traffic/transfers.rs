@@ -52,6 +52,23 @@ fn the_device_can_come_from_the_environment() {
 }
 
 #[test]
+fn an_empty_variable_names_no_device() {
+    let lab = Lab::new();
+    let run = |arguments| Running::spawn(lab.command(arguments).env("MIL1553_DEVICE", "")).finish();
+    let refused = run("scan");
+    assert!(refused.code == Some(2) && refused.stderr.contains("has to name a card"), "{refused:#?}");
+    run("validate --rt 7 --only 5.2.1.3.7").success();
+}
+
+#[test]
+fn what_receive_prints_can_be_sent_as_one_argument() {
+    let lab = Lab::new();
+    let terminal = terminal(&lab, "--rt 5");
+    Running::spawn(lab.command("send -d mock:lab --rt 5 --sa 1 1,2").arg("CAFE F00D\n")).finish().success();
+    assert_eq!(terminal.interrupt().success(), "RT 5 received SA 1 on bus A: 0001 0002 CAFE F00D\n");
+}
+
+#[test]
 fn a_retry_takes_the_bus_that_it_is_told_to() {
     let lab = Lab::new();
     let (_terminal, mut monitor) = (terminal(&lab, "--rt 5"), monitor(&lab));
@@ -87,6 +104,10 @@ fn wrong_values_are_wrong_usage_and_start_no_bus() {
         ("send --rt 32 --sa 1 1", "RT address 32 is out of range (0 to 31)"),
         ("receive --rt 31 --sa 1", "RT address 31 is out of range (0 to 30)"),
         ("rt --rt 31", "RT address 31 is out of range (0 to 30)"),
+        ("send --rt -1 --sa 1 1", "RT address"),
+        ("send --rt 5 --sa 1 -1", "expected a hexadecimal word"),
+        ("receive --rt 5 --sa -1", "subaddress"),
+        ("rt --rt -1", "RT address"),
         ("send --rt 5 --sa 0 1", "subaddress 0 is out of range (1 to 30)"),
         ("send --rt 5 --sa 1 10000", "word is out of range (0000 to FFFF)"),
         ("send --rt 5 --sa 1 xyz", "expected a hexadecimal word"),

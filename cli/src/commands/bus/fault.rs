@@ -153,6 +153,7 @@ enum Failure {
     /// The chip cannot reach its RAM
     Dma,
     /// A terminal's address has the wrong parity
+    #[value(alias = "address_parity")]
     AddressParity,
     /// The built-in test fails
     Bit,
@@ -291,7 +292,11 @@ impl Args {
                 }
             }
             Action::Clear { ids } if ids.is_empty() => control.clear_faults()?,
-            Action::Clear { ids } => ids.into_iter().try_for_each(|id| control.remove_fault(id))?,
+            Action::Clear { ids } => {
+                // One that has ended by itself must not keep the others in force.
+                let results: Vec<_> = ids.into_iter().map(|id| control.remove_fault(id)).collect();
+                results.into_iter().collect::<Result<(), _>>()?;
+            }
         }
         Ok(())
     }

@@ -4,7 +4,6 @@ use lib1553::bc::{Conditions, Slot};
 use lib1553::{Bus, Command, Destination, Direction, RtAddress, Subaddress, Transfer, WordCount};
 
 use super::values::{Keyword, Mode, Words};
-use crate::support::parse;
 
 pub const MAX_RETRIES: u8 = 4;
 
@@ -30,8 +29,8 @@ pub struct Message {
     #[arg(long, value_name = "N")]
     pub words: Option<WordCount>,
     /// The data words, in hexadecimal
-    #[arg(value_name = "WORD", value_parser = parse::word)]
-    pub data: Vec<u16>,
+    #[arg(value_name = "WORD")]
+    pub data: Vec<Words>,
 }
 
 /// How a field is written where the message was described.
@@ -52,6 +51,11 @@ impl Spelling {
 }
 
 impl Message {
+    /// An argument may hold several words, as in `"$(mil1553 receive ...)"`.
+    pub fn data(&self) -> Vec<u16> {
+        self.data.iter().flat_map(|Words(words)| words.iter().copied()).collect()
+    }
+
     /// The terminals that it names.
     pub fn terminals(&self) -> impl Iterator<Item = RtAddress> + use<> {
         let addressed = if let Destination::Terminal(address) = self.rt { Some(address) } else { None };
@@ -60,7 +64,7 @@ impl Message {
 
     pub fn transfer(&self, spelling: Spelling) -> Result<Transfer, String> {
         let refuse = |cause| Err(spelling.apply(cause));
-        let Words(data) = Words::new(&self.data)?;
+        let Words(data) = Words::new(&self.data())?;
         if self.from_sa.is_some() && self.from_rt.is_none() {
             return refuse("{from_sa} needs {from_rt}");
         }

@@ -31,7 +31,7 @@ A silent, busy or refusing terminal is an error.";
 
 /// Send data or a mode command to a terminal, or have one terminal send to another
 #[derive(clap::Args)]
-#[command(after_help = SEND_EXAMPLES)]
+#[command(after_help = SEND_EXAMPLES, allow_negative_numbers = true)]
 pub struct SendArgs {
     #[command(flatten)]
     message: Message,
@@ -41,7 +41,7 @@ pub struct SendArgs {
 
 /// Read data words from a terminal and print them
 #[derive(clap::Args)]
-#[command(after_help = RECEIVE_EXAMPLES)]
+#[command(after_help = RECEIVE_EXAMPLES, allow_negative_numbers = true)]
 pub struct ReceiveArgs {
     /// The terminal, 0 to 30
     #[arg(long, value_name = "N")]
@@ -72,7 +72,7 @@ struct Once {
 
 impl SendArgs {
     pub fn run(self) -> anyhow::Result<()> {
-        let Message { sa, mode, from_rt, data, .. } = &self.message;
+        let (Message { sa, mode, from_rt, .. }, data) = (&self.message, self.message.data());
         if sa.is_some() && mode.is_none() && from_rt.is_none() && data.is_empty() {
             return Err(usage("there are no data words to send; `mil1553 receive` reads from a terminal"));
         }

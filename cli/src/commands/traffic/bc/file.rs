@@ -101,7 +101,7 @@ impl SlotTable {
             from_rt: self.from_rt.map(|rt| rt.0),
             from_sa: self.from_sa.map(|sa| sa.0),
             words: self.words.map(|words| words.0),
-            data: self.data.unwrap_or_default().0.to_vec(),
+            data: self.data.into_iter().collect(),
         })
     }
 

@@ -63,7 +63,7 @@ pub struct Args {
 enum Order {
     Update {
         name: String,
-        #[arg(value_name = "WORD", required = true, value_parser = parse::word)]
+        #[arg(value_name = "WORD", required = true, value_delimiter = ',', value_parser = parse::word)]
         data: Vec<u16>,
     },
     Insert {

@@ -48,10 +48,11 @@ const QUEUED_EVENTS: usize = 4096;
 
 /// Be one or more remote terminals: serve data and print what arrives
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+#[command(group = clap::ArgGroup::new("terminals").args(["rt", "file"]).required(true).multiple(true))]
 pub struct Args {
     /// Up to 31 terminals and their data, in TOML
-    #[arg(required_unless_present = "rt", conflicts_with_all = ["data", "flags", "buffering"])]
+    #[arg(conflicts_with_all = ["data", "flags", "buffering"])]
     file: Option<PathBuf>,
     /// The address, 0 to 30, or several; with a file, run only these of its terminals
     #[arg(long, value_name = "N", value_delimiter = ',')]

@@ -28,7 +28,7 @@ pub enum Order {
     Data {
         rt: RtAddress,
         sa: Subaddress,
-        #[arg(value_name = "WORD", value_parser = parse::word)]
+        #[arg(value_name = "WORD", value_delimiter = ',', value_parser = parse::word)]
         data: Vec<u16>,
     },
     Flags {
