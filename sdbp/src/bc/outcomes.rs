@@ -16,6 +16,7 @@ const EVENT_POLL_DELAY: u64 = 4;
 
 /// What several messages of a subframe add up to.
 struct Gathered {
+    /// The packet data before the first message that failed, and whether none did.
     tm_octets: usize,
     tm_whole: bool,
     closing: Option<TmRequest>,
@@ -60,8 +61,8 @@ impl State {
         if !ran {
             return terminal.telemetry.cancel(acquisition);
         }
-        let octets = self.packet.get(..gathered.tm_octets).filter(|_| gathered.tm_whole);
-        let reading = Reading { octets, closing: gathered.closing };
+        let octets = &self.packet[..gathered.tm_octets];
+        let reading = Reading { octets, whole: gathered.tm_whole, closing: gathered.closing };
         if let Some(packet) = terminal.telemetry.finish(acquisition, reading, &mut terminal.counters) {
             terminal.counters.tm_lost += u64::from(self.received.push(Source::Telemetry(rt), packet).is_err());
         }
@@ -107,9 +108,11 @@ impl State {
             Task::TmData => {
                 let due = entry.transfer.command().data_words();
                 let place = gathered.tm_octets..(gathered.tm_octets + due * size_of::<u16>()).min(MAX_TM_OCTETS);
-                gathered.tm_octets = place.end;
-                match data.filter(|data| data.len() == due) {
-                    Some(data) => words::unpack(data, &mut self.packet[place]),
+                match data.filter(|data| gathered.tm_whole && data.len() == due) {
+                    Some(data) => {
+                        gathered.tm_octets = place.end;
+                        words::unpack(data, &mut self.packet[place]);
+                    }
                     None => gathered.tm_whole = false,
                 }
             }

@@ -26,8 +26,10 @@ pub(super) enum Acquisition {
 /// What the messages of an acquisition brought.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Reading<'a> {
-    /// The data, if every message was good.
-    pub octets: Option<&'a [u8]>,
+    /// The data before the first message that failed. A short packet may lie wholly within it.
+    pub octets: &'a [u8],
+    /// Whether every message was good.
+    pub whole: bool,
     /// The poll that followed it, if that was good.
     pub closing: Option<TmRequest>,
 }
@@ -109,7 +111,7 @@ impl Acquirer {
         counters: &mut UnitCounters,
     ) -> Option<Packet<'a>> {
         self.cancel(acquisition);
-        let packet_of = |request: TmRequest| packing::sized(reading.octets?, request.pending()?);
+        let packet_of = |request: TmRequest| packing::sized(reading.octets, request.pending()?);
         match acquisition {
             Acquisition::Confirm(request) => {
                 counters.retries += 1;
@@ -120,7 +122,7 @@ impl Acquirer {
                 reading.closing.into_iter().for_each(|closing| self.polled(closing, counters));
                 let unchanged = reading.closing.is_some_and(|closing| closing.confirmation() == request.confirmation())
                     && self.request.is_some();
-                if reading.octets.is_none() || !unchanged {
+                if !reading.whole || !unchanged {
                     counters.retries += 1;
                     return None;
                 }

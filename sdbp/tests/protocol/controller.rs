@@ -93,6 +93,23 @@ fn a_burst_terminal_that_follows_the_note_to_the_letter_is_understood() {
 }
 
 #[test]
+fn a_burst_packet_is_dropped_only_for_damage_to_its_own_messages() {
+    // The packet is 36 words, on 11T and 12T.
+    for (damaged, lost) in [(11, 1), (12, 1), (13, 0), (26, 0)] {
+        let mut bench = Bench::new("subframes = [2], burst = true", &Config::default());
+        bench.load(10, &[0x0204, 0x2801]);
+        bench.load(11, &[0x0123, 0xC000, 72 - 7]);
+        let fault = Fault::new(FaultKind::Parity { word: 3 }).subaddress(Subaddress::new(damaged).unwrap());
+        bench.bus.inject(fault).unwrap();
+        bench.run(2);
+        bench.load(10, &[0, 1]);
+        bench.run(2);
+        assert_eq!(bench.received(), vec![plain(72, 0); 1 - lost], "{damaged}T");
+        assert_eq!(bench.machine.unit(FIRST).counters.tm_lost, lost as u64, "{damaged}T");
+    }
+}
+
+#[test]
 fn a_telecommand_that_is_never_confirmed_is_repeated_and_then_reported() {
     let mut bench = Bench::new("packets_per_second = 0", &Config::default());
     bench.machine.send(FIRST, packet(&plain(7, 0xAB))).unwrap();

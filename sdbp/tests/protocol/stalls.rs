@@ -11,6 +11,7 @@ use crate::support::*;
 
 const SIMPLIFIED: &str =
     "handshake = 'simplified'\nunit = [{rt = 5, packets_per_second = 60, load.events_per_second = 2}]";
+const MIXED_BURST: &str = "unit = [{rt = 5, packets_per_second = 60, burst = true, load.min_octets = 20}]";
 
 fn run(name: &str, options: &sdbp::testbed::Options, length: f64) -> Simulation {
     let mut simulation = Simulation::new(profile(name), options).unwrap();
@@ -37,7 +38,7 @@ fn nominal_tm_telecommands_and_events_arrive_exactly_once_and_in_order_over_100_
 #[test]
 fn burst_packets_may_be_lost_and_are_counted_but_none_is_duplicated_or_torn_over_100_seeds() {
     for seed in 0..100 {
-        let simulation = run(["max", "c", SIMPLIFIED][seed as usize % 3], &options(seed, 0.001, 50), 6.0);
+        let simulation = run(["max", "c", SIMPLIFIED, MIXED_BURST][seed as usize % 4], &options(seed, 0.001, 50), 6.0);
         let (totals, counted) = (simulation.totals(), simulation.controller().bus_state().total);
         let tm = totals.tm.settled();
         assert_eq!((tm.duplicated, tm.corrupt, tm.reordered), (0, 0, 0), "seed {seed}");
