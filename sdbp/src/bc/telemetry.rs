@@ -52,6 +52,8 @@ pub(super) struct Acquirer {
     bursting: bool,
     /// A nominal transfer or confirmation is planned and has not run.
     in_flight: bool,
+    /// Simplified reads whose poll failed. Before the first good poll, no count shows what they took.
+    blind_reads: u8,
 }
 
 impl Acquirer {
@@ -80,6 +82,8 @@ impl Acquirer {
                 counters.tm_lost += u64::from(before == Progress::Owed) + u64::from(unseen);
                 counters.resets += u64::from(steps.is_none());
             }
+        } else {
+            counters.tm_lost += u64::from(self.blind_reads.min(request.count.0));
         }
         self.latest = Some((request.count, progress));
     }
@@ -141,6 +145,7 @@ impl Acquirer {
                 packet
             }
             Acquisition::Simplified => {
+                self.blind_reads = self.blind_reads.saturating_add(reading.closing.is_none().into());
                 let closing = reading.closing?;
                 self.polled(closing, counters);
                 self.deliver(packet_of(closing)?, counters)

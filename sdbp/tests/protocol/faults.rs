@@ -170,3 +170,13 @@ fn a_new_controller_s_first_telecommand_is_not_taken_for_the_old_one_s() {
         [0x0101, 0x0102, 0x0101]
     );
 }
+
+#[test]
+fn a_simplified_packet_that_is_lost_before_the_first_good_poll_is_counted() {
+    let mut craft = Spacecraft::new("handshake = 'simplified'\nunit = [{rt = 5, subframes = [1, 2]}]", &quiet());
+    (0..2).for_each(|fill| craft.simulation.send_tm(FIRST, packet(&plain(20, fill))).unwrap());
+    let first_poll = Fault::new(FaultKind::Parity { word: 3 }).subaddress(Subaddress::of::<10>()).times(1);
+    craft.simulation.bus().inject(first_poll).unwrap();
+    let counters = craft.run(seconds(0.1)).simulation.controller().unit(FIRST).counters;
+    assert_eq!((counters.tm_packets, counters.tm_lost), (1, 1));
+}
