@@ -94,6 +94,11 @@ impl State {
         let handshake = data.and_then(|data| <[u16; 2]>::try_from(data).ok());
         match task {
             Task::Broadcast | Task::TmConfirmation => {}
+            // It may have been the unit's only visit in half a second.
+            Task::Poll(rt) if outcome.is_none() => {
+                self.terminals[rt].poll_from.get_or_insert(number);
+                self.busy.insert(rt);
+            }
             Task::Poll(rt) => {
                 if let Some(request) = handshake.map(TmRequest::parse) {
                     let terminal = &mut self.terminals[rt];

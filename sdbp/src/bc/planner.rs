@@ -37,7 +37,9 @@ impl State {
             self.plan_acquisition(plan, rt);
         }
         self.plan_poll(plan);
-        self.visit(number);
+        // A late host makes up for the visits of the subframes that it has missed.
+        let first_visit = std::mem::replace(&mut self.next_visit, number + 1);
+        (first_visit.max((number + 1).saturating_sub(VISIT_PERIOD))..=number).for_each(|due| self.visit(due));
         self.plan_samples(plan);
         // Neither the user nor the terminals can starve the other.
         self.plan_request(plan);

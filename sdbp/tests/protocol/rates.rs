@@ -84,6 +84,18 @@ fn every_message_lies_in_its_slot_and_no_sync_drifts_under_stalls() {
 }
 
 #[test]
+fn a_late_host_still_polls_every_unit_twice_a_second() {
+    let mut stalls_only = quiet();
+    stalls_only.stall = std::time::Duration::from_millis(50);
+    let mut craft = Spacecraft::new("max", &stalls_only);
+    craft.run(seconds(200.0));
+    for rt in [6, 7, 10] {
+        let polls = per_frame(&craft, |message| target(message) == (rt, true, 10));
+        assert!(polls.iter().all(|&polls| polls >= 2), "RT {rt}: {polls:?}");
+    }
+}
+
+#[test]
 fn a_change_of_profile_takes_effect_at_a_frame_boundary_and_loses_nothing() {
     let mut craft = Spacecraft::new("a", &options(0, 0.0, 0));
     for name in ["c", "d", "max", "b"] {
