@@ -51,6 +51,9 @@ impl State {
         for rt in gathered.commanded.after(RtAddress::MAX) {
             let (whole, described) = (!gathered.tc_damaged.contains(rt), gathered.described.contains(rt));
             self.terminals[rt].commander.sent(whole, described, plan.number);
+            if whole && !described {
+                self.undescribed.insert(rt);
+            }
             self.busy.insert(rt);
         }
         if let Some((rt, answers)) = gathered.samples {
@@ -132,7 +135,12 @@ impl State {
                     gathered.described.insert(rt);
                 }
             }
-            Task::LateTcDescriptor(rt) => self.terminals[rt].commander.described(data.is_some(), number),
+            Task::LateTcDescriptor(rt) => {
+                self.terminals[rt].commander.described(data.is_some(), number);
+                if outcome.is_none() {
+                    self.undescribed.insert(rt);
+                }
+            }
             Task::TcConfirmation(rt) => {
                 if let Some(verdict) = self.terminals[rt].commander.confirmation_read(handshake, number) {
                     self.report(rt, verdict);

@@ -157,6 +157,12 @@ impl State {
     }
 
     fn plan_terminal_steps(&mut self, plan: &mut Plan) {
+        // With many busy terminals, a descriptor's turn could come after the next TC subframe.
+        for rt in self.undescribed.after(self.last_served) {
+            let Some(slot) = plan.free(Slot::COMMAND) else { return };
+            self.undescribed.remove(rt);
+            self.plan_step(plan, slot, rt);
+        }
         for rt in self.busy.after(self.last_served) {
             while let Some(slot) = plan.free(Slot::COMMAND) {
                 if !self.plan_step(plan, slot, rt) {

@@ -27,6 +27,8 @@ pub(super) struct State {
     pub busy: TerminalSet,
     pub last_served: RtAddress,
     pub last_commanded: RtAddress,
+    /// Terminals that have the data of a TC, and wait for its descriptor.
+    pub undescribed: TerminalSet,
     /// The first subframe whose unit has not been visited.
     pub next_visit: u64,
     pub requests: VecDeque<(Ticket, Request)>,
@@ -53,6 +55,7 @@ impl State {
             busy: TerminalSet::EMPTY,
             last_served: RtAddress::MAX,
             last_commanded: RtAddress::MAX,
+            undescribed: TerminalSet::EMPTY,
             next_visit: 0,
             // Those of a cancelled subframe come back.
             requests: VecDeque::with_capacity(2 * REQUEST_QUEUE),

@@ -170,3 +170,13 @@ fn thirty_one_terminals_with_deterministic_and_random_load() {
     let totals = craft.drain().simulation.totals();
     assert!((totals.tm + totals.tc).settled().is_clean());
 }
+
+#[test]
+fn the_fourth_descriptor_follows_at_once_however_busy_the_command_slots_are() {
+    let unit = |rt| format!("[[unit]]\nrt = {rt}\npackets_per_second = 1\nload.events_per_second = 4\n");
+    let mut craft = Spacecraft::new(&(0..31).map(unit).collect::<String>(), &options(0, 0.0, 0));
+    craft.run(seconds(5.0));
+    let descriptors = craft.messages.iter().filter(|message| matches!(target(message), (_, false, 27)));
+    let delays: Vec<_> = descriptors.map(|message| craft.place(message).0 % 16).collect();
+    assert!(delays.contains(&2) && delays.iter().all(|&delay| delay <= 2), "{delays:?}");
+}
