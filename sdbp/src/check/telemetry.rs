@@ -234,13 +234,14 @@ impl Telemetry {
         let (Some(request), Some((polled, _))) = (&mut self.current, self.polled) else { return };
         request.passed_over = 0;
         let (rt, data, nominal) = (self.rt, &self.read.data[..self.read.len], request.is_nominal(cx));
-        if !self.read.intact {
+        // Outside nominal mode, damage past the end of the packet does it no harm.
+        if !self.read.intact && (nominal || data.len() < request.size) {
             return;
         }
         // Without the last poll, the data may belong to a request that was never seen.
         let certain = cx.calm(rt, polled) && cx.calm(rt, began);
         let due = if nominal { request.size } else { MESSAGES * FULL };
-        if data.len() < due && certain {
+        if data.len() < due && certain && self.read.intact {
             cx.violation(Rule::TmMessages, rt, format_args!("{} words are read where {due} were due", data.len()));
         }
         // A terminal that is late in burst mode has no packet in its buffers yet.

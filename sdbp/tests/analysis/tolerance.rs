@@ -111,7 +111,7 @@ fn burst_data_belongs_to_the_poll_before_it() {
     script.fetch_all(23, &OTHER).confirm(23, [0x0106, 0x3801]).poll(23, [0x0106, 0x2802]);
     script
         .fetch_all(24, &PACKET)
-        .damage(24, 9)
+        .damage(24, 5)
         .confirm(24, [0x0106, 0x3802])
         .poll(24, [0, 0x0002])
         .fetch_all(25, &PACKET);
