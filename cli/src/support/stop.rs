@@ -15,11 +15,19 @@ static REQUESTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     // A second Ctrl-C ends a command that is stuck. Should registering fail, the signal keeps
     // its default action, which still stops the program.
     let _ = flag::register_conditional_default(SIGINT, Arc::clone(&requested));
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
+    let hangup = (!ignores_hangup()).then_some(SIGHUP);
+    for signal in [SIGINT, SIGTERM].into_iter().chain(hangup) {
         let _ = flag::register(signal, Arc::clone(&requested));
     }
     requested
 });
+
+/// Under `nohup` the signal is ignored, and a handler would undo that.
+fn ignores_hangup() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    ignored.is_some_and(|signals| signals >> (SIGHUP - 1) & 1 != 0)
+}
 
 /// Whether the user asked to stop. Until the first call, the signals simply end the program.
 pub fn requested() -> bool {

@@ -135,3 +135,21 @@ fn the_folder_may_be_longer_than_a_socket_address() {
     assert_eq!(spawn(format!("receive -d mock:{name} --rt 5 --sa 1 --words 1")).finish().success(), "CAFE\n");
     assert!(spawn(format!("bus {name} --status")).finish().success().contains("longlong/mil1553/nnn"));
 }
+
+#[test]
+fn a_hangup_ends_a_command_unless_it_runs_under_nohup() {
+    let lab = Lab::new();
+    let start = |hangup: &str, rt: &str| {
+        let mut command = Command::new("env");
+        command.args([hangup, env!("CARGO_BIN_EXE_mil1553"), "rt", "-d", "mock:lab", "--rt", rt]);
+        command.env("MIL1553_RUNTIME_DIR", lab.path("buses")).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut terminal = Running::spawn(&mut command);
+        terminal.await_note("ready");
+        terminal.signal(Signal::SIGHUP);
+        terminal
+    };
+    let mut stays = start("--ignore-signal=HUP", "5");
+    assert_eq!(start("--default-signal=HUP", "6").finish().code, Some(0));
+    lab.ok("send -d mock:lab --rt 5 --sa 1 CAFE");
+    stays.await_line("CAFE");
+}
