@@ -179,8 +179,12 @@ impl<'a> Report<'a> {
         let violations: u64 = summary.violations.values().sum();
         let written = self.write(&summary);
         // A reader that has gone away must not turn a failed check into a success.
+        let rest = match input.and(written) {
+            Err(error) if !exit::is_closed_pipe(&error) => return Err(error),
+            rest => rest,
+        };
         ensure!(violations == 0, "{}: {}", self.source, tables::count(violations, "violation"));
-        input.and(written)?;
+        rest?;
         ensure!(summary.messages > 0, "{}: there is no message to check", self.source);
         Ok(())
     }
