@@ -151,8 +151,12 @@ impl fmt::Display for Command {
                 write!(f, " {} SA {subaddress}, {count} word{plural}", self.direction())
             }
             Operation::Mode(code) => {
-                let name = if code.direction() == self.direction() { code.name() } else { None };
-                write!(f, " mode code {code} ({})", name.unwrap_or("undefined"))
+                let name = match code.name() {
+                    None => "reserved",
+                    Some(name) if code.direction() == self.direction() => name,
+                    Some(_) => "undefined",
+                };
+                write!(f, " mode code {code} ({name})")
             }
         }
     }
