@@ -24,6 +24,7 @@ mod digits;
 mod error;
 mod export;
 mod filter;
+mod guess;
 mod input;
 mod log;
 pub mod parameters;

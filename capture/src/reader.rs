@@ -5,24 +5,9 @@ use std::ops::ControlFlow;
 
 use mil1553_text::Utf8Reader;
 
+use crate::guess::{self, Kind};
 use crate::input::Input;
 use crate::{Error, Record, Warning, chapter10, log};
-
-/// How much of the start is looked at to tell text from packets.
-const SAMPLE_BYTES: usize = 64 * 1024;
-/// The length of the longest mark that a format or an encoding starts with.
-const MARK_BYTES: usize = 4;
-const SHORTEST_LINE: usize = "0 A FC01".len();
-const ESCAPE: u8 = 0x1B;
-const ERASED_FLASH: u8 = 0xFF;
-/// Files that get handed in for recordings, by their first bytes.
-const OTHER_FORMATS: [(&[u8], &str); 5] = [
-    (b"\x1F\x8B\x08", "it is compressed with gzip; pipe it through zcat"),
-    (b"\x28\xB5\x2F\xFD", "it is compressed with zstd; pipe it through zstdcat"),
-    (b"\xFD7zX", "it is compressed with xz; pipe it through xzcat"),
-    (b"PK\x03\x04", "it is a zip archive; unpack it first"),
-    (b"{\"", "JSON is only written; give the Chapter 10 file or the text log"),
-];
 
 /// What a [`Reader`] finds next.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -57,21 +42,12 @@ enum Source<R> {
 pub struct Reader<R>(Source<R>);
 
 impl<R: Read> Reader<R> {
-    /// Reads the start of `source` to learn its format.
+    /// Reads `source` up to its first log line or packet header, to learn its format.
     pub fn new(source: R) -> Result<Self, Error> {
         let mut input = Input::new(source);
-        input.require(MARK_BYTES)?;
-        let start = &input.held()[..input.held().len().min(SAMPLE_BYTES)];
-        if start.is_empty() {
-            return Err(Error::NotARecording("it is empty".into()));
-        }
-        if let Some((_, advice)) = OTHER_FORMATS.iter().find(|(mark, _)| start.starts_with(mark)) {
-            return Err(Error::NotARecording((*advice).into()));
-        }
-        Ok(Self(if chapter10::is_in(start) || !is_text(start)? {
-            Source::Chapter10(chapter10::Reader::new(input))
-        } else {
-            Source::Log(log::Reader::new(Utf8Reader::new(input)))
+        Ok(Self(match guess::kind(&mut input)? {
+            Kind::Chapter10 => Source::Chapter10(chapter10::Reader::new(input)),
+            Kind::Log => Source::Log(log::Reader::new(Utf8Reader::new(input))),
         }))
     }
 
@@ -104,23 +80,4 @@ impl<R: Read> Reader<R> {
             }
         }
     }
-}
-
-/// Whether `start` lacks the control codes that binary data is full of.
-fn is_text(start: &[u8]) -> Result<bool, Error> {
-    let mut text = Vec::new();
-    Utf8Reader::new(start).read_to_end(&mut text)?;
-    let is_binary = |&&byte: &&u8| match byte {
-        ESCAPE => false,
-        ERASED_FLASH => true,
-        _ => byte.is_ascii_control() && !byte.is_ascii_whitespace(),
-    };
-    // A log can end in anything after a power cut, so one clean line of some length is enough.
-    let first_line = text.iter().position(|&byte| byte == b'\n').map_or(&[][..], |end| &text[..end]);
-    if first_line.len() >= SHORTEST_LINE && first_line.iter().all(|byte| byte.is_ascii() && !is_binary(&byte)) {
-        return Ok(true);
-    }
-    let binary = text.iter().filter(is_binary).count();
-    // A stray Ctrl-Z does not make a log binary; one byte in nine of random data is such a code.
-    Ok(binary <= 1 + text.len() / 64 && text.first() != Some(&0))
 }

@@ -8,15 +8,11 @@ mod setup;
 mod time;
 mod write;
 
+pub(crate) use header::{HEADER_BYTES, SYNC};
 pub(crate) use messages::RESERVED as RESERVED_STATUS_BITS;
 pub(crate) use read::Reader;
 pub(crate) use time::is_near_wrap;
 pub(crate) use write::Encoder;
-
-/// Whether `start`, the first bytes of a file, shows a packet.
-pub(crate) fn is_in(start: &[u8]) -> bool {
-    start.starts_with(&header::SYNC) || find_packet(start).is_some()
-}
 
 /// Where the first valid packet header in `bytes` starts.
 pub(crate) fn find_packet(bytes: &[u8]) -> Option<usize> {

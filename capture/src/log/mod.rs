@@ -10,7 +10,7 @@ mod parse;
 mod read;
 mod write;
 
-pub(crate) use read::Reader;
+pub(crate) use read::{Opening, Reader};
 pub(crate) use write::{Encoder, place, text_line};
 
 use crate::Stamp;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use lib1553::{Command, MessageErrors};
+use lib1553::{Bus, Command, MessageErrors};
 
 use super::write::label;
 use super::{CLOCK, SIGNATURE, STAMP_NAMES, VERSION};
@@ -51,6 +51,13 @@ pub fn line(text: &str, words: &mut Vec<u16>) -> Result<Line, SyntaxError> {
         }
         None => message(uncommented(text), words),
     }
+}
+
+/// Whether `text` starts with a time and a channel or a bus, whatever is wrong after them.
+pub fn resembles_message(text: &str) -> bool {
+    let mut tokens = tokens(text);
+    tokens.next().is_some_and(|token| time(token).is_ok())
+        && tokens.next().is_some_and(|token| strip_prefix(token, "ch").is_some() || token.parse::<Bus>().is_ok())
 }
 
 /// Without the colour codes that `grep` and captured terminals leave.

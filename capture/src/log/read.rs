@@ -1,6 +1,6 @@
 //! From a stream of text to messages.
 
-use std::io::Read;
+use std::io::{self, Read};
 
 use lib1553::Parts;
 
@@ -11,6 +11,14 @@ use crate::{Clock, ClockTime, Damage, Error, Event, Record, SyntaxError, Warning
 
 /// Room for the longest message that Chapter 10 can hold.
 const MAX_LINE_BYTES: usize = 256 * 1024;
+
+/// What the first line that is neither blank nor a comment shows.
+pub enum Opening {
+    /// A line of a log, right or wrong.
+    Log,
+    /// Anything else, and why it is no log.
+    Other(Error),
+}
 
 #[derive(Debug)]
 pub struct Reader<R> {
@@ -36,6 +44,26 @@ impl<R: Read> Reader<R> {
             signed: false,
             clock: None,
             words: Vec::new(),
+        }
+    }
+
+    /// Reads no further than the line that decides.
+    pub fn opening(mut self) -> io::Result<Opening> {
+        loop {
+            let (length, terminated) = match self.next_line() {
+                Ok(Some(line)) => line,
+                Ok(None) => {
+                    return Ok(Opening::Other(Error::NotARecording("it has only blank lines and comments".into())));
+                }
+                Err(Error::Io(error)) => return Err(error),
+                Err(error) => return Ok(Opening::Other(error)),
+            };
+            let text = String::from_utf8_lossy(&self.input.held()[..length]);
+            match parse::line(&text, &mut self.words) {
+                Ok(Line::Blank) => self.input.consume(length + usize::from(terminated)),
+                Err(cause) if !parse::resembles_message(&text) => return Ok(Opening::Other(self.refuse(cause))),
+                _ => return Ok(Opening::Log),
+            }
         }
     }
 

@@ -110,6 +110,29 @@ fn a_log_that_ends_in_zeros_keeps_its_lines() {
 }
 
 #[test]
+fn packets_are_found_behind_any_garbage_however_it_is_read() {
+    let setup_text = b"G\\COM:what is left of a setup record;\r\n".repeat(3_000);
+    for garbage in [&b"junk\n"[..], b"# junk", b"12\n", b"a\0b\0", &[0; 100], &[0xFF; 100], &setup_text] {
+        let recording = [garbage, &packet(1).bytes()].concat();
+        let expected = vec![(0, Damage::Garbage { bytes: garbage.len() as u64 })];
+        assert_eq!(walk(Trickle(&recording), |_| {}), expected);
+        assert_eq!(read(&recording), (vec![1, 2], expected));
+    }
+}
+
+#[test]
+fn a_first_line_is_judged_without_waiting_for_more() {
+    struct Stuck;
+    impl Read for Stuck {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            Err(io::Error::other("waited"))
+        }
+    }
+    assert!(Reader::new(Trickle(b"# note\n0 A FC01\n").chain(Stuck)).is_ok());
+    assert!(failure(Trickle(b"0 A FC0G\n").chain(Stuck)).unwrap().contains("found `FC0G`"));
+}
+
+#[test]
 fn other_files_are_refused_and_endless_ones_at_once() {
     let mut random = fastrand::Rng::with_seed(1);
     let noise: Vec<u8> = (0..50_000).map(|_| random.u8(..)).collect();
@@ -119,10 +142,14 @@ fn other_files_are_refused_and_endless_ones_at_once() {
         (&noise, "no Chapter 10 packet"),
         (b"\x1F\x8B\x08\x00", "gzip"),
         (b"# Notes\n\nDear diary\n", "line 3"),
+        (b"\n\n", "only blank lines"),
+        (b"#!/bin/sh\n", "only blank lines and comments"),
+        (&[&b"\x07\0"[..], &noise].concat(), "no Chapter 10 packet"),
         (b"time_ns,clock\n", "CSV is only written"),
     ] {
         let error = failure(content).unwrap();
         assert!(error.starts_with("not a recording: ") && error.contains(cause), "{error}");
+        assert_eq!(failure(Trickle(content)), Some(error));
     }
     assert!(failure(io::repeat(0)).unwrap().contains("first 4194304 bytes"));
     assert!(failure(io::repeat(b'1')).unwrap().contains("longer than the limit"));
