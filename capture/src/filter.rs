@@ -14,8 +14,7 @@ const FIELD_MAX: u16 = Destination::Broadcast.get() as u16;
 
 /// One end of a time range: `1.5`, `20:05:01.5`, `132:20:05:01.5` or `2024-02-29T12:34:56`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum TimeBound {
+enum TimeBound {
     /// Nanoseconds after the first message.
     Elapsed(i64),
     /// Nanoseconds after midnight, on any day.
@@ -103,6 +102,11 @@ impl Filter {
                 ));
             }
         }
+        if let (Some(TimeBound::Elapsed(from)), Some(TimeBound::Elapsed(to))) = (self.from, self.to)
+            && to < from
+        {
+            return Err(SyntaxError("the time range ends before it starts; its end is not a duration".into()));
+        }
         Ok(())
     }
 
@@ -127,7 +131,8 @@ impl Filter {
 
     /// Whether `record` meets every condition. Seconds count from the first record asked about.
     ///
-    /// RT to RT passes if either of its commands does. `from` is inside the range and `to` is not.
+    /// RT to RT passes if either of its commands does. `from` is inside the range and `to` is not;
+    /// from a time of day to an earlier one is across midnight.
     #[inline]
     pub fn matches(&mut self, record: &Record<'_>) -> bool {
         let origin_ns = *self.origin_ns.get_or_insert(record.time_ns);
@@ -137,8 +142,17 @@ impl Filter {
             && self.bus.is_none_or(|bus| bus == record.bus)
             && !(self.errors_only && record.errors.is_empty())
             && (any_command || commands.any(|command| self.admits(command)))
-            && self.from.is_none_or(|from| from.is_reached(record, origin_ns) == Some(true))
-            && self.to.is_none_or(|to| to.is_reached(record, origin_ns) == Some(false))
+            && self.is_in_range(record, origin_ns)
+    }
+
+    #[inline]
+    fn is_in_range(&self, record: &Record<'_>, origin_ns: i64) -> bool {
+        let begun = self.from.is_none_or(|from| from.is_reached(record, origin_ns) == Some(true));
+        let unfinished = self.to.is_none_or(|to| to.is_reached(record, origin_ns) == Some(false));
+        match (self.from, self.to) {
+            (Some(TimeBound::TimeOfDay(from)), Some(TimeBound::TimeOfDay(to))) if to < from => begun || unfinished,
+            _ => begun && unfinished,
+        }
     }
 
     #[inline]

@@ -38,7 +38,7 @@ mod writer;
 
 pub use clock::{Clock, ClockTime};
 pub use error::{Damage, Error, SyntaxError, Warning};
-pub use filter::{Filter, TimeBound};
+pub use filter::Filter;
 pub use reader::{Event, Pause, Reader};
 pub use record::{Record, Stamp};
 pub use sorter::Sorter;

@@ -42,6 +42,7 @@ fn each_condition_narrows() {
         ("errors", &[12]),
         ("from=1,to=3", &[11, 12]),
         ("from=20:05:04", &[14, 15]),
+        ("from=20:05:04,to=20:05:01", &[10, 14, 15]),
         ("to=132:20:05:01", &[10]),
         ("to=2025-05-12T20:05:02", &[10, 11]),
     ] {
@@ -49,7 +50,9 @@ fn each_condition_narrows() {
         walk(LOG.as_bytes(), |record| passed.extend(filter.matches(record).then(|| second(record))));
         assert_eq!(passed, expected, "{conditions}");
     }
-    for conditions in ["rt=32", "rt=", "sa=5-1", "channel=65536", "bus=C", "colour=red", "5", "errors=no", "from=1,5"] {
+    for conditions in
+        ["rt=32", "rt=", "sa=5-1", "channel=65536", "bus=C", "colour=red", "5", "errors=no", "from=1,5", "from=2,to=1"]
+    {
         assert!(conditions.parse::<Filter>().is_err(), "{conditions}");
     }
 }
