@@ -107,6 +107,15 @@ fn a_pipe_is_followed_as_it_is_written_and_ctrl_c_ends_the_wait() {
 }
 
 #[test]
+fn sorting_does_not_move_a_time_range() {
+    let lab = lab();
+    lab.write("mixed.log", "1 ch1 A FC01\n0 ch2 A FC01\n1.5 ch2 A FC01\n2 ch1 A FC01");
+    for command in ["dump mixed.log --from 1", "dump mixed.log --from 1 --sort"] {
+        assert_eq!(lab.ok(command), "(2.0000000) ch1 A 31-T-MC-01 FC01\n", "{command}");
+    }
+}
+
+#[test]
 fn a_closed_pipe_is_no_failure() {
     let lab = lab();
     lab.write("long.log", LOG.repeat(5_000));

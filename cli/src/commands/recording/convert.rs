@@ -61,7 +61,7 @@ impl Args {
         // The output is touched only once the input has proved to be a recording.
         let create = || Recorder::create(&self.output, format, self.force, None, &channels);
         let mut created = None;
-        recording.try_for_each_sorted(self.sort, |record| {
+        recording.try_for_each_sorted(self.sort, &mut selection, |selection, record| {
             let out = match &mut created {
                 Some(out) => out,
                 None => created.insert(create()?),

@@ -38,7 +38,9 @@ impl Args {
             recording.hide_progress();
         }
         let mut out = self.print.open(parameters)?;
-        recording.try_for_each_sorted(self.sort, |record| selection.offer(record, |record| out.record(*record)))?;
+        recording.try_for_each_sorted(self.sort, &mut selection, |selection, record| {
+            selection.offer(record, |record| out.record(*record))
+        })?;
         out.finish()?;
         selection.finish();
         recording.finish()

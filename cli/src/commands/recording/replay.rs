@@ -136,7 +136,7 @@ impl Args {
     fn feed(&self, recording: &mut Recording, mut selection: Selection, sender: SyncSender<Fed>) -> anyhow::Result<()> {
         let merges = self.filter.names_channels();
         let mut first_channel = None;
-        recording.try_for_each_sorted(merges && recording.is_stored(), |record| {
+        recording.try_for_each_sorted(merges && recording.is_stored(), &mut selection, |selection, record| {
             let mut flow = ControlFlow::Continue(());
             let _ = selection.offer(record, |record| {
                 let first = *first_channel.get_or_insert(record.channel);

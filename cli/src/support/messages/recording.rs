@@ -168,24 +168,30 @@ impl Recording {
     }
 
     /// As [`try_for_each`](Self::try_for_each), with the channels merged in time order if `sort` is set.
+    ///
+    /// `selection` counts its seconds from the first message of the file either way.
     pub fn try_for_each_sorted(
         &mut self,
         sort: bool,
-        mut each: impl FnMut(&Record<'_>) -> anyhow::Result<ControlFlow<()>>,
+        selection: &mut Selection,
+        mut each: impl FnMut(&mut Selection, &Record<'_>) -> anyhow::Result<ControlFlow<()>>,
     ) -> anyhow::Result<()> {
         if !sort {
-            return self.try_for_each(each);
+            return self.try_for_each(|record| each(selection, record));
         }
         let mut sorter = Sorter::default();
         let flow = Cell::new(ControlFlow::Continue(()));
-        let mut pass = |record: &Record<'_>| {
+        let mut pass = |selection: &mut Selection, record: &Record<'_>| {
             if flow.replace(ControlFlow::Break(())).is_continue() {
-                flow.set(each(record)?);
+                flow.set(each(selection, record)?);
             }
             anyhow::Ok(())
         };
-        let result = self.try_for_each(|record| sorter.offer(record, &mut pass).map(|()| flow.get()));
-        result.and(sorter.finish(pass))
+        let result = self.try_for_each(|record| {
+            selection.start_at(record);
+            sorter.offer(record, |record| pass(selection, record)).map(|()| flow.get())
+        });
+        result.and(sorter.finish(|record| pass(selection, record)))
     }
 
     /// Hands each message to `each`, in the order of the file, and prints the warnings between them.

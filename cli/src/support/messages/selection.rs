@@ -138,6 +138,11 @@ impl Selection {
         self.count.is_some() || self.after.is_some()
     }
 
+    /// Has the filter count its seconds from `record`, unless it has seen one before.
+    pub fn start_at(&mut self, record: &Record<'_>) {
+        self.filter.matches(record);
+    }
+
     /// Looks at the next message, hands to `pass` what that releases, and breaks once it is complete.
     pub fn offer(
         &mut self,

@@ -66,7 +66,7 @@ impl<'a> Feed<'a> {
             Source::Card(listener) => self.listen(listener, &mut selection),
             Source::Recording(recording, speed) => {
                 let mut pace = speed.filter(|_| recording.is_stored()).map(|speed| Pace { speed, mark: None });
-                recording.try_for_each_sorted(recording.is_stored(), |record| {
+                recording.try_for_each_sorted(recording.is_stored(), &mut selection, |selection, record| {
                     selection.offer(record, |record| {
                         if let Some(pace) = &mut pace {
                             self.await_time(pace, record.time_ns);
