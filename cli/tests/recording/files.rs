@@ -26,7 +26,9 @@ fn the_same_filters_work_in_every_command() {
         assert_eq!(column(&lab.ok(&format!("stats in.log --json {filter}")), "messages"), json!([seconds.len()]));
     }
     assert!(lab.fails("stats in.log --rt 32", 2).contains("0 to 31"));
-    assert!(lab.run("dump in.log --from 12:00:00").stderr.contains("no message has a time of day"));
+    for command in ["dump", "stats", "top"] {
+        assert!(lab.run(&format!("{command} in.log --from 12:00:00")).stderr.contains("no message has a time of day"));
+    }
 }
 
 #[test]
@@ -62,7 +64,7 @@ fn damage_warns_and_fails_only_when_strict() {
     lab.ok("convert in.log whole.c10");
     let whole = lab.read("whole.c10");
     lab.write("cut.c10", &whole[..whole.len() - 10]);
-    for command in ["dump cut.c10", "stats cut.c10", "convert cut.c10 -"] {
+    for command in ["dump cut.c10", "stats cut.c10", "convert cut.c10 -", "top cut.c10"] {
         let (lenient, strict) = (lab.run(command), lab.run(&format!("{command} --strict")));
         assert!(lenient.stderr.contains(&format!("offset {}: packet cut short", whole.len() - 52)), "{lenient:?}");
         assert_eq!((lenient.code, strict.code, &strict.stdout), (Some(0), Some(1), &lenient.stdout));

@@ -61,12 +61,12 @@ impl<'a> Feed<'a> {
     }
 
     /// Takes messages until the source ends or a stop is requested.
-    pub fn run(&self, mut source: Source, mut selection: Selection) -> anyhow::Result<Source> {
+    pub fn run(&self, mut source: Source, selection: &mut Selection) -> anyhow::Result<Source> {
         let result = match &mut source {
-            Source::Card(listener) => self.listen(listener, &mut selection),
+            Source::Card(listener) => self.listen(listener, selection),
             Source::Recording(recording, speed) => {
                 let mut pace = speed.filter(|_| recording.is_stored()).map(|speed| Pace { speed, mark: None });
-                recording.try_for_each_sorted(recording.is_stored(), &mut selection, |selection, record| {
+                recording.try_for_each_sorted(recording.is_stored(), selection, |selection, record| {
                     selection.offer(record, |record| {
                         if let Some(pace) = &mut pace {
                             self.await_time(pace, record.time_ns);

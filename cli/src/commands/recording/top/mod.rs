@@ -49,6 +49,9 @@ pub struct Args {
     /// Play the recording this many times faster
     #[arg(long, value_name = "FACTOR", default_value = "1", value_parser = super::replay::speed, requires = "file")]
     speed: f64,
+    /// Exit with status 1 if the recording is damaged
+    #[arg(long, requires = "file")]
+    strict: bool,
     /// Stop after this long
     #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
     timeout: Option<Duration>,
@@ -58,13 +61,13 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let selection = self.filter.selection()?;
+        let mut selection = self.filter.selection()?;
         let parameters = self.parameters.as_deref().map(load_parameters).transpose()?.unwrap_or_default();
         stop::requested();
         let is_live = io::stdout().is_terminal();
         let (name, source) = match (&self.file, self.device.given()) {
             (Some(file), _) => {
-                let mut recording = Recording::open(file, false)?;
+                let mut recording = Recording::open(file, self.strict)?;
                 recording.defer_warnings();
                 let name = files::input_name(file.file_name().map_or(file, |name| name.as_ref()));
                 (name, Source::Recording(recording, is_live.then_some(self.speed)))
@@ -81,18 +84,19 @@ impl Args {
         let mut view = View { source: printable(&name).into(), ..View::default() };
         let feed = Feed::new(Activity::new(&parameters));
         let (shown, fed) = thread::scope(|scope| {
-            let feeder = scope.spawn(|| feed.run(source, selection));
+            let feeder = scope.spawn(|| feed.run(source, &mut selection));
             let shown = if is_live { self.show(&feed, &mut view) } else { self.wait(&feed) };
             stop::request();
             (shown, feeder.join())
         });
         shown?;
         let Ok(fed) = fed else { bail!("reading the messages failed") };
-        fed?.finish()?;
+        let source = fed?;
         if !is_live {
             print(&feed.activity(), &mut view)?;
         }
-        Ok(())
+        selection.finish();
+        source.finish()
     }
 
     fn goes_on(&self, started: Instant) -> bool {
