@@ -118,6 +118,15 @@ fn sorting_does_not_move_a_time_range() {
 }
 
 #[test]
+fn dump_does_not_append_to_its_own_input() {
+    let lab = lab();
+    let input = std::fs::File::options().append(true).open(lab.path("in.log")).unwrap();
+    let output = lab.command("dump in.log").stdout(input).output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stderr).contains("both the input and the output"), "{output:?}");
+    assert_eq!(lab.read("in.log"), LOG.as_bytes());
+}
+
+#[test]
 fn a_closed_pipe_is_no_failure() {
     let lab = lab();
     lab.write("long.log", LOG.repeat(5_000));

@@ -1,16 +1,13 @@
 //! `mil1553 convert`.
 
 use std::collections::BTreeSet;
-use std::fs;
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::bail;
 use mil1553_capture::Format;
 
 use crate::support::messages::{Recorder, Recording, RecordingArgs, SelectionArgs, format_of};
 use crate::support::output::{note, warn};
-use crate::support::{files, stop};
+use crate::support::stop;
 
 const EXAMPLES: &str = "\
 Only 1553 messages and their times are copied; other kinds of packet are left out.
@@ -25,9 +22,9 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     input: RecordingArgs,
-    /// The file to write: .c10, .ch10, .log, .csv or .json; - is a log on standard output
+    /// The file to write: .c10, .ch10, .log, .txt (as dump prints), .csv or .json; - is a log on standard output
     output: PathBuf,
-    /// The format to write, whatever the name says: c10, log, csv or json
+    /// The format to write, whatever the name says: c10, log, txt, csv or json
     #[arg(long)]
     format: Option<Format>,
     /// Overwrite an existing recording
@@ -44,11 +41,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let format = self.format.map_or_else(|| format_of(&self.output), Ok)?;
         let mut selection = self.selection.selection()?;
-        if let Some(input) = identity(&self.input.file, "/dev/stdin")
-            && Some(input) == identity(&self.output, "/dev/stdout")
-        {
-            bail!("{} is both the input and the output", files::input_name(&self.input.file));
-        }
+        self.input.check_is_not(&self.output)?;
         let mut recording = self.input.open()?;
         // The setup record comes first and lists the channels.
         let mut channels = BTreeSet::new();
@@ -81,10 +74,4 @@ impl Args {
         selection.finish();
         recording.finish()
     }
-}
-
-/// What tells one stored file from another, whatever it is called.
-fn identity(path: &Path, standard: &str) -> Option<(u64, u64)> {
-    let metadata = fs::metadata(if files::is_standard(path) { Path::new(standard) } else { path }).ok()?;
-    metadata.is_file().then(|| (metadata.dev(), metadata.ino()))
 }

@@ -1,6 +1,7 @@
 //! `mil1553 dump`.
 
 use std::io::{self, IsTerminal};
+use std::path::Path;
 
 use crate::support::messages::{PrintArgs, RecordingArgs, SelectionArgs};
 
@@ -33,6 +34,7 @@ impl Args {
         let selection = self.selection.selection()?;
         let parameters = self.print.parameters()?;
         let mut selection = selection.carrying(parameters.clone());
+        self.input.check_is_not(Path::new("-"))?;
         let mut recording = self.input.open()?;
         if io::stdout().is_terminal() {
             recording.hide_progress();

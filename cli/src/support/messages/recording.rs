@@ -1,10 +1,11 @@
 //! Reading a recording, with its warnings and progress shown.
 
 use std::cell::Cell;
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Read};
 use std::ops::ControlFlow;
 use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Instant;
@@ -40,6 +41,21 @@ impl RecordingArgs {
     pub fn open(&self) -> anyhow::Result<Recording> {
         Recording::open(&self.file, self.strict)
     }
+
+    /// Fails if writing to `output` would change the recording.
+    pub fn check_is_not(&self, output: &Path) -> anyhow::Result<()> {
+        let input = identity(&self.file, "/dev/stdin");
+        if input.is_some() && input == identity(output, "/dev/stdout") {
+            bail!("{} is both the input and the output", files::input_name(&self.file));
+        }
+        Ok(())
+    }
+}
+
+/// What tells one stored file from another, whatever it is called.
+fn identity(path: &Path, standard: &str) -> Option<(u64, u64)> {
+    let metadata = fs::metadata(if files::is_standard(path) { Path::new(standard) } else { path }).ok()?;
+    metadata.is_file().then(|| (metadata.dev(), metadata.ino()))
 }
 
 /// A file or pipe that gives up when the user asks to stop.
