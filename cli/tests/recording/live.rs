@@ -92,6 +92,11 @@ fn a_monitor_on_a_silent_bus_ends_with_its_pipe() {
 }
 
 #[test]
+fn standard_output_holds_a_recording_or_printed_messages_but_not_both() {
+    assert!(lab().fails("monitor -d mock:lab --record - --json --timeout 0.05", 2).contains("--record -"));
+}
+
+#[test]
 fn replay_asks_which_bus_is_meant() {
     assert!(lab().fails("replay -d mock:lab in.log", 2).contains("channels 1, 2"));
 }

@@ -8,6 +8,7 @@ use indicatif::ProgressBar;
 use lib1553::{RtAddress, rt};
 
 use crate::support::device::DeviceArgs;
+use crate::support::exit::usage;
 use crate::support::messages::{Heard, Listener, PrintArgs, RecordArgs, Recorder, Selection, SelectionArgs};
 use crate::support::output::{self, note, warn};
 use crate::support::{files, parse, progress, stop};
@@ -47,6 +48,9 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut selection = self.selection.selection()?;
+        if self.records_to_output() && self.print.is_chosen() {
+            return Err(usage("--record - takes standard output; leave out --json, --csv, --log and --parameters"));
+        }
         let parameters = self.print.parameters()?;
         if self.record.record.is_none() {
             selection = selection.carrying(parameters.clone());
@@ -54,7 +58,7 @@ impl Args {
         stop::requested();
         let mut listener = Listener::new(self.device.open()?, &selection, self.as_rt)?;
         let recorder = self.record.create()?;
-        let prints = !self.quiet && !self.record.record.as_deref().is_some_and(files::is_standard);
+        let prints = !self.quiet && !self.records_to_output();
         let printer = prints.then(|| self.print.open(parameters)).transpose()?;
         let mut outputs = [recorder, printer];
         note(format_args!("monitor ready on {}", self.device.name()));
@@ -77,6 +81,10 @@ impl Args {
         Ok(())
     }
 
+    fn records_to_output(&self) -> bool {
+        self.record.record.as_deref().is_some_and(files::is_standard)
+    }
+
     /// True if the time-out ended it.
     fn watch(
         &self,
@@ -86,7 +94,7 @@ impl Args {
         progress: &ProgressBar,
     ) -> anyhow::Result<bool> {
         let started = Instant::now();
-        let is_piped = !self.quiet || self.record.record.as_deref().is_some_and(files::is_standard);
+        let is_piped = !self.quiet || self.records_to_output();
         let (mut patience, mut ending) = (Duration::ZERO, None);
         while !selection.is_complete() {
             let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(started.elapsed()));

@@ -30,6 +30,11 @@ impl PrintArgs {
         self.parameters.as_deref().map(load_parameters).transpose()
     }
 
+    /// Whether it is anything but plain text.
+    pub fn is_chosen(&self) -> bool {
+        self.json || self.csv || self.log || self.parameters.is_some()
+    }
+
     /// Standard output in the chosen form.
     pub fn open(&self, parameters: Option<Parameters>) -> anyhow::Result<Recorder> {
         let chosen = [(self.json, Format::Json), (self.csv, Format::Csv), (self.log, Format::Log)];

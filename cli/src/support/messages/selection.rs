@@ -34,7 +34,7 @@ pub struct FilterArgs {
     #[arg(long, value_name = "A|B")]
     bus: Option<String>,
     /// Only messages with an error
-    #[arg(long, alias = "errors-only")]
+    #[arg(long)]
     errors: bool,
     /// From this time: seconds after the first message, HH:MM:SS, DAY:HH:MM:SS or YYYY-MM-DDTHH:MM:SS
     #[arg(long, value_name = "TIME")]
