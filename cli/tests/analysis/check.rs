@@ -72,3 +72,20 @@ fn a_live_bus_is_checked_through_a_card() {
     assert_eq!(summary["messages"], 1500);
     assert!(summary["units"][0]["tm_packets"].as_u64() > Some(0), "{summary}");
 }
+
+#[test]
+fn every_packet_sent_is_extracted_or_counted_as_lost() {
+    let lab = Lab::new();
+    lab.write("simplified.toml", lab.ok("sdbp profile max").replace("\"standard\"", "\"simplified\""));
+    for profile in ["max", "simplified.toml"] {
+        let faults = "--word-error-rate 0.001 --stall-ms 50";
+        let run = lab.ok(&format!("sdbp run --profile {profile} --seconds 30 {faults} --record r.c10 --force --json"));
+        let check = lab.ok(&format!("sdbp check r.c10 --profile {profile} --json"));
+        let (run, check) = (json_lines(&run).remove(0), json_lines(&check).pop().unwrap()["units"][0].clone());
+        let [arrived, lost] = ["tm_packets", "lost"].map(|field| run[field].as_u64().unwrap());
+        let [extracted, counted] = ["tm_packets", "tm_lost"].map(|field| check[field].as_u64().unwrap());
+        // A packet or two are still under way at the end of the run.
+        let agree = (arrived + lost).abs_diff(extracted + counted) <= 2;
+        assert!(lost > 100 && agree, "{profile}: {arrived} + {lost} sent, {extracted} + {counted} accounted for");
+    }
+}

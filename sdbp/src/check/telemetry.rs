@@ -31,6 +31,8 @@ struct Request {
     since: Mark,
     /// Whether it was seen to appear, so that all that has become of it is known.
     whole_story: bool,
+    /// Whether its packet cannot have crossed the bus before the checker began to watch.
+    follows_poll: bool,
     /// The start of the latest read without error.
     read: Option<Mark>,
     confirmed: Option<Mark>,
@@ -134,6 +136,11 @@ impl Telemetry {
             }
             _ => {
                 self.retire(maybe_reset, cx);
+                if let Some((_, before)) = last.filter(|_| !maybe_reset) {
+                    // Counts that no poll showed belong to packets that nobody can have put together.
+                    let steps = if found >= before { found - before } else { u8::MAX - before + found };
+                    cx.totals(rt).tm_lost += u64::from(steps.saturating_sub(pending.is_some().into()));
+                }
                 if let Some((_, before)) = last.filter(|_| calm && !maybe_reset) {
                     let expected = if pending.is_some() { before % u8::MAX + 1 } else { before };
                     if found != expected {
@@ -149,6 +156,7 @@ impl Telemetry {
                     size,
                     since: cx.mark(rt),
                     whole_story: calm,
+                    follows_poll: last.is_some(),
                     read: None,
                     confirmed: None,
                     settled: false,
@@ -166,7 +174,7 @@ impl Telemetry {
     /// The terminal no longer asks for the current packet.
     fn retire(&mut self, maybe_reset: bool, cx: &mut Context<'_>) {
         let Some(request) = self.current.take() else { return };
-        cx.totals(self.rt).tm_lost += u64::from(!request.settled && request.whole_story);
+        cx.totals(self.rt).tm_lost += u64::from(!request.settled && request.follows_poll);
         if request.is_nominal(cx) && request.confirmed.is_none() && !maybe_reset && cx.calm(self.rt, request.since) {
             let detail = format_args!("the request for packet {} changed before any confirmation", request.count());
             cx.violation(Rule::TmWithdrawn, self.rt, detail);
