@@ -12,6 +12,7 @@
 //!     match event {
 //!         Event::Message(record) => writer.write(&record)?,
 //!         Event::Warning(warning) => eprintln!("{warning}"),
+//!         _ => {}
 //!     }
 //! }
 //! assert_eq!(writer.finish()?[..2], [0x25, 0xEB]);

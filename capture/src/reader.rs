@@ -11,6 +11,7 @@ use crate::{Error, Record, Warning, chapter10, log};
 
 /// What a [`Reader`] finds next.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Event<'a> {
     /// A message.
     Message(Record<'a>),

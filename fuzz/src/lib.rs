@@ -26,7 +26,7 @@ fn messages(source: impl Read, mut each: impl FnMut(&Event<'_>)) -> (Vec<(u16, V
     loop {
         match reader.read().inspect(|event| event.iter().for_each(&mut each)) {
             Ok(Some(Event::Message(record))) => messages.push((record.channel, record.words.to_vec())),
-            Ok(Some(Event::Warning(_))) => sound = false,
+            Ok(Some(_)) => sound = false,
             end => return (messages, sound && end.is_ok()),
         }
     }
@@ -46,6 +46,7 @@ pub fn exercise_recording(bytes: &[u8]) {
             }
         }
         Event::Warning(warning) => drop(warning.to_string()),
+        _ => {}
     });
     assert_eq!(statistics.summary().counts.messages, read.len() as u64);
     // The reader never waits for more than it needs, so how it gets over damage depends on what has arrived.

@@ -82,6 +82,7 @@ pub fn walk(source: impl Read, mut each: impl FnMut(&Record<'_>)) -> Vec<(u64, D
         match event {
             Event::Message(record) => each(&record),
             Event::Warning(warning) => warnings.push((warning.offset, warning.damage)),
+            other => panic!("unexpected {other:?}"),
         }
     }
     warnings

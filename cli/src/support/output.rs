@@ -10,6 +10,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 /// Writes one line of data.
 pub fn line(text: impl Display) -> io::Result<()> {
     writeln!(io::stdout().lock(), "{text}")
+        .map_err(|cause| io::Error::new(cause.kind(), format!("cannot write standard output: {cause}")))
 }
 
 /// Writes one JSON object on a line.

@@ -45,7 +45,7 @@ pub struct Args {
     /// The data as hexadecimal octets, such as 0A0B0C, where their number may be odd
     #[arg(long, value_name = "HEX", conflicts_with = "words", value_parser = octets)]
     octets: Option<Box<[u8]>>,
-    /// Where the packet goes: a file, tcp:[HOST:]PORT or udp:[HOST:]PORT
+    /// Where the packet goes: a file, tcp:PORT, tcp:HOST:PORT, or the same with udp
     #[arg(long, value_name = "LINK", default_value = "-")]
     out: Endpoint,
     /// Print hexadecimal words, as is always done on a terminal
