@@ -32,6 +32,12 @@ pub fn allocations() -> usize {
     stats.allocations + stats.reallocations
 }
 
+/// The bytes that this process holds on the heap.
+pub fn heap_bytes() -> usize {
+    let stats = ALLOCATOR.stats();
+    stats.bytes_allocated - stats.bytes_deallocated
+}
+
 /// The CPU time of this thread.
 pub fn cpu_time() -> anyhow::Result<Duration> {
     Ok(clock_gettime(ClockId::CLOCK_THREAD_CPUTIME_ID)?.into())

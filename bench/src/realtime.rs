@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use lib1553::driver::shared::{self, Endpoint, FOLDER_VARIABLE, InterruptClock};
-use lib1553::driver::{Card, CardInfo, Error, Wake, Waker};
+use lib1553::driver::{Card, CardInfo, Error, RealTime, Wake, Waker};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::time::{ClockId, clock_gettime};
 use nix::unistd::Pid;
@@ -38,6 +38,31 @@ pub struct Options {
     /// Be the far end of the ping-pong, on two eventfds as standard input and standard error.
     #[arg(long, hide = true)]
     echo: bool,
+}
+
+/// Where the kernel may run the two ends of a wake-up.
+///
+/// Waking an idle processor costs more than the wake-up itself, above all in a virtual machine.
+/// Left free, a bare ping-pong shares one processor, while a bus that wakes two hosts at once
+/// has one of them moved to another.
+#[derive(Debug, Clone, Copy)]
+enum Placement {
+    Free,
+    /// Whoever wakes is on processor 0, and whoever is timed on processor 1.
+    Apart,
+}
+
+impl Placement {
+    const WAKING: usize = 0;
+    const WOKEN: usize = 1;
+
+    /// Applies to this thread and to the processes that it starts.
+    fn pin(self, cpu: usize) -> anyhow::Result<()> {
+        match self {
+            Self::Free => Ok(()),
+            Self::Apart => Ok(RealTime::new().cpu(cpu).apply()?),
+        }
+    }
 }
 
 /// The clock that all processes share.
@@ -143,13 +168,15 @@ fn echo() -> anyhow::Result<()> {
 }
 
 /// One way and there and back, once a subframe: a process that has slept wakes up more slowly.
-fn ping_pong(duration: Duration) -> anyhow::Result<(Vec<Duration>, Vec<Duration>)> {
+fn ping_pong(duration: Duration, placement: Placement) -> anyhow::Result<(Vec<Duration>, Vec<Duration>)> {
     let eventfd = || EventFd::from_flags(EfdFlags::EFD_CLOEXEC);
     let (pings, pongs) = (eventfd()?, eventfd()?);
     let copy = |eventfd: &EventFd| eventfd.as_fd().try_clone_to_owned().map(Stdio::from);
     let mut command = Command::new(std::env::current_exe()?);
     command.args(["realtime", "--echo"]).stdin(copy(&pings)?).stdout(Stdio::null()).stderr(copy(&pongs)?);
+    placement.pin(Placement::WOKEN)?;
     let _echo = Process(command.spawn()?);
+    placement.pin(Placement::WAKING)?;
     let (end, mut samples) = (monotonic() + duration, Vec::new());
     while monotonic() < end {
         thread::sleep(SUBFRAME_TIME);
@@ -209,11 +236,14 @@ fn spread(name: &str, samples: &mut [Duration]) -> f64 {
     median
 }
 
-fn loaded(program: &Path, seconds: u64) -> anyhow::Result<()> {
+fn loaded(program: &Path, seconds: u64, placement: Placement) -> anyhow::Result<()> {
+    figure("placement on the processors", format_args!("{placement:?}"));
+    placement.pin(Placement::WAKING)?;
     let folder = tempfile::tempdir_in("/tmp")?;
     let bus = Process::start(program, folder.path(), &format!("bus {BUS} --pace real"))?;
     let terminals = Process::start(program, folder.path(), &format!("sdbp rt -d mock:{BUS} --profile max"))?;
-    let bare = thread::spawn(move || ping_pong(Duration::from_secs(seconds + 1)));
+    let bare = thread::spawn(move || ping_pong(Duration::from_secs(seconds + 1), placement));
+    placement.pin(Placement::WOKEN)?;
     let (mut run, [bus_percent, terminals_percent]) =
         cpu_percent([&bus, &terminals], || control_the_bus(folder.path(), seconds))?;
     let (mut one_way, mut round_trip) = bare.join().ok().context("the ping-pong panicked")??;
@@ -254,6 +284,10 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         return echo();
     }
     let program = measure::program()?;
-    loaded(&program, options.real_seconds)?;
+    for placement in [Placement::Free, Placement::Apart] {
+        // On a thread of its own, so that the pinning ends with it.
+        let run = thread::scope(|scope| scope.spawn(|| loaded(&program, options.real_seconds, placement)).join());
+        run.ok().context("the measurement panicked")??;
+    }
     idle(&program)
 }

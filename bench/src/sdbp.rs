@@ -15,7 +15,7 @@ use sdbp::testbed::{self, Ground, Simulation};
 use sdbp::wire::{FRAME_TIME, MAX_TM_OCTETS, SUBFRAME_TIME, Subframe};
 use sdbp::{Profile, bc, rt};
 
-use crate::measure::{Counted, against, allocations, cpu_time, figure, memory_mb, percentile, program};
+use crate::measure::{self, Counted, against, allocations, cpu_time, figure, memory_mb, percentile, program};
 
 const HOUR: Duration = Duration::from_secs(3600);
 const WARM_UP: Duration = Duration::from_secs(20);
@@ -164,6 +164,7 @@ fn week(hours: u32) -> anyhow::Result<()> {
     let mut simulation = Simulation::new(built_in("d")?, &rough(WORD_ERROR_RATE))?;
     // So that on-board time wraps too.
     simulation.controller_mut().set_time(CucTime { seconds: u32::MAX - HOUR.as_secs() as u32 / 2, fraction: 0 });
+    let memory = || anyhow::Ok((measure::heap_bytes(), memory_mb("self", "RssAnon")?, memory_mb("self", "VmRSS")?));
     let mut first_hour = None;
     for hour in 1..=hours {
         simulation.run_until(HOUR * hour - CUT, |_| {})?;
@@ -171,11 +172,11 @@ fn week(hours: u32) -> anyhow::Result<()> {
         simulation.run_until(HOUR * hour, |_| {})?;
         simulation.bus().remove_fault(cut);
         simulation.controller_mut().select_bus(Bus::A);
-        first_hour.get_or_insert(memory_mb("self", "VmRSS")?);
+        first_hour.get_or_insert(memory()?);
     }
     simulation.stop_load();
     simulation.run_until(HOUR * hours + HOUR / 10, |_| {})?;
-    let (first, last) = (first_hour.unwrap_or_default(), memory_mb("self", "VmRSS")?);
+    let ((first_heap, first_data, first), (heap, data, last)) = (first_hour.unwrap_or_default(), memory()?);
     let (totals, state) = (simulation.totals(), simulation.controller().bus_state());
     let all = (totals.tm + totals.tc + totals.events).settled();
     let [tm, tc, events] = [totals.tm, totals.tc, totals.events].map(|tally| tally.delivered);
@@ -184,6 +185,13 @@ fn week(hours: u32) -> anyhow::Result<()> {
     against("switches to bus B", state.switches, "one for each cut", state.switches == u64::from(hours));
     let faults = format!("{}, {}, {}, {}", all.lost, all.duplicated, all.corrupt, all.reordered);
     against("lost, duplicated, corrupt, reordered", faults, "none", all.is_clean());
+    against(
+        "heap bytes after the first hour and at the end",
+        format_args!("{first_heap}, {heap}"),
+        "no more",
+        heap <= first_heap,
+    );
+    figure("resident MB without the program's code, likewise", format_args!("{first_data:.2}, {data:.2}"));
     let steady = last < 32.0 && last <= first * 1.02;
     against(
         "resident MB after the first hour and at the end",
