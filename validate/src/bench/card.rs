@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lib1553::bc::{BusController, Event, Frame, Outcome, Schedule, Sequencer, Slot, TransferError};
+use lib1553::bc::{BusController, Event, Frame, Outcome, Schedule, Slot, TransferError};
 use lib1553::mock::SyncPattern;
 use lib1553::{Bus, Command, Device, Error, RtAddress, Transfer};
 
@@ -12,25 +12,25 @@ use crate::judge::Reply;
 use crate::rig::{Condition, US, WORD};
 use crate::stimulus::{Next, Stimulus};
 
-/// The card's frames while it has nothing to send. Those with messages are stretched to fit.
-const IDLE_TICKS: u32 = 4;
+/// The card's frame while it has nothing to send. One with messages is stretched by their time.
+const IDLE_PERIOD: Duration = Duration::from_millis(64);
 /// The response time and the gap of one message, at their longest.
 const MESSAGE_OVERHEAD: u64 = 16 * US;
 /// The most messages in one frame, which small cards still have room for.
 const FRAME_MESSAGES: usize = 96;
-/// How often a frame may come too late for the card before the host counts as too slow.
-const TRIES: usize = 1_000;
 /// Far longer than a frame with the longest pause in it.
 const FRAME_LIMIT: Duration = Duration::from_secs(5);
 
 pub(crate) struct CardBench {
-    sequencer: Sequencer,
+    /// None once the card has failed.
+    controller: Option<BusController>,
+    idle: Schedule,
 }
 
 impl CardBench {
     pub fn new(device: Device) -> Result<Self, Error> {
-        let idle = Schedule::new().frame(Frame::TICK * IDLE_TICKS, Frame::new());
-        Ok(Self { sequencer: BusController::new(device)?.sequence(&idle)? })
+        let idle = Schedule::new().frame(IDLE_PERIOD, Frame::new());
+        Ok(Self { controller: Some(BusController::new(device)?), idle })
     }
 
     /// Whether anything at all comes back from `address`.
@@ -42,33 +42,33 @@ impl CardBench {
     }
 
     /// Sends the messages one after the other, and then nothing for `rest` nanoseconds.
-    fn run(&mut self, messages: &[(Transfer, Bus)], rest: u64) -> Result<&[Outcome], Error> {
+    fn run(&mut self, messages: &[(Transfer, Bus)], rest: u64) -> Result<Vec<Outcome>, Error> {
         let mut frame: Frame = messages.iter().map(|&(transfer, bus)| Slot::new(transfer).on(bus)).collect();
         let busy: u64 =
             messages.iter().map(|(transfer, _)| transfer.bus_words() as u64 * WORD + MESSAGE_OVERHEAD).sum();
-        frame.stretch((busy + rest).div_ceil(Frame::TICK.as_nanos() as u64) as i32);
-        for _ in 0..TRIES {
-            self.sequencer.next_frame()?;
-            if !self.sequencer.queue(&frame)? {
-                break;
-            }
-            if self.frame_ran()? {
-                return Ok(self.sequencer.outcomes());
-            }
+        frame.stretch(busy.div_ceil(Frame::TICK.as_nanos() as u64) as i32);
+        // The card stands still while the frame is written, so no host is too slow for it.
+        let controller = self.controller.take().ok_or(Error::Invalid("the card has failed"))?;
+        let mut sequencer = controller.sequence(&self.idle)?;
+        if !sequencer.queue(&frame)? {
+            return Err(Error::Invalid("the card does not take the test's messages"));
         }
-        Err(Error::Invalid("the card does not take the test's messages"))
-    }
-
-    /// False if the frame was queued too late, in which case nothing of it was sent.
-    fn frame_ran(&mut self) -> Result<bool, Error> {
         loop {
-            match self.sequencer.wait(FRAME_LIMIT)? {
-                Some(Event::Done(_)) => return Ok(true),
-                Some(Event::Cancelled(_)) => return Ok(false),
+            match sequencer.wait(FRAME_LIMIT)? {
+                Some(Event::Done(_)) => break,
+                Some(Event::Cancelled(_)) | None => {
+                    return Err(Error::Invalid("the card does not finish the test's messages"));
+                }
                 Some(_) => {}
-                None => return Err(Error::Invalid("the card does not finish the test's messages")),
             }
         }
+        let outcomes = sequencer.outcomes().to_vec();
+        let rested = sequencer.device().now() + Duration::from_nanos(rest);
+        while let Some(left) = rested.checked_sub(sequencer.device().now()).filter(|left| !left.is_zero()) {
+            sequencer.wait(left)?;
+        }
+        self.controller = Some(sequencer.stop()?);
+        Ok(outcomes)
     }
 }
 

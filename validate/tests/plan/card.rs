@@ -1,6 +1,9 @@
 //! Someone else's terminal, through an ordinary bus controller card.
 
-use lib1553::mock::{Fault, VirtualBus};
+use std::time::Duration;
+
+use lib1553::driver::{Card, CardInfo, Error, Wake, Waker};
+use lib1553::mock::{Fault, MockCard, VirtualBus};
 use lib1553::rt::{Config, RemoteTerminal};
 use lib1553::{Bus, Direction, ModeCode, RtAddress, Subaddress};
 use mil1553_validate::{Outcome, Report, Terminal, Test, Validator};
@@ -80,4 +83,48 @@ fn faults_on_the_bus_fail() {
 fn a_missing_terminal_is_an_error_and_not_a_list_of_failures() {
     let error = Validator::with_card(VirtualBus::new().card().unwrap().into(), Terminal::new(ADDRESS)).unwrap_err();
     assert_eq!(error.to_string(), "RT 5 does not answer on bus A or bus B");
+}
+
+/// A card on which each word that the host writes takes as long as over PCI.
+struct Slow(MockCard, VirtualBus);
+
+impl Card for Slow {
+    fn info(&self) -> &CardInfo {
+        self.0.info()
+    }
+    fn reset(&mut self) -> Result<(), Error> {
+        self.0.reset()
+    }
+    fn read_register(&mut self, index: u8) -> Result<u16, Error> {
+        self.0.read_register(index)
+    }
+    fn write_register(&mut self, index: u8, value: u16) -> Result<(), Error> {
+        self.0.write_register(index, value)
+    }
+    fn read_ram(&mut self, address: u16, words: &mut [u16]) -> Result<(), Error> {
+        self.0.read_ram(address, words)
+    }
+    fn write_ram(&mut self, address: u16, words: &[u16]) -> Result<(), Error> {
+        self.1.run_for(Duration::from_micros(words.len() as u64));
+        self.0.write_ram(address, words)
+    }
+    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
+        self.0.wait(timeout)
+    }
+    fn now(&self) -> Duration {
+        self.0.now()
+    }
+    fn waker(&self) -> Waker {
+        self.0.waker()
+    }
+}
+
+#[test]
+fn the_bus_need_not_wait_for_the_host() {
+    let bus = VirtualBus::new();
+    let _terminal = RemoteTerminal::new(bus.card().unwrap(), &Config::new(ADDRESS)).unwrap();
+    let card = Slow(bus.card().unwrap(), bus.clone());
+    let mut validator = Validator::with_card(card.into(), Terminal::new(ADDRESS)).unwrap();
+    let wrap_around = Test::all().iter().find(|test| test.is_under("5.2.1.6")).unwrap();
+    assert_eq!(validator.run(wrap_around, Bus::A).unwrap().outcome, Outcome::Pass);
 }
