@@ -39,7 +39,7 @@ mkdir -p "$root"/{DEBIAN,etc/mil1553/boards,usr/share/man/man1,usr/share/doc/mil
 gzip -9n "$root"/usr/share/man/man1/*
 cp -r docs "$root/usr/share/doc/mil1553/"
 cp README.md "$root/usr/share/doc/mil1553/"
-cp driver/boards/*.toml driver/tests/fixtures/v1/fpga-brm.toml "$root/usr/share/doc/mil1553/boards/"
+cp driver/boards/*.toml driver/boards/examples/*.toml "$root/usr/share/doc/mil1553/boards/"
 {
     sed -n 's/^license = "\(.*\)"/License: \1/p' Cargo.toml
     find . -maxdepth 1 -name 'LICENSE*' -print0 | sort -z | xargs -0r cat

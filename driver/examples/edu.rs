@@ -9,13 +9,13 @@ use std::time::{Duration, Instant};
 
 use mil1553_driver::{Board, Card, InterruptMode, OpenOptions, Wake, open};
 
-/// Channel 0 is the device's registers. Channel 1 has nothing behind it, and reads as all ones.
+/// Channel 0 is the device's registers. Channel 1 is those of its DMA engine, which stays idle.
 const BOARD: &str = r#"
 name = "edu"
 pci_ids = ["1234:11e8"]
 chip = "summit"
 channels = 2
-registers = { bar = 0, width = 32, channel_stride = 0x1000 }
+registers = { bar = 0, width = 32, channel_stride = 0x80 }
 ram = { bar = 0, offset = 0x40000, width = 32, last_word = 15, channel_stride = 0x1000 }
 "#;
 const ECHO: &str = r#"
@@ -30,7 +30,9 @@ const RAISE: u8 = 0x60 / 4;
 const CLEAR: u8 = 0x64 / 4;
 
 const ROUNDS: u16 = 100;
+const REOPENINGS: u64 = 20;
 const DEADLINE: Duration = Duration::from_secs(20);
+const SETTLE: Duration = Duration::from_millis(10);
 const QUIET: Duration = Duration::from_millis(50);
 
 type Outcome = Result<(), Box<dyn Error>>;
@@ -53,6 +55,8 @@ fn main() -> Outcome {
         rounds(&mut *card, mode, false)?;
         assert!(open(address, &options).is_err_and(|error| error.to_string().contains("in use")));
         channels_share_the_interrupt(&mut *card, &mut *open(&format!("{address}/1"), &options)?)?;
+        drop(card);
+        threads_open_and_close_at_once(address, &options);
     }
     Ok(())
 }
@@ -68,9 +72,11 @@ fn rounds(card: &mut dyn Card, mode: InterruptMode, clear_by_hand: bool) -> Outc
         }
         assert_eq!(card.read_register(STATUS)?, 0, "round {round} was not acknowledged");
         // Drains early returns, so that the next round needs an interrupt of its own.
-        while mode != InterruptMode::Poll && card.wait(Duration::ZERO)? != Wake::Timeout {}
+        while mode != InterruptMode::Poll && card.wait(SETTLE)? != Wake::Timeout {}
     }
     if mode != InterruptMode::Poll {
+        // A holder that is held up may pass on one last interrupt late.
+        card.wait(QUIET)?;
         assert_eq!(card.wait(QUIET)?, Wake::Timeout, "an interrupt from nowhere");
     }
     let counts = std::fs::read_to_string("/proc/interrupts")?;
@@ -87,13 +93,25 @@ fn wakes_from_another_thread(card: &mut dyn Card) -> Outcome {
     Ok(())
 }
 
-/// Whichever channel takes an interrupt, the other hears of it.
+/// Every channel hears of an interrupt.
 fn channels_share_the_interrupt(first: &mut dyn Card, second: &mut dyn Card) -> Outcome {
-    // With no interrupt to report, a wait checks that the card is still there.
-    assert!(second.wait(Duration::ZERO).is_err_and(|error| error.to_string().contains("all ones")));
     first.write_register(RAISE, 1)?;
     assert_eq!(first.wait(DEADLINE)?, Wake::Interrupt);
     assert_eq!(first.read_register(STATUS)?, 0);
-    assert_eq!(second.wait(Duration::ZERO)?, Wake::Interrupt);
+    assert_eq!(second.wait(DEADLINE)?, Wake::Interrupt);
     Ok(())
+}
+
+/// One thread's opening must not fail because another is just closing the card.
+fn threads_open_and_close_at_once(address: &str, options: &OpenOptions) {
+    thread::scope(|scope| {
+        for channel in 0..2 {
+            scope.spawn(move || {
+                for round in 0..REOPENINGS {
+                    drop(open(&format!("{address}/{channel}"), options).expect("reopening failed"));
+                    thread::sleep(Duration::from_millis(round * (1 + channel)));
+                }
+            });
+        }
+    });
 }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::Error;
+use crate::{Error, InterruptMode};
 
 /// The controller on a card.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -28,12 +28,14 @@ pub struct CardInfo {
     pub chip: Chip,
     /// The word addresses, as the chip counts them, that are free for tables and data.
     pub ram: RangeInclusive<u16>,
+    /// How a board with registers in a BAR interrupts; `Auto` for any other card.
+    pub interrupt: InterruptMode,
 }
 
 impl CardInfo {
     /// Describes a card.
     pub fn new(name: impl Into<String>, chip: Chip, ram: RangeInclusive<u16>) -> Self {
-        Self { name: name.into(), chip, ram }
+        Self { name: name.into(), chip, ram, interrupt: InterruptMode::Auto }
     }
 
     /// Fails unless all `words` from `address` on are in the card's RAM.

@@ -3,25 +3,34 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::port::VfioPort;
-use crate::direct::{Location, Port, Signal, Width};
-use crate::shared::{Client, Link};
+use memmap2::MmapRaw;
+
+use crate::direct::{Bars, Location, Port, Signal, Width};
+use crate::shared::{Client, Link, close_abandoned};
+use crate::vfio::Regions;
 use crate::{Error, Wake, Waker};
 
 const DOORBELL: Location = Location { bar: 0, offset: 12, width: Width::Double };
 /// Vector 0 of peer 0, which is the bus.
 const RING_BUS: u32 = 0;
-const MEMORY_BAR: usize = 2;
+const MEMORY_BAR: u8 = 2;
 
-pub(super) struct Doorbell(VfioPort);
+pub(crate) struct Doorbell<P>(P);
 
-pub(super) fn open(port: VfioPort, name: &str) -> Result<Client<Doorbell>, Error> {
-    let memory = port.function.bars[MEMORY_BAR].map(&port.function.device);
-    let memory = memory.map_err(Error::io(format!("{name}: cannot map the shared memory")))?;
-    Client::open(name, Arc::new(memory), Doorbell(port))
+pub(crate) fn map(regions: &Regions, name: &str) -> Result<Arc<MmapRaw>, Error> {
+    regions.map(MEMORY_BAR).map(Arc::new).map_err(Error::io(format!("{name}: cannot map the shared memory")))
 }
 
-impl Link for Doorbell {
+pub(crate) fn open<P: Port>(port: P, memory: Arc<MmapRaw>, name: &str) -> Result<Client<Doorbell<P>>, Error> {
+    Client::open(name, memory, Doorbell(port))
+}
+
+/// Stops the chip of a client that has gone without doing so.
+pub(crate) fn silence(regions: &Regions) -> Result<(), Error> {
+    if close_abandoned(map(regions, "the virtual card")?) { regions.write(DOORBELL, RING_BUS) } else { Ok(()) }
+}
+
+impl<P: Port> Link for Doorbell<P> {
     fn ring(&mut self) -> Result<(), Error> {
         // Rung first, so that a card on its way out can still be stopped.
         self.0.write(DOORBELL, RING_BUS)?;
@@ -30,7 +39,7 @@ impl Link for Doorbell {
 
     fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
         Ok(match self.0.wait(timeout)? {
-            Signal::Raised | Signal::Relayed => Wake::Interrupt,
+            Signal::Interrupt | Signal::Early => Wake::Interrupt,
             Signal::Timeout => Wake::Timeout,
             Signal::Woken => Wake::Woken,
         })

@@ -62,6 +62,8 @@ pub enum Error {
         device: String,
         /// What it lacks.
         cause: String,
+        /// Whether the channel's site is empty or holds another kind of module, which is no fault.
+        vacant: bool,
     },
     /// The card was unplugged or unbound. The kernel waits until it has been dropped.
     #[error("{device}: the card was removed ({cause})")]
@@ -106,11 +108,24 @@ pub enum Error {
         /// How to get it.
         advice: &'static str,
     },
+    /// The card cannot be used any longer, although it may still be there. Drop it and open it again.
+    #[error("{device}: {cause}, so the channel was stopped")]
+    #[non_exhaustive]
+    Withdrawn {
+        /// The card's name.
+        device: String,
+        /// What happened.
+        cause: &'static str,
+    },
 }
 
 impl Error {
     /// For `map_err`: the failure of a system call during `action`.
     pub fn io<E: Into<io::Error>>(action: impl std::fmt::Display) -> impl FnOnce(E) -> Self {
         move |cause| Self::Io { action: action.to_string(), cause: cause.into() }
+    }
+
+    pub(crate) fn unsupported(device: &str, cause: impl Into<String>) -> Self {
+        Self::Unsupported { device: device.into(), cause: cause.into(), vacant: false }
     }
 }

@@ -7,17 +7,25 @@
 
 #![allow(unsafe_code)]
 
+mod access;
 mod board;
 mod card;
 #[doc(hidden)]
 pub mod direct;
+mod doorbell;
 mod error;
+mod event;
+#[doc(hidden)]
+pub mod holder;
 #[doc(hidden)]
 pub mod host;
+mod open;
 mod options;
 mod ram;
 mod realtime;
+mod registers;
 pub mod shared;
+mod unix;
 mod vfio;
 
 #[doc(hidden)]
@@ -25,9 +33,9 @@ pub use board::Boards;
 pub use board::{Board, PciId};
 pub use card::{Card, CardInfo, Chip, Wake, Waker};
 pub use error::Error;
-pub use host::diagnosis::{Problem, ProblemKind};
+pub use host::{Problem, ProblemKind};
+pub use open::open;
 pub use options::{InterruptMode, OpenOptions};
 #[doc(hidden)]
 pub use ram::Ram;
 pub use realtime::RealTime;
-pub use vfio::open;

@@ -1,12 +1,19 @@
 //! Choices made when a card is opened.
 
 use std::fmt;
+use std::io::{self, Write};
+use std::path::PathBuf;
 use std::str::FromStr;
+use std::time::Duration;
 
 use crate::{Board, Error};
 
+/// Short enough that the shortest messages cannot fill the chip's 16-entry log in between.
+pub(crate) const POLL_PERIOD: Duration = Duration::from_micros(250);
+
 /// How a card gets its host's attention.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum InterruptMode {
     /// What the board description says, or else the first of the following that the card has.
@@ -23,6 +30,11 @@ pub enum InterruptMode {
 }
 
 impl InterruptMode {
+    /// Whether the interrupt is a message, sent only when the board's request goes from off to on.
+    pub(crate) fn is_edge(self) -> bool {
+        matches!(self, Self::Msi | Self::MsiX)
+    }
+
     fn name(self) -> &'static str {
         match self {
             Self::Auto => "auto",
@@ -53,11 +65,29 @@ impl fmt::Display for InterruptMode {
 }
 
 /// How to [`open`](crate::open) a PCI card.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct OpenOptions {
     pub(crate) interrupt: InterruptMode,
     pub(crate) boards: Vec<Board>,
+    pub(crate) holder_program: PathBuf,
+    pub(crate) warn: fn(&str),
+}
+
+impl Default for OpenOptions {
+    fn default() -> Self {
+        Self {
+            interrupt: InterruptMode::Auto,
+            boards: Vec::new(),
+            holder_program: "mil1553".into(),
+            warn: print_warning,
+        }
+    }
+}
+
+fn print_warning(text: &str) {
+    // A failure has nowhere to go.
+    let _ = writeln!(io::stderr(), "mil1553: warning: {}", mil1553_text::printable(text));
 }
 
 impl OpenOptions {
@@ -75,6 +105,18 @@ impl OpenOptions {
     /// Adds a board description to the built-in ones and those in `/etc/mil1553/boards`.
     pub fn board(mut self, board: Board) -> Self {
         self.boards.push(board);
+        self
+    }
+
+    /// Sets the `mil1553` program that is started to hold the card, in place of the one on `PATH`.
+    pub fn holder_program(mut self, program: impl Into<PathBuf>) -> Self {
+        self.holder_program = program.into();
+        self
+    }
+
+    /// Has `warn` get the warning about a dead interrupt, which otherwise goes to standard error.
+    pub fn on_warning(mut self, warn: fn(&str)) -> Self {
+        self.warn = warn;
         self
     }
 }

@@ -54,6 +54,17 @@ impl RealTime {
     }
 }
 
+/// Gives the calling thread the priority that the kernel gives its own interrupt threads, or as much of it as
+/// is permitted. Otherwise a real-time client would wait for an ordinary thread to pass its interrupt on.
+pub(crate) fn favour_interrupt_thread() {
+    const KERNEL_PRIORITY: u8 = 50;
+    if prioritise(KERNEL_PRIORITY).is_err() {
+        let permitted = getrlimit(Resource::RLIMIT_RTPRIO).map_or(0, |(soft, _)| soft);
+        // Most users are permitted none, and nothing depends on it.
+        let _ = prioritise(permitted.min(KERNEL_PRIORITY.into()) as u8);
+    }
+}
+
 fn pin(cpu: usize) -> Result<(), Error> {
     let mut set = CpuSet::new();
     set.set(cpu).and_then(|()| sched_setaffinity(Pid::from_raw(0), &set)).map_err(|_| Error::NotPermitted {

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::fmt;
 use std::time::Duration;
 
-use mil1553_driver::{Card, Wake, Waker};
+use mil1553_driver::{Card, CardInfo, Wake, Waker};
 
 use crate::log::Log;
 use crate::memory::Region;
@@ -48,6 +48,10 @@ impl Device {
     #[must_use]
     pub fn name(&self) -> &str {
         &self.card.info().name
+    }
+
+    pub(crate) fn info(&self) -> &CardInfo {
+        self.card.info()
     }
 
     /// The clock of every time and time-out on this card: the host's monotonic clock for

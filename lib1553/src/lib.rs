@@ -19,6 +19,9 @@ pub use wire::{
 #[cfg(feature = "std")]
 pub mod bc;
 #[cfg(feature = "std")]
+#[doc(hidden)]
+pub mod checkup;
+#[cfg(feature = "std")]
 mod device;
 #[cfg(feature = "std")]
 mod error;

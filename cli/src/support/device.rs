@@ -155,7 +155,7 @@ impl DeviceArgs {
 
     /// Opens another device with the same options.
     pub fn open_named(&self, name: &str) -> anyhow::Result<Device> {
-        let mut options = OpenOptions::new().interrupt(self.options.interrupt);
+        let mut options = OpenOptions::new().interrupt(self.options.interrupt).on_warning(|text| output::warn(text));
         for path in &self.options.board {
             options = options.board(files::load(path, Board::parse)?);
         }

@@ -1,7 +1,7 @@
 use crate::common::{Lab, json_lines};
 use crate::source;
 
-const EXAMPLE: &str = "driver/tests/fixtures/v1/fpga-brm.toml";
+const EXAMPLE: &str = "driver/boards/examples/fpga-brm.toml";
 /// In a PCI domain that no machine has.
 const ABSENT: &str = "fffe:03:00.0";
 

@@ -1,10 +1,8 @@
-//! Boards, and the workstation commands as far as they go without a card. `tests/guest` has the rest.
+//! The workstation commands as far as they go without a card. `tests/guest` has the rest.
 
-mod boards;
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
-mod model;
 
 /// A file of the repository.
 fn source(path: &str) -> String {

@@ -2,9 +2,11 @@
 
 use serde::Deserialize;
 
-use super::layout::{Acknowledge, Layout, Place, Probe, Setting, Window};
+use super::layout::Layout;
+use super::places::{Acknowledge, Place, Probe, Setting, Window};
+use super::wiring::Wiring;
 use super::{Board, Interface, PciId};
-use crate::direct::{BARS, Location, Width};
+use crate::access::{BARS, Location, Span, Width};
 use crate::{Chip, InterruptMode};
 
 const VERSION: u32 = 1;
@@ -124,14 +126,17 @@ impl File {
         }
         let layout = Layout {
             chip: keyword("chip", Some(chip), [("summit", Chip::Summit), ("core1553brm", Chip::Core1553Brm)])?,
-            big_endian: keyword("byte_order", self.byte_order.as_deref(), [("little", false), ("big", true)])?,
-            registers: registers.window("registers", &["channel_stride", "stride"])?,
+            wiring: Wiring {
+                channels,
+                big_endian: keyword("byte_order", self.byte_order.as_deref(), [("little", false), ("big", true)])?,
+                registers: registers.window("registers", &["channel_stride", "stride"])?,
+                present: self.present.as_ref().map(|table| table.probe("present")).transpose()?,
+                acknowledge: self.interrupt.acknowledge()?,
+            },
             ram: ram.window("ram", &["channel_stride", "stride", "first_word", "last_word"])?,
             ram_words,
             reset: self.reset.as_ref().map(|table| table.setting("reset")).transpose()?,
             setup: self.setup.iter().map(|table| table.setting("setup")).collect::<Result<_, _>>()?,
-            present: self.present.as_ref().map(|table| table.probe("present")).transpose()?,
-            acknowledge: self.interrupt.acknowledge()?,
         };
         if channels > 1 && layout.reset.is_some_and(|reset| reset.place.channel_stride == 0) {
             return Err("reset: without a channel_stride, opening one channel would reset the others".into());
@@ -144,21 +149,14 @@ impl File {
 
 /// A forgotten `channel_stride` or `first_word` would have tables overwrite live registers.
 fn check_overlaps(layout: &Layout, channels: u8) -> Result<(), String> {
-    let mut spans: Vec<(String, Location, Location)> = Vec::new();
+    let mut spans: Vec<(String, Span)> = Vec::new();
     for channel in 0..channels {
-        for (what, window, words) in [
-            ("registers", layout.registers, 0..=u16::from(layout.register_count() - 1)),
-            ("RAM", layout.ram, layout.ram_words.clone()),
-        ] {
+        for (what, span) in [("registers", layout.register_span(channel)), ("RAM", layout.ram_span(channel))] {
             let what = format!("the {what} of channel {channel}");
-            let (first, last) = (window.word(channel, *words.start()), window.word(channel, *words.end()));
-            let meets = |(_, start, end): &&(String, Location, Location)| {
-                start.bar == first.bar && start.offset < last.end() && first.offset < end.end()
-            };
-            if let Some((other, ..)) = spans.iter().find(meets) {
+            if let Some((other, _)) = spans.iter().find(|(_, earlier)| earlier.overlaps(span)) {
                 return Err(format!("{what} and {other} overlap; check offset, channel_stride and first_word"));
             }
-            spans.push((what, first, last));
+            spans.push((what, span));
         }
     }
     Ok(())
@@ -167,9 +165,8 @@ fn check_overlaps(layout: &Layout, channels: u8) -> Result<(), String> {
 /// A forgotten `last_word` would have tables overwrite the reset register or the like.
 fn check_controls(layout: &Layout, channels: u8) -> Result<(), String> {
     for channel in 0..channels {
-        let [first, last] = [layout.ram_words.start(), layout.ram_words.end()].map(|&at| layout.ram.word(channel, at));
         let mut controls = (0..channels).flat_map(|owner| layout.controls(owner));
-        if let Some((name, _)) = controls.find(|(_, at)| at.meets(first, last)) {
+        if let Some((name, _)) = controls.find(|(_, at)| at.span().overlaps(layout.ram_span(channel))) {
             return Err(format!(
                 "{name}: lies in the RAM of channel {channel}; check offset, first_word and last_word"
             ));

@@ -3,14 +3,17 @@
 mod catalog;
 mod file;
 pub(crate) mod layout;
+mod places;
 #[cfg(test)]
 mod tests;
+mod wiring;
 
 use std::fmt;
 use std::str::FromStr;
 
 pub use catalog::Boards;
 use layout::Layout;
+pub use wiring::{Acknowledged, Wiring};
 
 use crate::{Error, InterruptMode};
 
@@ -65,10 +68,37 @@ impl Board {
         self.channels
     }
 
-    /// Whether other devices share the ids, so that udev must not claim them unasked.
+    /// Whether a device with these ids may be something else, so that udev must not claim it unasked.
     #[must_use]
     pub fn is_opt_in(&self) -> bool {
         self.opt_in
+    }
+
+    /// What the card's holder needs to know, unless the board is the virtual card.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn wiring(&self) -> Option<Wiring> {
+        match &self.interface {
+            Interface::Direct(layout) => Some(layout.wiring),
+            Interface::Mailbox => None,
+        }
+    }
+
+    /// The BAR that a table of the description names, such as `ram`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn bar_of(&self, table: &str) -> Option<u8> {
+        let Interface::Direct(layout) = &self.interface else { return None };
+        layout.spans(0).find(|(name, _)| name.starts_with(table)).map(|(_, span)| span.bar)
+    }
+
+    pub(crate) fn check_channel(&self, channel: u8, device: &str) -> Result<(), Error> {
+        let cause = match self.channels {
+            channels if channel < channels => return Ok(()),
+            1 => format!("board {} has only channel 0", self.name),
+            channels => format!("board {} has channels 0 to {}", self.name, channels - 1),
+        };
+        Err(Error::unsupported(device, cause))
     }
 }
 

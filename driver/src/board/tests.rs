@@ -15,7 +15,7 @@ fn built_in_boards_have_the_published_ids() {
     assert_eq!(name("0x1405:0xE400"), Some("excalibur-4000pcie"));
     assert_eq!(name("1405:1002"), None);
     let opt_in: Vec<_> = boards.iter().filter(|board| board.is_opt_in()).map(Board::name).collect();
-    assert_eq!(opt_in, ["virtual"]);
+    assert_eq!(opt_in, ["excalibur-4000pci", "excalibur-4000pcie", "virtual"]);
 }
 
 #[test]

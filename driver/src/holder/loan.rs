@@ -1,156 +1,218 @@
-//! One channel's use of a VFIO function: accesses, and waiting on its eventfds.
+//! A channel that a holder has lent to this process.
 
 use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use nix::errno::Errno;
-use nix::poll::{PollFd, PollFlags, ppoll};
-use vmm_sys_util::eventfd::EventFd;
+use super::connection::{Connection, failure, is_hang_up, unexpected};
+use super::private::Share;
+use super::protocol::{Refusal, Reply, Request, Wanted, Withdrawal};
+use crate::direct::{Bars, Location, Port, Signal, Span};
+use crate::event::{Event, readable};
+use crate::options::POLL_PERIOD;
+use crate::vfio::Regions;
+use crate::{Error, InterruptMode, Waker};
 
-use super::function::{Function, borrow, event};
-use crate::direct::{Location, Port, Signal};
-use crate::host::{Host, PciDevice};
-use crate::{Error, InterruptMode, Problem, ProblemKind, Waker};
-
-/// Short enough that the shortest messages cannot fill the chip's 16-entry log in between.
-const POLL_PERIOD: Duration = Duration::from_micros(250);
-/// How often a program that never waits looks for the kernel's request to let go.
-const RELEASE_CHECK_PERIOD: Duration = Duration::from_millis(50);
+/// How often a program that never waits looks whether it has to give up the channel.
+const CHECK_PERIOD: Duration = Duration::from_millis(50);
 /// Longer waits return early; this keeps a time-out within what the system call takes.
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
+/// How long an interrupt may take to reach the kernel. Only an emulated card comes anywhere near.
+const DELIVERY_LIMIT: Duration = Duration::from_millis(250);
 
-pub(super) struct VfioPort {
-    pub function: Arc<Function>,
+/// The fields close in this order, so that the holder has the last descriptor of the device.
+pub(crate) struct Loan {
+    pub regions: Regions,
+    lender: Lender,
+    /// Set if the holder is a thread of this process.
+    pub(super) share: Option<Share>,
     name: String,
-    channel: u8,
-    relayed: Arc<EventFd>,
-    woken: Arc<EventFd>,
-    opened: Instant,
+    mode: InterruptMode,
+    warn: fn(&str),
+    interrupt: Event,
+    woken: Arc<Event>,
     next_poll: Duration,
-    next_release_check: Duration,
+    next_check: Duration,
+    withdrawal: Option<Withdrawal>,
 }
 
-impl VfioPort {
-    pub fn open(host: &Host, device: &PciDevice, channel: u8, mode: InterruptMode, name: &str) -> Result<Self, Error> {
-        let function = Function::open(host, device, mode, name)?;
-        let (relayed, woken) = (Arc::new(event()?), Arc::new(event()?));
-        let mut channels = function.channels();
-        if channels.iter().any(|(open, _)| *open == channel) {
-            let cause = format!("channel {channel} is in use in this process");
-            return Err(Problem::new(ProblemKind::InUse, cause, "close it first").about(name));
-        }
-        channels.push((channel, Arc::clone(&relayed)));
-        drop(channels);
-        let (opened, next_poll, next_release_check) = (Instant::now(), Duration::ZERO, Duration::ZERO);
-        Ok(Self { function, name: name.into(), channel, relayed, woken, opened, next_poll, next_release_check })
-    }
+/// Dropping it gives the channel back.
+struct Lender(Connection);
 
-    #[cold]
-    fn failure(&self, action: &str, cause: io::Error) -> Error {
-        Error::Io { action: format!("{}: cannot {action}", self.name), cause }
-    }
-
-    #[cold]
-    fn released(&self) -> Error {
-        Error::Removed { device: self.name.clone(), cause: "the kernel asked for it back" }
-    }
-
-    /// Which of `events` are signalled, as soon as one is; `None` if a signal handler ran first.
-    fn ready<const N: usize>(&self, events: [&EventFd; N], timeout: Duration) -> Result<Option<[bool; N]>, Error> {
-        let mut fds = events.map(|event| PollFd::new(borrow(event), PollFlags::POLLIN));
-        match ppoll(&mut fds, Some(timeout.into()), None) {
-            Ok(_) => Ok(Some(fds.map(|fd| fd.any() == Some(true)))),
-            Err(Errno::EINTR) => Ok(None),
-            Err(errno) => Err(self.failure("wait for an interrupt", errno.into())),
+impl Drop for Lender {
+    fn drop(&mut self) {
+        // Whatever fails, the holder takes the channel back when the socket closes.
+        let mut reply = self.0.ask(Request::GiveBack, &[]);
+        while matches!(reply, Ok((Reply::Withdrawn(_) | Reply::InterruptUnderWay(_), _))) {
+            reply = self.0.receive();
         }
     }
 }
 
-impl Port for VfioPort {
+impl Withdrawal {
+    pub(super) fn about(self, device: &str) -> Error {
+        let device = device.into();
+        match self {
+            Self::Release => Error::Removed { device, cause: "the kernel asked for it back" },
+            Self::PcieError => Error::Withdrawn { device, cause: "the card had a PCIe error (`dmesg` has more)" },
+            Self::HolderEnded => Error::Withdrawn { device, cause: "the process that held the card has ended" },
+        }
+    }
+}
+
+impl Loan {
+    /// Asks for a channel. `container` is the open container node.
+    pub(super) fn request(
+        mut connection: Connection,
+        wanted: Wanted,
+        container: BorrowedFd<'_>,
+        name: &str,
+        warn: fn(&str),
+    ) -> io::Result<Result<Self, Refusal>> {
+        let woken = Arc::new(Event::new()?);
+        let (reply, descriptors) = connection.ask(Request::Borrow(wanted), &[container])?;
+        match (reply, <[_; 2]>::try_from(descriptors)) {
+            (Reply::Lent { regions, mode }, Ok([device, interrupt])) => Ok(Ok(Self {
+                regions: Regions::new(device.into(), regions, name),
+                lender: Lender(connection),
+                share: None,
+                name: name.into(),
+                mode,
+                warn,
+                interrupt: interrupt.into(),
+                woken,
+                next_poll: Duration::ZERO,
+                next_check: Duration::ZERO,
+                withdrawal: None,
+            })),
+            (Reply::Refused(refusal), _) => Ok(Err(refusal)),
+            (other, _) => Err(unexpected(&other)),
+        }
+    }
+
+    /// The error for anything that the holder says unasked, or for its silence.
+    #[cold]
+    fn give_up(&mut self, heard: io::Result<Reply>) -> Error {
+        let withdrawal = match heard {
+            Ok(Reply::Withdrawn(withdrawal)) => withdrawal,
+            Err(error) if is_hang_up(&error) => Withdrawal::HolderEnded,
+            Ok(other) => return failure(&self.name, unexpected(&other)),
+            Err(error) => return failure(&self.name, error),
+        };
+        self.withdrawal = Some(withdrawal);
+        withdrawal.about(&self.name)
+    }
+
+    #[inline]
+    fn check_withdrawal(&self) -> Result<(), Error> {
+        self.withdrawal.map_or(Ok(()), |withdrawal| Err(withdrawal.about(&self.name)))
+    }
+
+    /// Whether there is an interrupt and whether a waker has fired, as soon as one has.
+    /// `None` if a signal handler ran first.
+    fn await_events(&mut self, timeout: Duration) -> Result<Option<[bool; 2]>, Error> {
+        self.check_withdrawal()?;
+        match readable([self.lender.0.as_fd(), self.interrupt.as_fd(), self.woken.as_fd()], timeout) {
+            Ok(Some([true, ..])) => {
+                let heard = self.lender.0.receive().map(|(reply, _)| reply);
+                Err(self.give_up(heard))
+            }
+            Ok(ready) => Ok(ready.map(|[_, interrupt, woken]| [interrupt, woken])),
+            Err(error) => Err(Error::io(format!("{}: cannot wait for an interrupt", self.name))(error)),
+        }
+    }
+}
+
+impl Bars for Loan {
+    #[inline]
+    fn read(&self, at: Location) -> Result<u32, Error> {
+        self.regions.read(at)
+    }
+
+    #[inline]
+    fn write(&self, at: Location, value: u32) -> Result<(), Error> {
+        self.regions.write(at, value)
+    }
+
+    fn now(&self) -> Duration {
+        self.regions.now()
+    }
+
+    fn sleep(&self, duration: Duration) {
+        self.regions.sleep(duration);
+    }
+}
+
+impl Port for Loan {
     fn size(&self, bar: u8) -> u64 {
-        self.function.bars[usize::from(bar)].size()
+        self.regions.size(bar)
     }
 
-    #[inline]
-    fn read(&mut self, at: Location) -> Result<u32, Error> {
-        let Function { bars, file, .. } = &*self.function;
-        bars[usize::from(at.bar)].read(file, at.offset, at.width).map_err(|error| self.failure("read the card", error))
+    fn msix_spans(&self) -> Result<Vec<Span>, Error> {
+        self.regions.msix_spans().map_err(Error::io(format!("{}: cannot read its configuration space", self.name)))
     }
 
-    #[inline]
-    fn write(&mut self, at: Location, value: u32) -> Result<(), Error> {
-        let Function { bars, file, .. } = &*self.function;
-        let written = bars[usize::from(at.bar)].write(file, at.offset, at.width, value);
-        written.map_err(|error| self.failure("write to the card", error))
+    fn is_present(&self) -> bool {
+        self.regions.is_present()
+    }
+
+    fn interrupt_mode(&self) -> InterruptMode {
+        self.mode
     }
 
     fn check(&mut self) -> Result<(), Error> {
         let now = self.now();
-        if now >= self.next_release_check {
-            if self.ready([&self.function.release], Duration::ZERO)? == Some([true]) {
-                return Err(self.released());
-            }
-            self.next_release_check = now + RELEASE_CHECK_PERIOD;
+        if now >= self.next_check {
+            self.await_events(Duration::ZERO)?;
+            self.next_check = now + CHECK_PERIOD;
         }
-        Ok(())
+        self.check_withdrawal()
     }
 
     fn wait(&mut self, timeout: Duration) -> Result<Signal, Error> {
-        let polling = self.function.mode == InterruptMode::Poll;
+        let polling = self.mode == InterruptMode::Poll;
         let limit = if polling { self.next_poll.saturating_sub(self.now()) } else { LONGEST_WAIT };
-        let events = [&self.function.release, &*self.woken, &self.function.interrupt, &*self.relayed];
-        let Some([release, woken, raised, relayed]) = self.ready(events, timeout.min(limit))? else {
-            return Ok(Signal::Relayed);
+        let Some([interrupt, woken]) = self.await_events(timeout.min(limit))? else {
+            return Ok(Signal::Early);
         };
-        // An eventfd counts until it is read, so nothing that comes from here on is lost.
-        if release {
-            Err(self.released())
-        } else if woken && self.woken.read().is_ok() {
+        if woken && self.woken.take() {
             Ok(Signal::Woken)
-        } else if raised && self.function.interrupt.read().is_ok() {
-            Ok(Signal::Raised)
-        } else if raised || relayed {
-            // If another channel took the interrupt first, its relay may be yet to come.
-            let _ = self.relayed.read();
-            Ok(Signal::Relayed)
+        } else if interrupt && self.interrupt.take() {
+            Ok(Signal::Interrupt)
         } else if timeout >= limit {
             self.next_poll = self.now() + POLL_PERIOD;
-            Ok(Signal::Relayed)
+            Ok(Signal::Early)
         } else {
             Ok(Signal::Timeout)
         }
     }
 
-    fn relay(&mut self) {
-        for (_, relayed) in self.function.channels().iter().filter(|(channel, _)| *channel != self.channel) {
-            // Fails only when the count is full, and then the channel has been told.
-            let _ = relayed.write(1);
+    fn awaits_late_interrupt(&mut self) -> Result<bool, Error> {
+        if self.mode == InterruptMode::Poll {
+            return Ok(true);
+        }
+        // A signal handler that cuts the wait short leaves no proof either.
+        if !matches!(readable([self.interrupt.as_fd()], DELIVERY_LIMIT), Ok(Some([false]))) {
+            return Ok(true);
+        }
+        // On a busy machine the holder may simply not have run yet.
+        match self.lender.0.ask(Request::InterruptUnderWay, &[]).map(|(reply, _)| reply) {
+            Ok(Reply::InterruptUnderWay(under_way)) => Ok(under_way || self.interrupt.is_raised()),
+            other => Err(self.give_up(other)),
         }
     }
 
-    fn unmask(&mut self) -> Result<(), Error> {
-        self.function.unmask().map_err(|error| self.failure("unmask the interrupt", error))
-    }
-
-    fn is_edge(&self) -> bool {
-        matches!(self.function.mode, InterruptMode::Msi | InterruptMode::MsiX)
-    }
-
-    fn now(&self) -> Duration {
-        self.opened.elapsed()
+    fn fall_back_to_polling(&mut self) {
+        let Self { name, mode, .. } = self;
+        (self.warn)(&format!(
+            "{name}: its {mode} interrupt does not arrive, so the card is polled instead; `mil1553 doctor` has advice"
+        ));
+        self.mode = InterruptMode::Poll;
     }
 
     fn waker(&self) -> Waker {
         let woken = Arc::clone(&self.woken);
-        Waker::new(move || drop(woken.write(1)))
-    }
-}
-
-impl Drop for VfioPort {
-    fn drop(&mut self) {
-        self.function.channels().retain(|(channel, _)| *channel != self.channel);
-        // This channel may have left the line masked for the others. A card that has gone needs no unmasking.
-        let _ = self.function.unmask();
+        Waker::new(move || woken.raise())
     }
 }

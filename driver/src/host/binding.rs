@@ -1,17 +1,20 @@
 //! Giving a card to `vfio-pci`, and taking it back.
 
-use std::fs::OpenOptions;
+use std::fs::{self, OpenOptions};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use super::{Host, PciDevice, Problem, ProblemKind, VFIO_DRIVER};
 use crate::Error;
 
+/// What `driver_override` reads as while it is not set.
+const NO_OVERRIDE: &str = "(null)";
+
 impl Host {
     /// Binds a card to `vfio-pci`, which takes root. Binding a bound card does nothing.
     ///
     /// A device that no board description matches is refused. So is one that another driver
-    /// has, unless `force` is set.
+    /// has, unless `force` is set, and always one whose maker's own driver is loaded.
     pub fn bind(&self, device: &PciDevice, force: bool) -> Result<(), Error> {
         let address = device.address;
         self.board(device).map_err(|problem| problem.about(address))?;
@@ -22,13 +25,25 @@ impl Host {
             Some(driver) if !force => Some(Problem::other_driver(device, driver)),
             _ => None,
         };
-        if let Some(problem) = refusal {
+        if let Some(problem) = self.check_unregistered_driver(device).or(refusal) {
             return Err(problem.about(address));
         }
-        let folder = self.folder(address);
-        write(device, &folder.join("driver_override"), VFIO_DRIVER)?;
+        // While this is set, no other driver can have the card.
+        let attribute = self.folder(address).join("driver_override");
+        let before = fs::read_to_string(&attribute).unwrap_or_default();
+        write(device, &attribute, VFIO_DRIVER)?;
+        let bound = self.probe(device);
+        if bound.is_err() {
+            // The first failure is the one to report.
+            let _ = write(device, &attribute, &format!("{}\n", before.trim().trim_end_matches(NO_OVERRIDE)));
+        }
+        bound
+    }
+
+    fn probe(&self, device: &PciDevice) -> Result<(), Error> {
+        let address = device.address;
         if device.driver.is_some() {
-            write(device, &folder.join("driver/unbind"), &address.to_string())?;
+            write(device, &self.folder(address).join("driver/unbind"), &address.to_string())?;
         }
         // Probing reports success whatever the driver says.
         write(device, &self.root.join("sys/bus/pci/drivers_probe"), &address.to_string())?;
@@ -48,7 +63,7 @@ impl Host {
         if !device.is_bound() {
             return Ok(());
         }
-        if !force && self.holder(device).is_some() {
+        if !force && self.opener(device).is_some() {
             return Err(self.in_use(device).about(address));
         }
         let folder = self.folder(address);
@@ -58,7 +73,11 @@ impl Host {
 }
 
 fn write(device: &PciDevice, attribute: &Path, text: &str) -> Result<(), Error> {
-    let written = OpenOptions::new().write(true).open(attribute).and_then(|mut file| file.write_all(text.as_bytes()));
+    let written = OpenOptions::new()
+        .write(true)
+        .truncate(true)
+        .open(attribute)
+        .and_then(|mut file| file.write_all(text.as_bytes()));
     written.map_err(|error| match error.kind() {
         ErrorKind::PermissionDenied => {
             Problem::new(ProblemKind::Permission, "only root may change a driver", "run the command with sudo")

@@ -6,81 +6,14 @@ use std::path::Path;
 
 use nix::unistd::{AccessFlags, Group, Uid, User, access, getegid, getgroups};
 
-use super::{Host, PciDevice, USER_GROUP, VFIO_DRIVER};
+use super::{Host, PciDevice, Problem, ProblemKind, USER_GROUP, VFIO_DRIVER};
 use crate::{Board, Boards, Error, PciId};
 
 /// Drivers that do no DMA of their own, so that VFIO tolerates them in a card's group.
 const HARMLESS_DRIVERS: [&str; 3] = [VFIO_DRIVER, "pci-stub", "pcieport"];
-
-/// The kinds of thing that keep a card from opening.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum ProblemKind {
-    /// Nothing has that name.
-    NoSuchDevice,
-    /// No board description fits the device.
-    UnknownBoard,
-    /// The kernel uses no IOMMU.
-    IommuOff,
-    /// The IOMMU does not remap interrupts.
-    NoInterruptRemapping,
-    /// `vfio-pci` is not loaded.
-    ModuleMissing,
-    /// No driver has the card.
-    Unbound,
-    /// A driver other than `vfio-pci` has it.
-    OtherDriver,
-    /// Kernel drivers hold other devices of its IOMMU group.
-    GroupNotViable,
-    /// This user may not open its VFIO node.
-    Permission,
-    /// Somebody else has it open.
-    InUse,
-    /// The device opens, but does not behave as its board description says.
-    NoAnswer,
-}
-
-/// One thing that keeps a card from opening.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Problem {
-    /// Its kind.
-    pub kind: ProblemKind,
-    /// What is wrong.
-    pub cause: String,
-    /// What puts it right.
-    pub cure: String,
-}
-
-impl Problem {
-    pub(crate) fn new(kind: ProblemKind, cause: impl Into<String>, cure: impl Into<String>) -> Self {
-        Self { kind, cause: cause.into(), cure: cure.into() }
-    }
-
-    pub(crate) fn about(self, device: impl ToString) -> Error {
-        Error::Unavailable { device: device.to_string(), problem: self }
-    }
-
-    pub(crate) fn no_interrupt_remapping() -> Self {
-        Self::new(
-            ProblemKind::NoInterruptRemapping,
-            "the IOMMU does not remap interrupts",
-            "turn on interrupt remapping in the firmware and drop intremap=off from the kernel's command line; or, \
-             if you trust the card and its users, boot with vfio_iommu_type1.allow_unsafe_interrupts=1",
-        )
-    }
-
-    pub(super) fn module_missing() -> Self {
-        let cure = "run `sudo modprobe vfio-pci`; if that fails, install your kernel's modules";
-        Self::new(ProblemKind::ModuleMissing, "the vfio-pci module is not loaded", cure)
-    }
-
-    pub(super) fn other_driver(device: &PciDevice, driver: &str) -> Self {
-        let cure = format!("stop whatever uses that driver, then run `sudo mil1553 bind --force {}`", device.address);
-        Self::new(ProblemKind::OtherDriver, format!("the driver {driver} has the card"), cure)
-    }
-}
+/// Makers' own drivers that use their cards without registering with the PCI core, so that sysfs shows
+/// those cards as free. Each is a vendor id and a module.
+const UNREGISTERED_DRIVERS: [(u16, &str); 1] = [(0x1405, "excalbr")];
 
 impl Host {
     /// Everything that sysfs shows to be in the way of opening a device, in the order to cure it.
@@ -96,11 +29,28 @@ impl Host {
         Ok(problems.into_iter().flatten().collect())
     }
 
+    /// The first problem that explains a failure to open a device, other than the lack of remapping.
+    pub(crate) fn first_obstacle(&self, device: &PciDevice) -> Option<Problem> {
+        // Had remapping been the obstacle, the kernel would have said so.
+        let mut problems = self.diagnose(device).into_iter().flatten();
+        problems.find(|problem| problem.kind != ProblemKind::NoInterruptRemapping)
+    }
+
+    /// A card's IOMMU group, if this process may try to open it.
+    pub(crate) fn usable_group(&self, device: &PciDevice) -> Result<u32, Problem> {
+        let group = self.group(device)?;
+        match self.check_driver(device).or_else(|| self.check_permission(device)) {
+            Some(problem) => Err(self.first_obstacle(device).unwrap_or(problem)),
+            None => Ok(group),
+        }
+    }
+
     /// What would be in the way of any card, for a machine that has none yet.
     #[must_use]
     pub fn diagnose_machine(&self) -> Vec<Problem> {
-        let has_groups =
-            fs::read_dir(self.root.join("sys/kernel/iommu_groups")).is_ok_and(|mut all| all.next().is_some());
+        let folders = fs::read_dir(self.root.join("sys/kernel/iommu_groups")).into_iter().flatten().flatten();
+        let mut groups = folders.filter_map(|folder| folder.file_name().to_str()?.parse().ok());
+        let has_groups = groups.any(|group| !self.is_without_iommu(group));
         let iommu = if has_groups { self.check_remapping() } else { Some(self.iommu_off()) };
         iommu.into_iter().chain((!self.has_module()).then(Problem::module_missing)).collect()
     }
@@ -119,43 +69,37 @@ impl Host {
         self.exists("sys/bus/pci/drivers/vfio-pci")
     }
 
-    fn check_iommu(&self, device: &PciDevice) -> Option<Problem> {
-        if device.iommu_group.is_some() { self.check_remapping() } else { Some(self.iommu_off()) }
-    }
-
-    pub(crate) fn iommu_off(&self) -> Problem {
-        // The firmware announces an IOMMU that it has turned on in one of these ACPI tables.
-        let cure = if self.exists("sys/firmware/acpi/tables/DMAR") {
-            "add intel_iommu=on to the kernel's command line and reboot"
-        } else if self.exists("sys/firmware/acpi/tables/IVRS") {
-            "remove amd_iommu=off and iommu=off from the kernel's command line and reboot"
-        } else {
-            "turn on VT-d, AMD-Vi or the SMMU in the firmware; on Intel, also boot with intel_iommu=on"
-        };
-        Problem::new(ProblemKind::IommuOff, "the IOMMU is off", cure)
-    }
-
-    /// On x86 the names of remapped interrupt controllers start with `IR-`. Elsewhere only an
-    /// attempt to open the card tells.
-    fn check_remapping(&self) -> Option<Problem> {
-        let interrupts = self.text("proc/interrupts");
-        let waived = self.text("sys/module/vfio_iommu_type1/parameters/allow_unsafe_interrupts").trim() == "Y";
-        (interrupts.contains(" IO-APIC") && !interrupts.contains(" IR-") && !waived)
-            .then(Problem::no_interrupt_remapping)
+    /// A loaded driver that may be using the card, whatever sysfs says.
+    pub(super) fn check_unregistered_driver(&self, device: &PciDevice) -> Option<Problem> {
+        let (_, module) = UNREGISTERED_DRIVERS.iter().find(|(vendor, _)| *vendor == device.id.vendor)?;
+        self.exists(&format!("sys/module/{module}")).then(|| {
+            Problem::new(
+                ProblemKind::OtherDriver,
+                format!("its maker's driver {module} is loaded, and may be using the card"),
+                format!(
+                    "stop whatever uses that driver, then run `sudo rmmod {module}` and keep it from loading again"
+                ),
+            )
+        })
     }
 
     fn check_driver(&self, device: &PciDevice) -> Option<Problem> {
         // No advice to take a disk or a network card from its driver.
-        self.boards.find(device.id)?;
-        match device.driver.as_deref() {
-            Some(VFIO_DRIVER) => None,
-            Some(driver) => Some(Problem::other_driver(device, driver)),
-            None => Some(Problem::new(
-                ProblemKind::Unbound,
-                "the card is not bound to vfio-pci",
-                format!("run `sudo mil1553 bind {}`", device.address),
-            )),
+        let board = self.boards.find(device.id)?;
+        if let Some(problem) = self.check_unregistered_driver(device) {
+            return Some(problem);
         }
+        let address = device.address;
+        let cure = match device.driver.as_deref() {
+            Some(VFIO_DRIVER) => return None,
+            Some(driver) => return Some(Problem::other_driver(device, driver)),
+            None if board.is_opt_in() => format!(
+                "its board is opt-in: if no other software needs the card, run `sudo mil1553 udev install --with \
+                 {address}`, or `sudo mil1553 bind {address}` until the next boot"
+            ),
+            None => format!("run `sudo mil1553 bind {address}`"),
+        };
+        Some(Problem::new(ProblemKind::Unbound, "the card is not bound to vfio-pci", cure))
     }
 
     /// The other devices of the same IOMMU group.
@@ -185,13 +129,17 @@ impl Host {
     }
 
     fn check_permission(&self, device: &PciDevice) -> Option<Problem> {
-        let group = device.iommu_group.filter(|_| device.is_bound() && self.boards.find(device.id).is_some())?;
+        if !device.is_bound() || self.boards.find(device.id).is_none() {
+            return None;
+        }
+        let group = self.group(device).ok()?;
         let usable = |node: &Path| access(node, AccessFlags::R_OK | AccessFlags::W_OK).is_ok();
         let nodes = [self.root.join("dev/vfio/vfio"), self.root.join(format!("dev/vfio/{group}"))];
         let node = nodes.iter().find(|node| !usable(node))?;
         let Ok(metadata) = node.metadata() else {
             let cure = "if this is a container, pass /dev/vfio into it";
-            return Some(Problem::new(ProblemKind::Permission, format!("{} is missing", node.display()), cure));
+            let missing = Problem::new(ProblemKind::Permission, format!("{} is missing", node.display()), cure);
+            return Some(self.check_group_interface(device, group).unwrap_or(missing));
         };
         let cure = match Group::from_name(USER_GROUP).ok().flatten().filter(|ours| ours.gid.as_raw() == metadata.gid())
         {
@@ -216,19 +164,27 @@ impl Host {
 
     /// The refusal for a second opener, naming the first where this user may see it.
     pub(crate) fn in_use(&self, device: &PciDevice) -> Problem {
-        let cause =
-            self.holder(device).map_or("another process".into(), |(pid, name)| format!("process {pid} ({name})"));
-        Problem::new(ProblemKind::InUse, format!("the card is in use by {cause}"), "stop that program first")
+        let user = self.describe_process(self.opener(device).unwrap_or(0));
+        Problem::new(ProblemKind::InUse, format!("the card is in use by {user}"), "stop that program first")
+    }
+
+    /// A process's id and name. Id 0 stands for one that this user cannot see.
+    pub(crate) fn describe_process(&self, id: u32) -> String {
+        match (id, self.text(&format!("proc/{id}/comm")).trim()) {
+            (0, _) => "another process".into(),
+            (_, "") => format!("process {id}"),
+            (_, name) => format!("process {id} ({name})"),
+        }
     }
 
     /// The process that has the device's VFIO node open.
-    pub(super) fn holder(&self, device: &PciDevice) -> Option<(u32, String)> {
+    pub(super) fn opener(&self, device: &PciDevice) -> Option<u32> {
         let node = format!("/dev/vfio/{}", device.iommu_group?);
         fs::read_dir(self.root.join("proc")).ok()?.flatten().find_map(|process| {
             let pid: u32 = process.file_name().to_str()?.parse().ok()?;
             let mut files = fs::read_dir(process.path().join("fd")).ok()?.flatten();
             let holds = files.any(|file| fs::read_link(file.path()).is_ok_and(|target| target == Path::new(&node)));
-            holds.then(|| (pid, self.text(&format!("proc/{pid}/comm")).trim().to_owned()))
+            holds.then_some(pid)
         })
     }
 }

@@ -2,8 +2,10 @@
 //! one cannot be opened.
 
 mod binding;
-pub(crate) mod diagnosis;
+mod diagnosis;
+mod iommu;
 mod names;
+mod problem;
 #[cfg(test)]
 mod tests;
 
@@ -12,9 +14,10 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 pub use names::PciAddress;
+pub use problem::{Problem, ProblemKind};
 
 use crate::board::hexadecimal_id;
-use crate::{Boards, Error, PciId, Problem, ProblemKind};
+use crate::{Boards, Error, PciId};
 
 /// The Unix group whose members may use the cards.
 pub const USER_GROUP: &str = "mil1553";

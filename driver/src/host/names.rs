@@ -12,7 +12,8 @@ const MAX_DEVICE: u32 = 0x1F;
 const MAX_FUNCTION: u32 = 7;
 
 /// A PCI address, written `0000:03:00.0` or, in domain 0, `03:00.0`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(try_from = "String", into = "String")]
 pub struct PciAddress {
     domain: u32,
     bus: u32,
@@ -39,6 +40,20 @@ impl FromStr for PciAddress {
             })
         };
         parse().ok_or_else(|| Error::Invalid { text: text.into(), expected: "a PCI address such as 0000:03:00.0" })
+    }
+}
+
+impl TryFrom<String> for PciAddress {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self, Error> {
+        text.parse()
+    }
+}
+
+impl From<PciAddress> for String {
+    fn from(address: PciAddress) -> Self {
+        address.to_string()
     }
 }
 

@@ -148,7 +148,55 @@ fn binding_leaves_other_devices_and_drivers_alone() {
     // No kernel stands behind these files, so the probe has no effect, which `bind` must notice.
     assert_eq!(refusal(host.bind(&taken, true)), Unbound);
     assert_eq!(host.text("sys/bus/pci/drivers/excalbr/unbind"), "0000:00:05.0");
-    assert_eq!(host.text("sys/bus/pci/devices/0000:00:05.0/driver_override"), "vfio-pci");
+    assert_eq!(host.text("sys/bus/pci/devices/0000:00:05.0/driver_override"), "\n", "still reserved");
+}
+
+#[test]
+fn no_excalibur_card_is_taken_while_its_makers_driver_is_loaded() {
+    let machine = Machine::new();
+    let host = &machine.host;
+    let free = machine.plug("pci0000:00", "0000:00:05.0", "1405:e400", None, Some(9));
+    assert!(machine.problems("00:05.0")[0].cure.contains("udev install --with 0000:00:05.0"));
+    machine.write("sys/module/excalbr/refcnt", "0");
+    assert_eq!((machine.kinds("00:05.0"), machine.kinds(CARD)), (vec![OtherDriver], vec![OtherDriver]));
+    assert_eq!(refusal(host.bind(&free, true)), OtherDriver);
+    assert_eq!(host.text("sys/bus/pci/devices/0000:00:05.0/driver_override"), "");
+    assert_eq!(host.usable_group(&host.resolve(CARD).unwrap().0).unwrap_err().kind, OtherDriver);
+}
+
+#[test]
+fn a_node_without_an_iommu_is_not_taken_for_a_missing_one() {
+    let machine = Machine::new();
+    fs::rename(machine.host.root.join("dev/vfio/7"), machine.host.root.join("dev/vfio/noiommu-7")).unwrap();
+    machine.write("sys/kernel/iommu_groups/7/name", "vfio-noiommu\n");
+    assert_eq!(machine.kinds(CARD), [NoIommuMode]);
+    assert_eq!(machine.host.diagnose_machine()[0].kind, IommuOff);
+}
+
+#[test]
+fn a_kernel_without_group_nodes_is_not_taken_for_a_container() {
+    let machine = Machine::new();
+    fs::remove_dir_all(machine.host.root.join("dev/vfio")).unwrap();
+    machine.write("sys/bus/pci/devices/0000:03:00.0/vfio-dev/vfio0/dev", "511:0\n");
+    assert_eq!(machine.kinds(CARD), [NoGroupInterface]);
+    machine.write("sys/class/vfio/7/dev", "240:0\n");
+    machine.write("sys/class/misc/vfio/dev", "10:196\n");
+    assert!(machine.problems(CARD)[0].cure.contains("container"));
+}
+
+#[test]
+fn reserved_memory_is_not_taken_for_missing_remapping() {
+    let machine = Machine::new();
+    let card = machine.host.resolve(CARD).unwrap().0;
+    let refused = || machine.host.iommu_refusal(&card, true).unwrap();
+    let harmless =
+        "0x000000006f8a3000 0x000000006f8c2fff direct-relaxable\n0x00000000fee00000 0x00000000feefffff msi\n";
+    machine.write("sys/firmware/acpi/tables/DMAR", "");
+    machine.write("sys/kernel/iommu_groups/7/reserved_regions", harmless);
+    assert_eq!((machine.kinds(CARD), refused().kind), (vec![], NoInterruptRemapping));
+    machine.write("sys/kernel/iommu_groups/7/reserved_regions", &format!("0xe8000 0xe8fff direct\n{harmless}"));
+    assert_eq!(machine.kinds(CARD), [ReservedMemory]);
+    assert!(refused().cause.contains("an RMRR, 0xe8000 to 0xe8fff"));
 }
 
 #[test]

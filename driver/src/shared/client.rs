@@ -48,6 +48,15 @@ pub(super) fn silent(device: &str) -> Error {
     lost(device, format!("the bus has not answered for {ANSWER_SECONDS} s"))
 }
 
+/// Closes the card in `map` for a client that was killed. True if the server's doorbell is then to be rung.
+pub(crate) fn close_abandoned(map: Arc<MmapRaw>) -> bool {
+    let Some(memory) = Memory::new(map).filter(|memory| memory.server().magic.get() == MAGIC) else { return false };
+    let number = memory.client().submitted.get().wrapping_add(1);
+    memory.client().put(number, Request::Close);
+    memory.client().submitted.set(number);
+    true
+}
+
 /// A served card.
 pub(crate) struct Client<L: Link> {
     info: CardInfo,

@@ -2,11 +2,10 @@
 //!
 //! Each client is told of one peer, the server, so it never hears of the other clients.
 
-use std::io::{self, IoSlice, IoSliceMut};
-use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::io;
+use std::os::fd::{BorrowedFd, OwnedFd};
 
-use nix::errno::Errno;
-use nix::sys::socket::{ControlMessage, ControlMessageOwned, MsgFlags, recvmsg, sendmsg};
+use crate::unix;
 
 const VERSION: i64 = 0;
 /// Sent instead of the version by a server that has no room. QEMU takes it for a wrong version.
@@ -17,11 +16,7 @@ const SERVER_PEER: i64 = 0;
 const CLIENT_PEER: i64 = 1;
 
 fn send(socket: BorrowedFd<'_>, number: i64, descriptor: Option<BorrowedFd<'_>>) -> io::Result<()> {
-    let descriptor = descriptor.map(|fd| [fd.as_raw_fd()]);
-    let rights = descriptor.as_ref().map(|fds| ControlMessage::ScmRights(fds));
-    let flags = MsgFlags::MSG_NOSIGNAL | MsgFlags::MSG_DONTWAIT;
-    sendmsg::<()>(socket.as_raw_fd(), &[IoSlice::new(&number.to_le_bytes())], rights.as_slice(), flags, None)?;
-    Ok(())
+    unix::send(socket, &number.to_le_bytes(), descriptor.as_slice())
 }
 
 /// Sends the whole greeting, which fits any socket's buffer.
@@ -45,28 +40,11 @@ pub(super) fn turn_away(socket: BorrowedFd<'_>) {
 
 fn receive(socket: BorrowedFd<'_>) -> io::Result<(i64, Option<OwnedFd>)> {
     let mut bytes = [0; size_of::<i64>()];
-    let mut space = nix::cmsg_space!(RawFd);
-    let mut buffers = [IoSliceMut::new(&mut bytes)];
-    let flags = MsgFlags::MSG_CMSG_CLOEXEC | MsgFlags::MSG_WAITALL;
-    let message = loop {
-        match recvmsg::<()>(socket.as_raw_fd(), &mut buffers, Some(&mut space), flags) {
-            Err(Errno::EINTR) => {}
-            result => break result?,
-        }
-    };
-    let mut descriptor = None;
-    for control in message.cmsgs()? {
-        if let ControlMessageOwned::ScmRights(fds) = control {
-            for fd in fds {
-                // SAFETY: the kernel has just made this descriptor, and nothing else knows it.
-                descriptor = Some(unsafe { OwnedFd::from_raw_fd(fd) });
-            }
-        }
-    }
-    if message.bytes < size_of::<i64>() {
+    let (length, mut descriptors) = unix::receive(socket, &mut bytes)?;
+    if length < bytes.len() {
         return Err(io::ErrorKind::UnexpectedEof.into());
     }
-    Ok((i64::from_le_bytes(bytes), descriptor))
+    Ok((i64::from_le_bytes(bytes), descriptors.pop()))
 }
 
 /// What a server says first.

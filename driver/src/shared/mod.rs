@@ -21,7 +21,7 @@ mod socket;
 mod tests;
 
 pub use alarms::Alarms;
-pub(crate) use client::{Client, Link};
+pub(crate) use client::{Client, Link, close_abandoned};
 pub use folder::{Endpoint, FOLDER_VARIABLE};
 pub use hub::{Event, Hub, Question};
 pub use launch::Detached;

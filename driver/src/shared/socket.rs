@@ -11,8 +11,7 @@ use nix::errno::Errno;
 use nix::poll::PollTimeout;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use nix::sys::eventfd::EventFd;
-use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockType, sockopt};
-use nix::sys::time::TimeVal;
+use nix::sys::socket::{self, MsgFlags, SockType, sockopt};
 
 use super::client::{self, ANSWER_SECONDS, Client, Link};
 use super::folder::with_address;
@@ -20,6 +19,7 @@ use super::hub::MAX_ANSWER_BYTES;
 use super::ivshmem::{self, Greeting};
 use super::mailbox::Memory;
 use super::{Endpoint, port};
+use crate::unix::{self, retry_interrupted};
 use crate::{Card, Error, Wake, Waker};
 
 const INTERRUPT: u64 = 0;
@@ -80,26 +80,8 @@ impl Link for SocketLink {
     }
 }
 
-fn retry_interrupted<T>(mut call: impl FnMut() -> nix::Result<T>) -> io::Result<T> {
-    loop {
-        match call() {
-            Err(Errno::EINTR) => {}
-            result => return Ok(result?),
-        }
-    }
-}
-
-/// Connects a socket on which every call has a deadline.
-fn connect(path: &Path, kind: SockType, deadline: TimeVal) -> io::Result<OwnedFd> {
-    let fd = socket::socket(AddressFamily::Unix, kind, SockFlag::SOCK_CLOEXEC, None)?;
-    socket::setsockopt(&fd, sockopt::ReceiveTimeout, &deadline)?;
-    socket::setsockopt(&fd, sockopt::SendTimeout, &deadline)?;
-    with_address(path, |address| retry_interrupted(|| socket::connect(fd.as_raw_fd(), address)))?;
-    Ok(fd)
-}
-
-fn answer_deadline() -> TimeVal {
-    TimeVal::new(ANSWER_SECONDS as _, 0)
+fn connect(path: &Path, kind: SockType) -> io::Result<OwnedFd> {
+    with_address(path, |address| unix::connect(address, kind, Duration::from_secs(ANSWER_SECONDS.into())))
 }
 
 /// Sorts out the errors that mean that no server runs, or that it was just ending.
@@ -137,7 +119,7 @@ impl InterruptClock {
 pub fn attach(endpoint: &Endpoint) -> Result<Option<Attached>, Error> {
     let (device, path) = (endpoint.device(), endpoint.socket());
     let link = || {
-        let socket = connect(&path, SockType::Stream, answer_deadline())?;
+        let socket = connect(&path, SockType::Stream)?;
         let Greeting::Card { memory, doorbell, interrupt } = ivshmem::listen(socket.as_fd())? else {
             return Ok(None);
         };
@@ -159,7 +141,7 @@ pub fn attach(endpoint: &Endpoint) -> Result<Option<Attached>, Error> {
 pub fn ask(endpoint: &Endpoint, question: &str) -> Result<Option<String>, Error> {
     let path = endpoint.control_socket();
     let exchange = || {
-        let fd = connect(&path, SockType::SeqPacket, answer_deadline())?;
+        let fd = connect(&path, SockType::SeqPacket)?;
         retry_interrupted(|| socket::send(fd.as_raw_fd(), question.as_bytes(), MsgFlags::MSG_NOSIGNAL))?;
         let mut answer = vec![0; MAX_ANSWER_BYTES];
         match retry_interrupted(|| socket::recv(fd.as_raw_fd(), &mut answer, MsgFlags::empty()))? {

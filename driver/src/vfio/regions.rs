@@ -3,18 +3,103 @@
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
+use std::time::{Duration, Instant};
 
 use memmap2::{MmapOptions, MmapRaw};
-use vfio_bindings::bindings::vfio::VFIO_REGION_INFO_FLAG_MMAP;
-use vfio_ioctls::VfioDevice;
+use serde::{Deserialize, Serialize};
 
-use crate::direct::Width;
+use crate::Error;
+use crate::access::{BARS, Bars, Location, Width};
+
+/// Where a region is in the device's file.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct RegionInfo {
+    pub start: u64,
+    pub size: u64,
+    pub mappable: bool,
+}
+
+/// All that it takes, beside the device's descriptor, to reach the regions.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct RegionTable {
+    pub bars: [RegionInfo; BARS],
+    pub config: RegionInfo,
+}
+
+/// A device's regions, in this process.
+pub(crate) struct Regions {
+    bars: [Region; BARS],
+    config: Region,
+    pub file: File,
+    pub table: RegionTable,
+    /// For messages.
+    name: String,
+    opened: Instant,
+}
+
+impl Regions {
+    pub fn new(file: File, table: RegionTable, name: &str) -> Self {
+        let bars = table.bars.map(|info| Region::new(&file, info));
+        let config = Region::new(&file, table.config);
+        Self { bars, config, file, table, name: name.into(), opened: Instant::now() }
+    }
+
+    /// The bytes in a BAR; 0 if the function lacks it.
+    pub fn size(&self, bar: u8) -> u64 {
+        self.bars.get(usize::from(bar)).map_or(0, |region| region.size)
+    }
+
+    /// Another mapping of a whole BAR.
+    pub fn map(&self, bar: u8) -> io::Result<MmapRaw> {
+        self.bar(bar)?.map(&self.file)
+    }
+
+    pub fn read_config(&self, offset: u64, width: Width) -> io::Result<u32> {
+        self.config.read(&self.file, offset, width)
+    }
+
+    pub fn write_config(&self, offset: u64, width: Width, value: u32) -> io::Result<()> {
+        self.config.write(&self.file, offset, width, value)
+    }
+
+    #[inline]
+    fn bar(&self, bar: u8) -> io::Result<&Region> {
+        self.bars.get(usize::from(bar)).ok_or(io::ErrorKind::InvalidInput.into())
+    }
+
+    #[cold]
+    fn failure(&self, action: &str, at: Location, cause: io::Error) -> Error {
+        Error::Io { action: format!("{}: cannot {action} {at}", self.name), cause }
+    }
+}
+
+impl Bars for Regions {
+    #[inline]
+    fn read(&self, at: Location) -> Result<u32, Error> {
+        let read = self.bar(at.bar).and_then(|bar| bar.read(&self.file, at.offset, at.width));
+        read.map_err(|cause| self.failure("read", at, cause))
+    }
+
+    #[inline]
+    fn write(&self, at: Location, value: u32) -> Result<(), Error> {
+        let written = self.bar(at.bar).and_then(|bar| bar.write(&self.file, at.offset, at.width, value));
+        written.map_err(|cause| self.failure("write to", at, cause))
+    }
+
+    fn now(&self) -> Duration {
+        self.opened.elapsed()
+    }
+
+    fn sleep(&self, duration: Duration) {
+        std::thread::sleep(duration);
+    }
+}
 
 /// A region, mapped where the kernel allows it.
 ///
 /// I/O ports, configuration space and BARs that share a page take a system call for each access.
 /// vfio-ioctls has calls for that, but they hide failures.
-pub(super) struct Region {
+struct Region {
     /// Where the region starts in the device's file.
     start: u64,
     size: u64,
@@ -22,21 +107,16 @@ pub(super) struct Region {
 }
 
 impl Region {
-    pub fn new(device: &VfioDevice, index: u32) -> Self {
-        let mut region =
-            Self { start: device.get_region_offset(index), size: device.get_region_size(index), mapping: None };
-        if device.get_region_flags(index) & VFIO_REGION_INFO_FLAG_MMAP != 0 {
-            region.mapping = region.map(device).ok();
+    fn new(file: &File, info: RegionInfo) -> Self {
+        let mut region = Self { start: info.start, size: info.size, mapping: None };
+        if info.mappable {
+            region.mapping = region.map(file).ok();
         }
         region
     }
 
-    pub fn size(&self) -> u64 {
-        self.size
-    }
-
-    pub fn map(&self, device: &VfioDevice) -> io::Result<MmapRaw> {
-        MmapOptions::new().offset(self.start).len(self.size.try_into().map_err(io::Error::other)?).map_raw(device)
+    fn map(&self, file: &File) -> io::Result<MmapRaw> {
+        MmapOptions::new().offset(self.start).len(self.size.try_into().map_err(io::Error::other)?).map_raw(file)
     }
 
     /// Where an access goes if the region is mapped: inside the mapping, and aligned.
@@ -50,7 +130,7 @@ impl Region {
     }
 
     #[inline]
-    pub fn read(&self, file: &File, offset: u64, width: Width) -> io::Result<u32> {
+    fn read(&self, file: &File, offset: u64, width: Width) -> io::Result<u32> {
         let Some(pointer) = self.pointer(offset, width)? else {
             let mut bytes = [0; 4];
             file.read_exact_at(&mut bytes[..width as usize], self.start + offset)?;
@@ -68,7 +148,7 @@ impl Region {
     }
 
     #[inline]
-    pub fn write(&self, file: &File, offset: u64, width: Width, value: u32) -> io::Result<()> {
+    fn write(&self, file: &File, offset: u64, width: Width, value: u32) -> io::Result<()> {
         let Some(pointer) = self.pointer(offset, width)? else {
             return file.write_all_at(&value.to_le_bytes()[..width as usize], self.start + offset);
         };

@@ -1,5 +1,7 @@
 //! The direct register path: every role through every board description, with both chips.
 
+mod model;
+
 use std::time::Duration;
 
 use lib1553::bc::{BusController, Frame, Schedule};
@@ -7,19 +9,22 @@ use lib1553::mock::VirtualBus;
 use lib1553::monitor::{self, Monitor};
 use lib1553::rt::{self, RemoteTerminal};
 use lib1553::{RtAddress, Subaddress, Transfer, WordCount};
-use mil1553_driver::direct::DirectCard;
-use mil1553_driver::{Board, Boards, Card, Chip, Error, Wake};
+use mil1553_driver::direct::{DirectCard, Span};
+use mil1553_driver::{Board, Boards, Card, Chip, Error};
 
 use crate::model::{Map, Model};
-use crate::source;
 
 const FILES: [(&str, Map); 4] = [
-    ("driver/boards/excalibur-mch.toml", Map::Excalibur { global_bar: 1 }),
-    ("driver/boards/excalibur-4000pci.toml", Map::Excalibur { global_bar: 1 }),
-    ("driver/boards/excalibur-4000pcie.toml", Map::Excalibur { global_bar: 2 }),
-    ("driver/tests/fixtures/v1/fpga-brm.toml", Map::Fpga),
+    ("boards/excalibur-mch.toml", Map::Excalibur { global_bar: 1 }),
+    ("boards/excalibur-4000pci.toml", Map::Excalibur { global_bar: 1 }),
+    ("boards/excalibur-4000pcie.toml", Map::Excalibur { global_bar: 2 }),
+    ("boards/examples/fpga-brm.toml", Map::Fpga),
 ];
 const LONG: Duration = Duration::from_secs(1);
+
+fn source(path: &str) -> String {
+    std::fs::read_to_string(format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
 
 struct Bench {
     bus: VirtualBus,
@@ -37,7 +42,7 @@ impl Bench {
         let lines: Vec<_> = text.lines().map(|line| if line.starts_with("chip =") { name } else { line }).collect();
         let (board, bus) = (Board::parse(&lines.join("\n")).unwrap(), VirtualBus::new());
         println!("{file} with {chip:?}");
-        Self { model: Model::new(map, chip, &bus), bus, board, chip, map }
+        Self { model: Model::new(map, chip, board.wiring().unwrap(), &bus), bus, board, chip, map }
     }
 
     fn all() -> impl Iterator<Item = Self> {
@@ -55,7 +60,8 @@ impl Bench {
         if self.map != Map::Fpga {
             return self.open(3).unwrap();
         }
-        DirectCard::new(Model::new(self.map, self.chip, &self.bus).channel(1), &self.board, 1, "second").unwrap()
+        let model = Model::new(self.map, self.chip, self.board.wiring().unwrap(), &self.bus);
+        DirectCard::new(model.channel(1), &self.board, 1, "second").unwrap()
     }
 }
 
@@ -149,68 +155,79 @@ fn an_interrupt_between_service_and_wait_is_not_lost() {
 }
 
 #[test]
-fn a_request_that_comes_during_the_acknowledge_reaches_its_channel() {
+fn the_example_sets_up_each_cores_wrapper_after_its_reset() {
+    let bench = Bench::new(FILES[3], Chip::Core1553Brm);
+    let _controllers = [0, 1].map(|channel| BusController::new(bench.open(channel).unwrap()).unwrap());
+    assert_eq!(bench.model.state().wrappers, [[1, 6, 0x4000_0000].map(Some), [1, 6, 0x4002_0000].map(Some)]);
+}
+
+#[test]
+fn closing_waits_for_the_message_under_way_and_leaves_nothing_enabled_or_pending() {
     for bench in Bench::all() {
-        let (mut first, mut second) = (bench.open(0).unwrap(), bench.open(1).unwrap());
-        let mut controller = BusController::new(bench.bus.card().unwrap()).unwrap();
-        // A second handle on channel 0 makes the chip interrupt, and never waits.
-        let _terminal = RemoteTerminal::new(bench.open(0).unwrap(), &rt::Config::new(rt5())).unwrap();
-        controller.send(rt5(), sa(1), &[0]).unwrap();
-        bench.model.state().late_bits = 0b10;
-        for _ in 0..2 {
-            assert_eq!(first.wait(LONG).unwrap(), Wake::Interrupt);
-            assert_eq!(second.wait(Duration::ZERO).unwrap(), Wake::Interrupt);
-        }
-        assert_eq!(bench.model.state().status, 0);
-        assert_eq!(first.wait(Duration::ZERO).unwrap(), Wake::Timeout);
+        let mut tap = bench.bus.tap().unwrap();
+        let terminal = RemoteTerminal::new(bench.open(1).unwrap(), &rt::Config::new(rt5())).unwrap();
+        let frame = Frame::new().with(Transfer::rt_to_bc(rt5(), sa(1), WordCount::MAX));
+        let controller = BusController::new(bench.bus.card().unwrap()).unwrap();
+        let _runner = controller.run(&Schedule::new().frame(Duration::from_millis(2), frame)).unwrap();
+        // The second message is half over, and the first still pending.
+        bench.bus.run_for(Duration::from_micros(2400));
+        drop(terminal);
+        let registers = [1, 3, 4].map(|index| bench.model.state().chip(1).read_register(index).unwrap());
+        assert_eq!([registers[0] & 0b1001, registers[1], registers[2]], [0; 3]);
+        bench.bus.run_for(Duration::from_micros(100));
+        assert_eq!(tap.by_ref().map(|message| message.words().len()).collect::<Vec<_>>(), [34, 34]);
     }
 }
 
 #[test]
-fn a_channel_that_never_waits_again_does_not_leave_the_line_masked() {
-    let mut bench = Bench::new(FILES[0], Chip::Summit);
-    // Without an acknowledge, the line follows the chips. Here the test stands in for them.
-    bench.board = Board::parse(source(FILES[0].0).split("status =").next().unwrap()).unwrap();
-    let pulse = |card: &mut DirectCard<Model>| {
-        bench.model.state().status = 1;
-        assert_eq!(card.wait(Duration::ZERO).unwrap(), Wake::Interrupt);
-        bench.model.state().status = 0;
-    };
-    let (mut first, mut second) = (bench.open(0).unwrap(), bench.open(1).unwrap());
-    assert_eq!(second.wait(Duration::ZERO).unwrap(), Wake::Timeout);
-    pulse(&mut first);
-    assert_eq!(second.wait(Duration::ZERO).unwrap(), Wake::Interrupt);
-    pulse(&mut second);
-    assert_eq!(bench.model.state().interrupts, 2);
-
-    // Nor for a channel that is opened afterwards.
-    pulse(&mut bench.open(3).unwrap());
-    assert_eq!(bench.model.state().interrupts, 3);
-}
-
-#[test]
-fn a_channel_that_never_waits_again_does_not_leave_the_request_on() {
-    let bench = Bench::new(FILES[3], Chip::Core1553Brm);
-    let (mut first, mut second) = (bench.open(0).unwrap(), bench.open(1).unwrap());
-    let mut controller = BusController::new(bench.bus.card().unwrap()).unwrap();
-    let _terminal = RemoteTerminal::new(bench.open(0).unwrap(), &rt::Config::new(rt5())).unwrap();
-    controller.send(rt5(), sa(1), &[0]).unwrap();
-    bench.model.state().late_bits = 0b10;
-    assert_eq!(first.wait(LONG).unwrap(), Wake::Interrupt);
-    for _ in 0..2 {
-        assert_eq!(second.wait(Duration::ZERO).unwrap(), Wake::Interrupt);
-    }
-    assert_eq!(bench.model.state().status, 0);
-}
-
-#[test]
-fn a_request_that_a_killed_program_left_on_does_not_hold_back_messages() {
-    let bench = Bench::new(FILES[3], Chip::Core1553Brm);
-    bench.model.state().status = 0b10;
+fn a_channel_that_is_withdrawn_stops_its_chip_before_it_is_dropped() {
+    let bench = Bench::new(FILES[2], Chip::Summit);
     let mut terminal = RemoteTerminal::new(bench.open(1).unwrap(), &rt::Config::new(rt5())).unwrap();
-    BusController::new(bench.bus.card().unwrap()).unwrap().send(rt5(), sa(1), &[1]).unwrap();
+    let mut controller = BusController::new(bench.bus.card().unwrap()).unwrap();
+    bench.model.state().withdrawn = true;
+    assert!(terminal.wait(LONG).is_err());
+    assert!(controller.send(rt5(), sa(1), &[1]).is_err(), "the terminal still answers");
+}
+
+#[test]
+fn all_ones_is_waited_out_for_a_second_and_then_named() {
+    let bench = Bench::new(FILES[2], Chip::Summit);
+    bench.model.state().in_reset_until = [Duration::from_millis(900); 5];
+    BusController::new(bench.open(0).unwrap()).unwrap();
+    bench.model.state().in_reset_until[1] = Duration::MAX;
+    let error = bench.open(1).err().unwrap();
+    assert!(matches!(error, Error::Unsupported { vacant: false, .. }));
+    assert_eq!(error.to_string(), "card: the chip of channel 1 reads as all ones, at offset 0x20000 of BAR 0");
+}
+
+#[test]
+fn a_dead_interrupt_is_reported_once_and_costs_one_transfer_its_time() {
+    for (worked_before, slow_transfers) in [(false, 1), (true, 3)] {
+        let bench = Bench::new(FILES[2], Chip::Summit);
+        let _terminal = RemoteTerminal::new(bench.bus.card().unwrap(), &rt::Config::new(rt5())).unwrap();
+        let mut controller = BusController::new(bench.open(0).unwrap()).unwrap();
+        if worked_before {
+            controller.send(rt5(), sa(1), &[1]).unwrap();
+        }
+        bench.model.state().interrupt_is_dead = true;
+        let start = bench.bus.now();
+        for word in 0..20 {
+            controller.send(rt5(), sa(1), &[word]).unwrap();
+        }
+        assert_eq!((bench.bus.now() - start).as_millis() / 100, slow_transfers);
+        assert_eq!(bench.model.state().warnings, 1);
+    }
+}
+
+#[test]
+fn an_event_just_after_a_time_out_is_no_dead_interrupt() {
+    let bench = Bench::new(FILES[2], Chip::Summit);
+    let mut terminal = RemoteTerminal::new(bench.open(1).unwrap(), &rt::Config::new(rt5())).unwrap();
+    let mut controller = BusController::new(bench.bus.card().unwrap()).unwrap();
     terminal.idle(LONG).unwrap();
-    assert_eq!(bench.model.state().interrupts, 1);
+    controller.send(rt5(), sa(1), &[7]).unwrap();
+    assert_eq!(received(&mut terminal), [7]);
+    assert_eq!(bench.model.state().warnings, 0);
 }
 
 #[test]
@@ -250,10 +267,18 @@ fn a_card_that_reads_as_all_ones_is_an_error_in_every_role() {
 fn what_does_not_fit_the_board_is_refused() {
     let bench = Bench::new(FILES[0], Chip::Summit);
     let refusal = |result: Result<DirectCard<Model>, Error>| result.err().unwrap().to_string();
-    assert_eq!(refusal(bench.open(2)), "card: channel 2 holds no chip: its type is 0x1f, not 0x3");
+    assert_eq!(
+        refusal(bench.open(2)),
+        "card: channel 2 holds no chip: its type, at offset 0xc of BAR 1, is 0x1f, not 0x3"
+    );
     assert_eq!(refusal(bench.open(4)), "card: board excalibur-mch has channels 0 to 3");
     let pcie = Board::parse(&source(FILES[2].0)).unwrap();
-    assert!(refusal(DirectCard::new(bench.model.clone(), &pcie, 0, "card")).ends_with("in BAR 2, which has 0x0"));
+    assert!(
+        refusal(DirectCard::new(bench.model.clone(), &pcie, 0, "card"))
+            .ends_with("in BAR 2 for [present], which has 0x0; the card has BAR 0 of 0x80000, BAR 1 of 0x40")
+    );
+    bench.model.state().msix_table = Some(Span { bar: 0, start: 0x28000, end: 0x28010 });
+    assert!(refusal(bench.open(1)).ends_with("puts [ram] over the MSI-X table, at 0x28000 to 0x2800f of BAR 0"));
 
     // Word 0x1F is a register, and word 0x7FFF the reset.
     let mut card = bench.open(0).unwrap();

@@ -25,6 +25,8 @@ const PROGRAM_ATTEMPTS: u32 = 10;
 ///
 /// A bus that is not running is started, and ends after its last user. It runs in a process of
 /// its own if `mil1553` is on `PATH`; otherwise on a thread, and then it ends with this program.
+/// Likewise, other programs can use a real card's other channels only if `mil1553` is on `PATH`.
+/// The kernel resets the whole card when it is first opened; see [`driver::open`](crate::driver::open).
 pub fn open(name: &str) -> Result<Device, Error> {
     OpenOptions::new().open(name)
 }
@@ -53,9 +55,15 @@ impl OpenOptions {
         Self { hardware: self.hardware.board(board), ..self }
     }
 
-    /// The `mil1553` program with which to start a bus that is not running.
+    /// The `mil1553` program with which to start a bus that is not running, or the holder of a PCI card.
     pub fn server_program(self, program: impl Into<PathBuf>) -> Self {
-        Self { server_program: Some(program.into()), ..self }
+        let program = program.into();
+        Self { hardware: self.hardware.holder_program(&program), server_program: Some(program) }
+    }
+
+    /// Has `warn` get the warning about a PCI card's dead interrupt, which otherwise goes to standard error.
+    pub fn on_warning(self, warn: fn(&str)) -> Self {
+        Self { hardware: self.hardware.on_warning(warn), ..self }
     }
 
     /// Opens a card by any name that [`open`] takes.

@@ -1,5 +1,6 @@
 //! `bind` and `unbind`.
 
+use mil1553_driver::holder;
 use mil1553_driver::host::{Host, PciDevice, VFIO_DRIVER};
 use nix::unistd::Uid;
 
@@ -80,7 +81,7 @@ impl Unbind {
     pub fn run(self) -> anyhow::Result<()> {
         let host = self.boards.host()?;
         let device = self.target.find(&host)?;
-        host.unbind(&device, self.force)?;
+        holder::unbind(&host, &device, self.force)?;
         let state = if device.is_bound() { "is no longer" } else { "was not" };
         note(format_args!("{} {state} bound to {VFIO_DRIVER}", device.address));
         Ok(())

@@ -1,9 +1,10 @@
-//! `doctor`: reads sysfs, and if that shows nothing wrong, tries to open the card.
+//! `mil1553 doctor`
 
 use anyhow::bail;
+use lib1553::checkup::{self, Checkup};
 use lib1553::shared::bus_name;
 use mil1553_driver::host::{Host, PciDevice};
-use mil1553_driver::{Board, Error, OpenOptions, Problem, ProblemKind};
+use mil1553_driver::{Board, Error, Problem, ProblemKind};
 use mil1553_text::printable;
 use serde::Serialize;
 
@@ -17,6 +18,7 @@ Examples:
   mil1553 doctor
   mil1553 doctor -d 0000:03:00.0 --json
 
+Each idle channel is reset, and its RAM and interrupt are tested; nothing is sent on the bus.
 Run it as the user who is to use the card. Exit status 1 means that something is in the way.")]
 pub struct Args {
     /// A PCI address or a name from `mil1553 list` [default: every card]
@@ -38,6 +40,7 @@ struct Report {
     board: Option<String>,
     ready: bool,
     usable_channels: Vec<u8>,
+    busy_channels: Vec<u8>,
     problems: Vec<Finding>,
 }
 
@@ -54,33 +57,22 @@ impl From<Problem> for Finding {
     }
 }
 
-impl From<Error> for Finding {
-    fn from(error: Error) -> Self {
-        match error {
-            Error::Unavailable { problem, .. } => problem.into(),
-            other => Self {
-                kind: ProblemKind::NoAnswer,
-                cause: other.to_string(),
-                cure: "check that the board description fits this card, and look at `dmesg`".into(),
-            },
-        }
-    }
-}
-
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let host = self.boards.host()?;
         let reports = match self.card.or(self.device) {
             Some(name) if bus_name(&name).is_some() => {
                 lib1553::open(&name)?;
-                vec![Report::new(Some(name), None, vec![0], Vec::new())]
+                vec![Report { usable_channels: vec![0], ..Report::of_problems(Some(name), Vec::new()) }]
             }
             Some(name) => vec![match host.resolve(&name) {
                 Ok((device, channel)) => {
                     let picked = name.ends_with(&format!("/{channel}")).then_some(channel);
                     examine(&host, &device, picked)?
                 }
-                Err(error @ Error::Unavailable { .. }) => Report::new(Some(name), None, Vec::new(), vec![error.into()]),
+                Err(error @ Error::Unavailable { .. }) => {
+                    Report::of_problems(Some(name), vec![checkup::problem_of(error)])
+                }
                 Err(error) => return Err(error.into()),
             }],
             None => examine_all(&host)?,
@@ -107,56 +99,54 @@ fn examine_all(host: &Host) -> anyhow::Result<Vec<Report>> {
     if !devices.is_empty() {
         return devices.iter().map(|device| examine(host, device, None)).collect();
     }
-    let no_card = Finding {
-        kind: ProblemKind::NoSuchDevice,
-        cause: "no PCI device matches a board description".into(),
-        cure: "if `lspci` shows your card, run `mil1553 doctor ADDRESS`; `-d mock:NAME` needs no card and no set-up"
-            .into(),
-    };
-    let problems = [no_card].into_iter().chain(host.diagnose_machine().into_iter().map(Finding::from));
-    Ok(vec![Report::new(None, None, Vec::new(), problems.collect())])
+    let no_card = Problem::new(
+        ProblemKind::NoSuchDevice,
+        "no PCI device matches a board description",
+        "if `lspci` shows your card, run `mil1553 doctor ADDRESS`; `-d mock:NAME` needs no card and no set-up",
+    );
+    Ok(vec![Report::of_problems(None, [no_card].into_iter().chain(host.diagnose_machine()).collect())])
 }
 
 fn examine(host: &Host, device: &PciDevice, channel: Option<u8>) -> anyhow::Result<Report> {
-    let board = host.boards().find(device.id);
-    let mut problems: Vec<Finding> = host.diagnose(device)?.into_iter().map(Finding::from).collect();
-    let mut opened = Vec::new();
-    if let Some(board) = board.filter(|_| problems.is_empty()) {
-        let options = OpenOptions::new().board(board.clone());
-        let mut failure = None;
-        for channel in channel.map_or(0..=board.channels() - 1, |channel| channel..=channel) {
-            match mil1553_driver::open(&format!("{}/{channel}", device.address), &options) {
-                Ok(_) => opened.push(channel),
-                Err(error) => failure = failure.or(Some(error)),
-            }
-        }
-        // A carrier with empty sites is healthy.
-        problems.extend(failure.filter(|_| opened.is_empty()).map(Finding::from));
-    }
-    Ok(Report::new(Some(device.address.to_string()), board, opened, problems))
+    let program = std::env::current_exe().unwrap_or_default();
+    let Checkup { usable, busy, problems, .. } = checkup::examine(host, device, channel, &program)?;
+    Ok(Report {
+        board: host.boards().find(device.id).map(|board| board.name().into()),
+        usable_channels: usable,
+        busy_channels: busy,
+        ..Report::of_problems(Some(device.address.to_string()), problems)
+    })
+}
+
+/// `channel 1`, or `channels 0, 2`.
+fn name_channels(channels: &[u8]) -> String {
+    let numbers: Vec<_> = channels.iter().map(u8::to_string).collect();
+    format!("channel{} {}", if numbers.len() == 1 { "" } else { "s" }, numbers.join(", "))
 }
 
 impl Report {
-    fn new(device: Option<String>, board: Option<&Board>, usable_channels: Vec<u8>, problems: Vec<Finding>) -> Self {
+    fn of_problems(device: Option<String>, problems: Vec<Problem>) -> Self {
         Self {
             device,
-            board: board.map(|board| board.name().into()),
+            board: None,
             ready: problems.is_empty(),
-            usable_channels,
-            problems,
+            usable_channels: Vec::new(),
+            busy_channels: Vec::new(),
+            problems: problems.into_iter().map(Finding::from).collect(),
         }
     }
 
     fn print(&self) -> std::io::Result<()> {
         let device = printable(self.device.as_deref().unwrap_or("this machine"));
         let board = self.board.as_ref().map(|board| format!(" ({board})")).unwrap_or_default();
-        let state = match self.usable_channels.as_slice() {
-            [] => "not ready".into(),
-            [channel] => format!("ready, channel {channel}"),
-            channels => {
-                format!("ready, channels {}", channels.iter().map(u8::to_string).collect::<Vec<_>>().join(", "))
-            }
+        let mut state = match (self.ready, self.usable_channels.as_slice()) {
+            (_, []) => "not ready".into(),
+            (true, usable) => format!("ready, {}", name_channels(usable)),
+            (false, usable) => format!("not ready, except {}", name_channels(usable)),
         };
+        if !self.busy_channels.is_empty() {
+            state += &format!("; {} in use and left alone", name_channels(&self.busy_channels));
+        }
         output::line(format_args!("{device}{board}: {state}"))?;
         self.problems.iter().try_for_each(|Finding { cause, cure, .. }| {
             output::line(format_args!("  cause: {}\n  cure:  {}", printable(cause), printable(cure)))

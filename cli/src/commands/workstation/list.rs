@@ -4,6 +4,7 @@ use std::io;
 
 use lib1553::RtAddress;
 use lib1553::shared::BusStatus;
+use mil1553_driver::holder;
 use mil1553_driver::host::Host;
 use mil1553_text::printable;
 use serde_json::json;
@@ -82,14 +83,21 @@ fn cards(host: &Host) -> anyhow::Result<Vec<Row<3>>> {
         let Some(board) = host.boards().find(device.id) else { continue };
         let (address, name) = (device.address.to_string(), host.stable_name(&device).unwrap_or_default());
         let problem = host.diagnose(&device)?.into_iter().next();
-        let state = match (&problem, board.channels()) {
+        // The holder tells only those who may use the card.
+        let users =
+            if problem.is_none() { holder::users(&device).ok().flatten().unwrap_or_default() } else { Vec::new() };
+        let mut state = match (&problem, board.channels()) {
             (Some(problem), _) => problem.cause.clone(),
             (None, 1) => "ready".into(),
             (None, channels) => format!("ready, up to {channels} channels"),
         };
+        for user in &users {
+            state += &format!("; process {} has channel {}", user.process, user.channel);
+        }
         let object = json!({
             "kind": "card", "device": address, "name": name, "board": board.name(), "channels": board.channels(),
             "driver": device.driver, "iommu_group": device.iommu_group, "problem": problem.map(|problem| problem.kind),
+            "users": users,
         });
         rows.push(Row([address, name, state], object));
     }

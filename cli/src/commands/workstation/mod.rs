@@ -2,6 +2,7 @@
 
 mod bind;
 mod doctor;
+mod holder;
 mod list;
 mod manual;
 mod rules;
@@ -29,6 +30,9 @@ pub enum Command {
     Udev(udev::Command),
     /// Print a shell's completion script
     Completions(manual::Completions),
+    /// Holds cards for the other commands
+    #[command(subcommand, hide = true)]
+    Holder(holder::Command),
     /// Write the man pages into a folder
     #[command(hide = true)]
     ManPages(manual::Pages),
@@ -43,6 +47,7 @@ impl Command {
             Self::Unbind(args) => args.run(),
             Self::Udev(command) => command.run(),
             Self::Completions(args) => args.run(),
+            Self::Holder(command) => command.run(),
             Self::ManPages(args) => args.run(),
         }
     }

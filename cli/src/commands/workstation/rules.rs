@@ -101,8 +101,9 @@ ACTION!="add", GOTO="mil1553_end"
 
 {cards}GOTO="mil1553_end"
 
+# The program leaves alone a card that another driver may be using.
 LABEL="mil1553_bind"
-ATTR{{driver_override}}="{VFIO_DRIVER}", RUN{{builtin}}+="kmod load {VFIO_DRIVER}", RUN+="{program} udev plug %k"
+RUN{{builtin}}+="kmod load {VFIO_DRIVER}", RUN+="{program} udev plug %k"
 GOTO="mil1553_end"
 
 # A node has no parent device to match on, so the program looks into its group.
@@ -134,6 +135,14 @@ mod tests {
         let one = rules(&["1:0.0"]);
         assert!(one.contains("\nKERNEL==\"0000:01:00.0\", ATTR{vendor}==\"0x1af4\"") && !one.contains(every));
         assert!(OptIns::new(&["x\", RUN+=\"y".into()], &Boards::built_in()).is_err());
+    }
+
+    #[test]
+    fn carriers_are_opt_in_and_no_rule_reserves_a_card() {
+        let plain = rules(&[]);
+        assert!(plain.contains("0x4002") && !plain.contains("0xe400") && !plain.contains("0x4000"));
+        assert!(!plain.contains("driver_override"));
+        assert!(rules(&["excalibur-4000pcie"]).contains("\nATTR{vendor}==\"0x1405\", ATTR{device}==\"0xe400\", GOTO"));
     }
 
     #[test]

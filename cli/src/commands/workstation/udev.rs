@@ -23,7 +23,7 @@ Examples:
   mil1553 udev rules
   sudo mil1553 udev install
   sudo mil1553 udev install --with 0000:01:00.0
-  sudo mil1553 udev install --with virtual";
+  sudo mil1553 udev install --with excalibur-4000pcie";
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -39,7 +39,7 @@ pub enum Command {
     /// Write the rules to /etc/udev/rules.d and apply them; earlier opt-ins are kept
     #[command(after_help = EXAMPLES)]
     Install(With),
-    /// Applies the rules to the cards that are already plugged in
+    /// Applies a new package's rules to the cards that are already plugged in
     #[command(hide = true)]
     Trigger,
     /// Binds a card that has appeared
@@ -74,7 +74,7 @@ impl Command {
                 Ok(io::stdout().write_all(text.as_bytes())?)
             }
             Self::Install(with) => install(&host, OptIns::new(&with.names, boards)?),
-            Self::Trigger => trigger(&host),
+            Self::Trigger => apply_package(&host),
             Self::Plug { address } => Ok(host.device(address).map_or(Ok(()), |device| host.bind(&device, false))?),
             Self::Refresh { address } => refresh(&host, address),
             Self::Node { group, with } => {
@@ -109,10 +109,36 @@ fn install(host: &Host, mut opt_ins: OptIns) -> anyhow::Result<()> {
         "there is no group {USER_GROUP}; run `sudo groupadd --system {USER_GROUP}`"
     );
     opt_ins.keep(&fs::read_to_string(LOCAL_RULES).unwrap_or_default(), host.boards());
-    let text = rules::generate(host.boards(), &opt_ins, &program)?;
+    write_rules(host.boards(), &opt_ins, &program)?;
+    trigger(host)
+}
+
+/// Local rules that an earlier release wrote would go on claiming what that release claimed.
+fn apply_package(host: &Host) -> anyhow::Result<()> {
+    let mut opt_ins = OptIns::default();
+    if let Ok(local) = fs::read_to_string(LOCAL_RULES) {
+        opt_ins.keep(&local, host.boards());
+        // With a board file that cannot be read, new rules would drop its cards.
+        match Boards::installed() {
+            Ok(boards) => write_rules(&boards, &opt_ins, PACKAGED_PROGRAM)?,
+            Err(_) => output::warn(format_args!("{LOCAL_RULES} is out of date; run `sudo mil1553 udev install`")),
+        }
+    }
+    for card in host.cards()?.iter().filter(|card| card.is_bound() && !opt_ins.claims(card, host.boards())) {
+        let address = card.address;
+        output::warn(format_args!(
+            "the board of {address} is opt-in; run `sudo mil1553 udev install --with {address}` to keep the card, \
+             or `sudo mil1553 unbind {address}` to free it"
+        ));
+    }
+    trigger(host)
+}
+
+fn write_rules(boards: &Boards, opt_ins: &OptIns, program: &str) -> anyhow::Result<()> {
+    let text = rules::generate(boards, opt_ins, program)?;
     fs::write(LOCAL_RULES, text).with_context(|| format!("cannot write {LOCAL_RULES}"))?;
     output::note(format_args!("wrote {LOCAL_RULES}"));
-    trigger(host)
+    Ok(())
 }
 
 /// This program's path, if it is fit for a rule: udev runs it as root.

@@ -1,0 +1,34 @@
+//! Opening a PCI card by its name.
+
+use crate::board::Interface;
+use crate::direct::DirectCard;
+use crate::holder::{self, Wanted};
+use crate::host::Host;
+use crate::{Boards, Card, Error, OpenOptions, doorbell};
+
+/// Opens one channel of a PCI card. Other programs may have its other channels.
+///
+/// `name` is a PCI address, a stable name or a link in `/dev/mil1553`; `/N` after it picks a
+/// channel other than 0. The program `mil1553` is started to hold the card and lend its channels,
+/// unless it does so already. Without that program, this process has the whole card to itself.
+///
+/// **The kernel resets the whole card when its holder opens it**, and again when that closes it.
+/// Dropping the channel stops its chip, after the message under way.
+pub fn open(name: &str, options: &OpenOptions) -> Result<Box<dyn Card>, Error> {
+    let mut boards = Boards::installed()?;
+    options.boards.iter().for_each(|board| boards.add(board.clone()));
+    let host = Host::new(boards);
+    let (device, channel) = host.resolve(name)?;
+    let board = host.board(&device).map_err(|problem| problem.about(name))?;
+    board.check_channel(channel, name)?;
+    let (address, mode, wiring) = (device.address, options.interrupt, board.wiring());
+    let wanted = Wanted { address, channel, mode, boards_mode: board.interrupt, wiring };
+    let loan = holder::borrow(&host, &device, wanted, options, name)?;
+    match board.interface {
+        Interface::Direct(_) => Ok(Box::new(DirectCard::new(loan, board, channel, name)?)),
+        Interface::Mailbox => {
+            let memory = doorbell::map(&loan.regions, name)?;
+            Ok(Box::new(doorbell::open(loan, memory, name)?))
+        }
+    }
+}
