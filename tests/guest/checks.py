@@ -1,8 +1,9 @@
 """What each guest must show. A boot's checks run in the order written, and build on each other."""
 
+import contextlib
 import signal
 
-from machine import HostJob, expect
+from machine import HostJob, expect, until
 
 BUS = "lab"
 HOST = f"-d mock:{BUS}"
@@ -28,6 +29,13 @@ chip = "summit"
 registers = { bar = 0, width = 32 }
 ram = { bar = 0, offset = 0x40000, width = 32 }
 """
+OVER_MSIX_BOARD = """
+name = "over"
+pci_ids = ["1af4:1110"]
+chip = "summit"
+registers = { bar = 2 }
+ram = { bar = 1, last_word = 0xFF }
+"""
 
 
 def vfio_interrupts(text, kind):
@@ -35,12 +43,26 @@ def vfio_interrupts(text, kind):
     return [int(line.split()[1]) for line in text.splitlines() if f"vfio-{kind}" in line]
 
 
+def packet_octets(path, packets):
+    """How long the first so many packets of a file are."""
+    data, size = path.read_bytes(), 0
+    for _ in range(packets):
+        size += 7 + int.from_bytes(data[size + 4 : size + 6], "big")
+    return size
+
+
 class Boot:
     iommu = "intel-iommu,intremap=on"
     kernel_arguments = "intel_iommu=on guest.installed"
+    slowdown = 1
 
-    def __init__(self, guest, folder, packets, socket):
-        self.guest, self.folder, self.packets, self.socket = guest, folder, packets, socket
+    def __init__(self, guest, card, folder, packets, socket):
+        self.guest, self.card, self.folder, self.packets, self.socket = guest, card, folder, packets, socket
+
+    @classmethod
+    def equipment(cls, folder, socket):
+        """A card that another process emulates, if the boot has one."""
+        return contextlib.nullcontext()
 
     @classmethod
     def devices(cls, socket):
@@ -48,11 +70,22 @@ class Boot:
             *("-device", cls.iommu),
             *("-device", "pcie-root-port,id=riser,addr=2,chassis=1"),
             *("-chardev", f"socket,id=bus,path={socket}"),
-            *("-device", "ivshmem-doorbell,id=card,bus=riser,chardev=bus,vectors=1,ioeventfd=off"),
+            *("-device", "ivshmem-doorbell,id=card,bus=riser,chardev=bus,vectors=2,ioeventfd=off"),
         ]
 
     def host(self, arguments):
         return HostJob(self.folder, arguments)
+
+    def member(self, arguments):
+        return self.guest.run(f"mil1553 {arguments}", "member")
+
+    def member_starts(self, arguments, user="member"):
+        return self.guest.start(f"mil1553 {arguments}", user)
+
+    def wrap_around(self, run, device):
+        run(f"send {device} --rt 5 --sa 30 1111 2222").succeeds()
+        words = run(f"receive {device} --rt 5 --sa 30 --words 2").succeeds().out.split()
+        expect(words == ["1111", "2222"], words)
 
     def diagnosis(self, device, user=None):
         """The doctor's problems, by kind."""
@@ -95,17 +128,6 @@ class Workstation(Boot):
             *("-device", "pci-serial,addr=5.1"),
             *("-device", "pci-testdev,addr=6"),
         ]
-
-    def member(self, arguments):
-        return self.guest.run(f"mil1553 {arguments}", "member")
-
-    def member_starts(self, arguments):
-        return self.guest.start(f"mil1553 {arguments}", "member")
-
-    def wrap_around(self, run, device):
-        run(f"send {device} --rt 5 --sa 30 1111 2222").succeeds()
-        words = run(f"receive {device} --rt 5 --sa 30 --words 2").succeeds().out.split()
-        expect(words == ["1111", "2222"], words)
 
     def from_guest(self, device=f"-d {CARD}"):
         with self.host(f"rt {HOST} --rt 5") as terminal:
@@ -187,6 +209,8 @@ class Workstation(Boot):
             self.from_host()
             terminal.prints(1)
             expect(self.card_interrupts() > before, "no interrupt was counted")
+            vectors = vfio_interrupts(self.guest.ok("cat /proc/interrupts").out, "msix")
+            expect(len(vectors) == 2, f"{len(vectors)} of 2 vectors are enabled")
             expect("1111 2222" in terminal.stop().succeeds().out, "the terminal did not print its data")
 
     def check_the_card_as_monitor(self):
@@ -200,6 +224,10 @@ class Workstation(Boot):
             seen = [message["words"] for message in job.wait().succeeds().objects()]
             expect(seen == WRAP_AROUND, seen)
 
+    def check_a_board_whose_ram_covers_the_msix_table_is_refused(self):
+        self.guest.ok(f"echo '{OVER_MSIX_BOARD}' >/run/over.toml")
+        self.diagnosed(f"{CARD} --board /run/over.toml", ["no_answer"], "[ram] over the MSI-X table, at 0x0 to 0x1f of BAR 1")
+
     def check_the_card_polled(self):
         with self.member_starts(f"rt -d {CARD} --rt 5 --interrupt poll") as terminal:
             terminal.ready()
@@ -210,9 +238,7 @@ class Workstation(Boot):
         self.member(f"rt -d {CARD} --rt 5 --interrupt intx").fails("no intx interrupt", "msix, poll")
 
     def check_sdbp_packets_arrive_unchanged(self):
-        data, size = self.packets.read_bytes(), 0
-        for _ in range(PACKETS):
-            size += 7 + int.from_bytes(data[size + 4 : size + 6], "big")
+        size = packet_octets(self.packets, PACKETS)
         with self.host(f"sdbp rt {HOST} --tm {self.packets}") as instrument:
             instrument.ready()
             with self.member_starts(f"sdbp bc -d {CARD} --tm-out /tmp/tm.bin") as cdms:
@@ -233,7 +259,7 @@ class Workstation(Boot):
             first.wait().fails("the card was removed")
         self.guest.ok(f"mil1553 bind {CARD}")
 
-    def check_exit_stops_the_card_and_the_next_open_resets_it(self):
+    def check_the_card_stops_however_its_program_ends(self):
         def silent():
             self.host(f"receive {HOST} --rt 5 --sa 30 --words 2").wait().fails("respon")
 
@@ -243,11 +269,9 @@ class Workstation(Boot):
         with self.member_starts(f"rt -d {CARD} --rt 5") as terminal:
             killed = terminal.ready().stop("KILL")
             expect(killed.status == 128 + signal.SIGKILL, killed)
-        with self.member_starts(f"monitor -d {CARD} --json --count 1") as monitor:
-            monitor.ready()
-            silent()
-            (message,) = monitor.wait().succeeds().objects()
-            expect(message["words"] == [0x2FC2], message)
+        # The holder answers this only after it has dealt with the death.
+        self.member("list").succeeds()
+        silent()
 
     def check_real_time_settings(self):
         self.member(f"monitor -d {CARD} --priority 10").fails("not permitted", "rtprio")
@@ -290,11 +314,17 @@ class Workstation(Boot):
         self.node_is(EDU, "root:mil1553 660")
         self.node_is(CARD, "root:mil1553 660")
 
-    def edu(self, mode):
+    def edu(self, mode, path="/usr/bin"):
         """Both runs of the program raise 100 interrupts, with and without the board's acknowledge."""
-        counts = vfio_interrupts(self.guest.ok(f"/guest/edu {EDU} {mode}", "member").out, mode)
+        counts = vfio_interrupts(self.guest.ok(f"env PATH={path} /guest/edu {EDU} {mode}", "member").out, mode)
         expect(len(counts) == 2 and min(counts) >= 100, counts)
         return f"/proc/interrupts counted {counts}"
+
+    def check_a_library_program_needs_no_mil1553_on_its_path(self):
+        self.guest.ok("mil1553 holder end")
+        counts = self.edu("intx", path="/nowhere")
+        expect("vfio" not in self.guest.ok("cat /proc/interrupts").out, "the card is still open")
+        return counts
 
     def check_intx_on_the_edu_device(self):
         return self.edu("intx")
@@ -304,6 +334,10 @@ class Workstation(Boot):
 
     def check_polling_on_the_edu_device(self):
         expect(self.guest.ok(f"/guest/edu {EDU} poll", "member").out == "", "an interrupt is enabled")
+
+    def check_an_idle_holder_ends_by_itself(self):
+        expect(self.guest.run("pidof mil1553").out, "no holder lingers")
+        until(lambda: not self.guest.run("pidof mil1553").out, "the holder to end")
 
     def check_bind_takes_a_card_from_another_driver_only_by_force(self):
         self.guest.ok(f"echo '{EDU_BOARD.replace('1234:11e8', '1b36:0002')}' >/run/serial.toml")
@@ -365,8 +399,7 @@ class NoIommu(Boot):
 
     def check_doctor_finds_the_iommu_off(self):
         self.diagnosed(CARD, ["iommu_off", "unbound"], "add intel_iommu=on")
+        override = self.guest.ok(f"cat /sys/bus/pci/devices/{CARD}/driver_override").out.strip()
+        expect(override == "(null)", "the rules have reserved a card that they could not bind")
         self.guest.run(f"mil1553 bind {CARD}").fails("the IOMMU is off")
         self.guest.run(f"mil1553 monitor -d {CARD}").fails("the IOMMU is off")
-
-
-BOOTS = {"workstation": Workstation, "no_remapping": NoRemapping, "no_iommu": NoIommu}

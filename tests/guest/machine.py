@@ -15,6 +15,9 @@ from pathlib import Path
 # Seconds. Only a failure ever waits this long; a guest on a busy host is very slow.
 DEADLINE = 120
 BOOT_DEADLINE = 400
+# On the clock of a guest that is slowed down.
+SLOWED_DEADLINE = 30
+MEMORY_MB = 768
 
 
 class Failure(Exception):
@@ -97,7 +100,7 @@ class GuestJob:
         stem = self.stem = f"/run/job-{next(self.numbers)}"
         job = f"{as_user(command, user)} >{stem}.out 2>{stem}.err & echo $! >{stem}.pid; wait $!; echo $? >{stem}.rc"
         self.pid = int(
-            guest.ok(f"({job}) >/dev/null 2>&1 & until [ -s {stem}.pid ]; do sleep 0.1; done; cat {stem}.pid").out
+            guest.ok(f"({job}) >/dev/null 2>&1 & until [ -s {stem}.pid ]; do {guest.pause}; done; cat {stem}.pid").out
         )
 
     def ready(self):
@@ -158,15 +161,17 @@ def build_image(work, packets):
 
 
 class Guest:
-    """A running guest. It has no network and no disk."""
+    """A running guest. It has no network and no disk. Its timers run `slowdown` times slower than the host's."""
 
-    def __init__(self, work, name, devices, kernel_arguments):
+    def __init__(self, work, name, devices, kernel_arguments, card=None, slowdown=1):
         cache, run = work / "cache", work / "run"
+        self.slowdown = slowdown
+        self.pause = f"sleep {0.2 / slowdown}"
         self.console = run / f"{name}.console"
         pairs = [socket.socketpair() for _ in range(2)]
         theirs = [pair[1].fileno() for pair in pairs]
         command = [
-            *("qemu-system-x86_64", "-accel", "tcg", "-machine", "q35,kernel-irqchip=split", "-m", "768"),
+            *("qemu-system-x86_64", "-accel", "tcg", "-machine", "q35,kernel-irqchip=split", "-m", str(MEMORY_MB)),
             *("-nodefaults", "-nic", "none", "-display", "none", "-no-reboot"),
             *("-L", cache / "host/usr/share/qemu", "-L", cache / "host/usr/share/seabios"),
             *("-kernel", cache / "vmlinuz", "-initrd", run / "initrd"),
@@ -176,9 +181,14 @@ class Guest:
             *("-chardev", f"socket,id=agent,fd={theirs[0]}", "-serial", "chardev:agent"),
             *("-chardev", f"socket,id=qmp,fd={theirs[1]}", "-mon", "chardev=qmp,mode=control"),
             *devices,
+            *(card.arguments if card else ()),
         ]
         environment = tool_environment(cache)
-        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=theirs, env=environment)
+        if slowdown > 1:
+            library = cache / "host/usr/lib/x86_64-linux-gnu/faketime/libfaketimeMT.so.1"
+            environment |= {"LD_PRELOAD": str(library), "FAKETIME": f"+0 x{1 / slowdown}"}
+        inherited = [*theirs, *(card.descriptors if card else ())]
+        self.process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=inherited, env=environment)
         for ours, other in pairs:
             other.close()
             ours.settimeout(BOOT_DEADLINE)
@@ -197,7 +207,8 @@ class Guest:
         self.process.wait()
 
     def run(self, command, user=None):
-        print(DEADLINE, base64.b64encode(as_user(command, user).encode()).decode(), file=self.agent, flush=True)
+        seconds = max(DEADLINE // self.slowdown, SLOWED_DEADLINE)
+        print(seconds, base64.b64encode(as_user(command, user).encode()).decode(), file=self.agent, flush=True)
         answer = self.agent.readline()
         expect(answer, "the guest has stopped")
         status, *texts = answer.strip().split(",")
@@ -207,7 +218,7 @@ class Guest:
         return self.run(command, user).succeeds()
 
     def until(self, condition):
-        self.ok(f"until {condition}; do sleep 0.2; done")
+        self.ok(f"until {condition}; do {self.pause}; done")
 
     def start(self, command, user=None):
         return GuestJob(self, command, user)

@@ -10,9 +10,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from checks import BOOTS, BUS
+from carrier_checks import Carrier
+from checks import BUS, NoIommu, NoRemapping, Workstation
 from machine import Failure, Guest, HostJob, build_image
 
+BOOTS = {"workstation": Workstation, "carrier": Carrier, "no_remapping": NoRemapping, "no_iommu": NoIommu}
 PROBLEMS = (Failure, OSError, ValueError, LookupError, subprocess.TimeoutExpired)
 
 
@@ -41,8 +43,11 @@ def attempt(name, action):
 
 def run_boot(work, boot, packets, socket):
     """Whether each of the boot's checks passed."""
-    with Guest(work, boot.__name__, boot.devices(socket), boot.kernel_arguments) as guest:
-        lab = boot(guest, work / "run", packets, socket)
+    with (
+        boot.equipment(work / "run", socket) as card,
+        Guest(work, boot.__name__, boot.devices(socket), boot.kernel_arguments, card, boot.slowdown) as guest,
+    ):
+        lab = boot(guest, card, work / "run", packets, socket)
         checks = [name for name in vars(boot) if name.startswith("check_")]
         if attempt(f"{boot.__name__} boots", guest.boot):
             results = [attempt(name[6:].replace("_", " "), getattr(lab, name)) for name in checks]

@@ -5,7 +5,7 @@
 #
 # Needs a Debian x86-64 host with Python 3, but neither root nor KVM. QEMU, the kernel and the
 # guest's system are downloaded and unpacked under target/guest; nothing is installed on the host.
-# BOOT is workstation, no_remapping or no_iommu; the default is all three.
+# BOOT is workstation, carrier, no_remapping or no_iommu; the default is all four.
 set -euo pipefail
 
 MIL1553=$(realpath "${MIL1553:?set MIL1553 to the path of the mil1553 binary}")
@@ -55,7 +55,7 @@ if [ "$(cat "$cache/stamp" 2>/dev/null)" != "$stamp" ]; then
     mkdir -p "$cache/lists/partial" "$cache/apt"
     apt_get update
     # Installing QEMU could remove packages of another QEMU release from the host.
-    unpack host --reinstall qemu-system-x86 qemu-system-common qemu-system-data seabios cpio
+    unpack host --reinstall qemu-system-x86 qemu-system-common qemu-system-data seabios cpio libfaketime
     unpack system -o Dir::State::status=/dev/null systemd udev kmod dpkg busybox-static libc-bin libgcc-s1
     unpack_kernel
     rm -rf "$cache"/{debs,lists,apt}
@@ -66,6 +66,7 @@ rm -rf "$work/run"
 mkdir -p "$work/run"
 packaging/build-deb.sh "$work/run" >/dev/null
 cargo build --quiet --package mil1553-driver --example edu
-cp "${CARGO_TARGET_DIR:-target}/debug/examples/edu" "$work/run/"
+cargo build --quiet --package mil1553-carrier
+cp "${CARGO_TARGET_DIR:-target}"/debug/{examples/edu,carrier} "$work/run/"
 
 exec python3 -B tests/guest/main.py "$work" "$@"
