@@ -67,6 +67,10 @@ class Carrier(Boot):
         self.guest.ok("mil1553 holder end")
         until(lambda: not self.holder(), "the holder to end")
 
+    def plug_in_again(self):
+        self.guest.ok(f"[ ! -d {FOLDER} ] || echo 1 >{FOLDER}/remove; echo 1 >/sys/bus/pci/rescan")
+        self.node_is(CARD, "root:mil1553 660")
+
     @contextlib.contextmanager
     def fault(self, name):
         self.card.set(name, True)
@@ -116,7 +120,7 @@ class Carrier(Boot):
 
     def check_doctor_proves_three_channels_with_one_reset_and_no_traffic(self):
         (report,) = self.member("doctor --json").succeeds().objects()
-        expect((report["usable_channels"], report["problems"]) == ([0, 1, 2], []), report)
+        expect([report[key] for key in ("usable_channels", "interrupt_untested", "problems")] == [[0, 1, 2], [], []], report)
         status = self.card.status()
         expect(status["function_resets"] == 1 and status["reads_in_reset"] > 0, status)
         expect(self.card.messages(0) == [], "the doctor transmitted")
@@ -161,7 +165,8 @@ class Carrier(Boot):
             expect(card["users"] == users, card)
             since = self.status("time_ns")
             (report,) = self.member("doctor --json").succeeds().objects()
-            expect((report["usable_channels"], report["busy_channels"]) == ([1], [0, 2]), report)
+            channels = [report[key] for key in ("usable_channels", "interrupt_untested", "busy_channels")]
+            expect(channels == [[1], [1], [0, 2]], report)
             meanwhile = self.card.messages(since)
             expect(meanwhile and all(words == SCHEDULED for words in meanwhile), meanwhile)
 
@@ -188,7 +193,7 @@ class Carrier(Boot):
 
     def check_validate_against_a_terminal_on_another_channel(self):
         with self.member_starts(f"rt -d {CARD}/0 --rt 5 --quiet").ready():
-            tests = self.member(f"validate -d {CARD}/1 --rt 5 --only 5.2.1.5 --json").succeeds().objects()
+            tests = self.member(f"validate -d {CARD}/1 --rt 5 --only 5.2.2.1.1 --json").succeeds().objects()
         results = [test["result"] for test in tests]
         expect("pass" in results and "fail" not in results, tests)
         return f"{results.count('pass')} passed, {results.count('skipped')} skipped"
@@ -260,8 +265,9 @@ class Carrier(Boot):
         expect(report["usable_channels"] == [2] and "channel 1 reads as all ones" in json.dumps(report), report)
 
     def check_a_card_that_cannot_mask_intx_needs_its_own_line_even_to_poll(self):
-        self.end_holder()
         with self.fault("cannot_mask_intx"):
+            # The kernel looks at that only when it finds the card.
+            self.plug_in_again()
             port = self.guest.ok("ls /sys/bus/pci/devices/0000:00:09.0/tty").out.strip()
             with self.guest.start(f"cat /dev/{port}"):
                 self.guest.until(f"grep -q {port} /proc/interrupts")
@@ -270,7 +276,7 @@ class Carrier(Boot):
                     expect("poll" not in refusal.err, refusal)
             for mode in "poll", "intx":
                 expect("warning" not in self.send(0, f"--interrupt {mode}").fails("no response").err, mode)
-            self.end_holder()
+        self.plug_in_again()
 
     def check_unbind_spares_a_user_but_not_an_idle_holder(self):
         with self.terminal() as terminal:
@@ -292,8 +298,7 @@ class Carrier(Boot):
                 job.wait().fails("the card was removed", "the kernel asked for it back")
             expect(self.status("modules") == [QUIET] * 3, self.card.status())
         until(lambda: not self.holder(), "the holder to end")
-        self.guest.ok("echo 1 >/sys/bus/pci/rescan")
-        self.node_is(CARD, "root:mil1553 660")
+        self.plug_in_again()
 
     def check_a_card_that_vanishes_ends_every_client(self):
         with self.terminal() as terminal, self.controller() as controller, self.fault("vanished"):

@@ -35,7 +35,8 @@ fn list_and_doctor_know_the_running_buses() {
     let lab = Lab::new();
     assert!(lab.ok("doctor -d mock:lab").contains("mock:lab: ready"));
     let report = serde_json::json!({
-        "device": "mock:lab", "board": null, "ready": true, "usable_channels": [0], "problems": [],
+        "device": "mock:lab", "board": null, "ready": true, "usable_channels": [0], "busy_channels": [],
+        "interrupt_untested": [], "problems": [],
     });
     assert_eq!(json_lines(&lab.ok("doctor --json mock:lab")), [report]);
     let _bus = lab.start("bus lab", "serving");

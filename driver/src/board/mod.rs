@@ -13,6 +13,7 @@ use std::str::FromStr;
 
 pub use catalog::Boards;
 use layout::Layout;
+pub(crate) use wiring::RESET_LIMIT;
 pub use wiring::{Acknowledged, Wiring};
 
 use crate::{Error, InterruptMode};

@@ -6,11 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::places::{Acknowledge, Probe, Window};
 use crate::Error;
-use crate::access::{Bars, Location, Width, wait_until};
+use crate::access::{Bars, Location, Span, Width, wait_until};
 use crate::registers::{CONTROL, IN_MESSAGE, INTERRUPT_MASK, PENDING, RUNNING, SOFTWARE_RESET, START, STATUS};
 
 /// The longest message with all its retries takes less than half of this.
 const STOP_LIMIT: Duration = Duration::from_millis(10);
+
+/// Excalibur's own driver allows a module this long to come out of a reset. Until then it may read as all ones.
+pub(crate) const RESET_LIMIT: Duration = Duration::from_secs(1);
 
 /// The part of a board description that the card's holder needs too.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,6 +64,18 @@ impl Wiring {
         self.write(bars, self.registers.word(channel, index.into()), value.into())
     }
 
+    /// Where acknowledging and silencing write.
+    pub(crate) fn written_spans(&self) -> impl Iterator<Item = Span> {
+        let clear = match self.acknowledge {
+            Acknowledge::Write(clear, _) | Acknowledge::Echo { clear, .. } => Some(clear.span()),
+            Acknowledge::Nothing | Acknowledge::Read(_) => None,
+        };
+        let registers = |channel| {
+            self.registers.word(channel, CONTROL.into()).through(self.registers.word(channel, INTERRUPT_MASK.into()))
+        };
+        (0..self.channels).map(registers).chain(clear)
+    }
+
     /// Clears the board's request for all channels. Wake each of them afterwards, so that
     /// whatever is cleared here is not lost.
     pub fn acknowledge(&self, bars: &impl Bars) -> Result<Acknowledged, Error> {
@@ -105,6 +120,13 @@ impl Wiring {
 
     /// Silences each chip that has been left running, as some are by the kernel's reset of the card.
     pub fn silence_running(&self, bars: &impl Bars) -> Result<(), Error> {
+        if let Some(probe) = self.present {
+            // Until the board itself is out of that reset, every site looks empty.
+            let is_told = |channel| {
+                self.read(bars, probe.place.of(channel)).is_ok_and(|found| found != probe.place.first.width.ones())
+            };
+            wait_until(bars, RESET_LIMIT, || Ok((0..self.channels).any(is_told)))?;
+        }
         for channel in 0..self.channels {
             if self.control(bars, channel)?.is_some_and(|control| control & START != 0) {
                 self.silence(bars, channel)?;

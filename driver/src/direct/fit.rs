@@ -1,16 +1,11 @@
 //! Making sure that a board description fits a card, before anything is written to it.
 
-use std::time::Duration;
-
 use super::Port;
 use crate::Error;
 use crate::access::{BARS, wait_until};
-use crate::board::Wiring;
 use crate::board::layout::Layout;
+use crate::board::{RESET_LIMIT, Wiring};
 use crate::registers::CONTROL;
-
-/// Excalibur's own driver allows a module this long to come out of a reset. Until then it may read as all ones.
-pub(super) const RESET_LIMIT: Duration = Duration::from_secs(1);
 
 pub(super) fn vanished(device: &str) -> Error {
     Error::Removed { device: device.into(), cause: "it reads as all ones" }

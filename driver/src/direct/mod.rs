@@ -8,14 +8,14 @@ mod watch;
 
 use std::time::Duration;
 
-use self::fit::{RESET_LIMIT, vanished};
+use self::fit::vanished;
 pub use self::port::{Port, Signal};
 use self::watch::InterruptWatch;
 use crate::access::wait_until;
 pub use crate::access::{Bars, Location, Span, Width};
-use crate::board::Interface;
 use crate::board::layout::Layout;
 pub use crate::board::{Acknowledged, Wiring};
+use crate::board::{Interface, RESET_LIMIT};
 use crate::registers::{CONTROL, INTERRUPT_MASK, PENDING, SOFTWARE_RESET};
 use crate::{Board, Card, CardInfo, Error, Wake, Waker};
 

@@ -76,8 +76,13 @@ impl HeldCard {
 
     fn start_relay(&self, mode: InterruptMode, wiring: Option<Wiring>) -> Result<Relay, String> {
         if let Some(wiring) = wiring {
-            // If the description does not fit the card, the client finds out and says how.
-            let _ = wiring.silence_running(self.function.regions());
+            let regions = self.function.regions();
+            let msix = regions.msix_spans().unwrap_or_default();
+            if let Some(span) = wiring.written_spans().find(|span| msix.iter().any(|kept| kept.overlaps(*span))) {
+                return Err(format!("its board description puts registers over the MSI-X table, in BAR {}", span.bar));
+            }
+            // If the description does not fit the card in another way, the client finds out and says how.
+            let _ = wiring.silence_running(regions);
         }
         self.function.set_interrupt(mode)?;
         Relay::start(Arc::clone(&self.function), mode, wiring)

@@ -7,7 +7,7 @@ use std::time::Duration;
 use nix::sys::socket::{SockType, UnixAddr};
 
 use super::protocol::{self, Reply, Request};
-use crate::vfio::{Credentials, Group};
+use crate::vfio::Credentials;
 use crate::{Error, unix};
 
 /// Opening a card can take the kernel seconds, and other clients may be ahead.
@@ -47,7 +47,7 @@ pub(super) fn unexpected(reply: &Reply) -> io::Error {
 }
 
 impl Connection {
-    pub fn open(address: &UnixAddr, group: &dyn Group) -> io::Result<Listener> {
+    pub fn open(address: &UnixAddr, is_trusted: impl FnOnce(&Credentials) -> bool) -> io::Result<Listener> {
         let socket = match unix::connect(address, SockType::SeqPacket, ANSWER_LIMIT) {
             Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => return Ok(Listener::Nobody),
             // A holder does not let its backlog fill.
@@ -55,7 +55,7 @@ impl Connection {
             socket => socket?,
         };
         let peer = Credentials::of_peer(socket.as_fd())?;
-        if peer.process != std::process::id() && !group.permits(&peer) {
+        if peer.process != std::process::id() && !is_trusted(&peer) {
             return Ok(Listener::Stranger);
         }
         Ok(Listener::Holder(Self { socket, holder: peer.process, is_welcome: false }))

@@ -8,7 +8,7 @@ use super::launch::in_use;
 use super::protocol::{self, Refusal, Reply, Request, User};
 use super::server::{Holder, Scope};
 use crate::host::{Host, PciDevice};
-use crate::vfio::{KernelGroup, open_container};
+use crate::vfio::{Group, KernelGroup, open_container};
 use crate::{Error, Problem};
 
 /// Holds the cards of an IOMMU group until they have been idle for a while, or `stop` returns true.
@@ -20,9 +20,10 @@ pub fn serve(group: u32, stop: impl FnMut() -> bool) -> Result<(), Error> {
 /// The reply of a card's holder. None if it has none, or has ended instead of replying.
 fn ask(device: &PciDevice, request: Request) -> Result<Option<Reply>, Error> {
     let Some(group) = device.iommu_group.filter(|_| device.is_bound()) else { return Ok(None) };
+    // A holder whose user has since lost the node has to be ended too, and nothing that it says is relied on.
+    let is_trusted = |peer: &_| matches!(request, Request::End) || KernelGroup::new(group).permits(peer);
     let exchange = || -> io::Result<_> {
-        let Listener::Holder(mut holder) = Connection::open(&protocol::address_of(group)?, &KernelGroup::new(group))?
-        else {
+        let Listener::Holder(mut holder) = Connection::open(&protocol::address_of(group)?, is_trusted)? else {
             return Ok(None);
         };
         Ok(Some(holder.ask(request, &[open_container()?.as_fd()])?.0))
@@ -48,7 +49,8 @@ pub fn unbind(host: &Host, device: &PciDevice, force: bool) -> Result<(), Error>
     if force {
         return host.unbind(device, true);
     }
-    match users(device)?.as_deref() {
+    // Whoever may not ask the holder is not root, and is told so.
+    match users(device).unwrap_or_default().as_deref() {
         Some([user, ..]) => Err(in_use(host, *user).about(device.address)),
         // The kernel asks the holder for the card, and it lets go at once.
         Some([]) => host.unbind(device, true),

@@ -12,7 +12,7 @@ use super::private::Share;
 use super::protocol::{self, Refusal, User, Wanted};
 use crate::host::{Host, PciDevice};
 use crate::shared::Detached;
-use crate::vfio::{KernelGroup, OpenFailure, open_container};
+use crate::vfio::{Group, KernelGroup, OpenFailure, open_container};
 use crate::{Error, OpenOptions, Problem, ProblemKind};
 
 const START_LIMIT: Duration = Duration::from_secs(20);
@@ -54,7 +54,7 @@ impl Launch<'_> {
         let mut share = Share::existing(self.group);
         while started.elapsed() < START_LIMIT {
             let address = share.as_ref().map_or_else(|| protocol::address_of(self.group), |share| Ok(share.address))?;
-            match Connection::open(&address, &KernelGroup::new(self.group))? {
+            match Connection::open(&address, |peer| KernelGroup::new(self.group).permits(peer))? {
                 Listener::Holder(connection) => {
                     self.holder = Some(connection.holder);
                     match Loan::request(connection, wanted, container.as_fd(), name, self.options.warn) {

@@ -146,7 +146,9 @@ fn wanted(channel: u8, mode: InterruptMode) -> Wanted {
 }
 
 fn connect(address: &UnixAddr, kernel: &Arc<Kernel>) -> Connection {
-    let Listener::Holder(connection) = Connection::open(address, kernel).unwrap() else { panic!("no holder") };
+    let Listener::Holder(connection) = Connection::open(address, |peer| kernel.permits(peer)).unwrap() else {
+        panic!("no holder")
+    };
     connection
 }
 

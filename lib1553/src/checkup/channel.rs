@@ -5,23 +5,23 @@ use std::time::Duration;
 use mil1553_driver::{Board, InterruptMode, Problem, ProblemKind, Wake};
 
 use crate::summit::registers::{self, Control, Interrupts, Operational};
-use crate::{Device, Error};
+use crate::{Device, Error, RtAddress};
 
 /// Short, because a long wait may end early and look like an interrupt.
 const WAIT: Duration = Duration::from_millis(20);
 /// How many waits an interrupt has to come in, and then to end in.
 const WAITS: usize = 100;
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Interrupt {
+    Works,
+    Untested,
+}
+
 #[derive(Debug)]
 pub(super) enum Failure {
     Reset(Error),
-    Ram {
-        address: u16,
-        written: u16,
-        read: u16,
-    },
-    /// The chip ran, and left no trace in the RAM that the host sees.
-    RamNotShared,
+    Ram { address: u16, written: u16, read: u16 },
     NoInterrupt(InterruptMode),
     EndlessInterrupt,
     Other(Error),
@@ -33,7 +33,7 @@ impl From<Error> for Failure {
     }
 }
 
-pub(super) fn prove(device: &mut Device) -> Result<(), Failure> {
+pub(super) fn prove(device: &mut Device) -> Result<Interrupt, Failure> {
     device.reset().map_err(Failure::Reset)?;
     prove_ram(device)?;
     prove_interrupt(device)
@@ -57,26 +57,27 @@ fn prove_ram(device: &mut Device) -> Result<(), Failure> {
     Ok(())
 }
 
-/// A bus controller whose list ends at once interrupts, and sends nothing.
-fn prove_interrupt(device: &mut Device) -> Result<(), Failure> {
-    let zeroed = device.set_up(Operational::empty(), Control::empty(), Interrupts::END_OF_LIST)?;
-    device.set_register(registers::POINTER, zeroed.start())?;
+/// A terminal whose address has the wrong parity interrupts at once. Unlike a bus controller, it cannot
+/// transmit even if the RAM that the chip sees is not the one that was cleared, and both buses are off too.
+fn prove_interrupt(device: &mut Device) -> Result<Interrupt, Failure> {
+    let mode = device.info().interrupt;
+    let bad_address = Operational::TERMINAL.at(RtAddress::MAX) ^ Operational::ADDRESS_PARITY;
+    device.set_register(registers::STATUS, bad_address.bits())?;
+    device.set_register(registers::INTERRUPT_MASK, Interrupts::ADDRESS_PARITY.bits())?;
     // An earlier wake-up must not pass for this interrupt.
     comes(device, Wake::Timeout)?;
     device.set_control(Control::START, true)?;
     let has_interrupted = comes(device, Wake::Interrupt)?;
-    device.pause_until(device.now() + WAIT)?;
-    device.stop()?;
-    device.service()?;
-    if !device.log.take().is_some_and(|entry| entry.events.contains(Interrupts::END_OF_LIST)) {
-        return Err(Failure::RamNotShared);
-    }
-    let mode = device.info().interrupt;
-    match mode {
-        InterruptMode::Poll => Ok(()),
-        _ if !has_interrupted => Err(Failure::NoInterrupt(mode)),
-        _ if !comes(device, Wake::Timeout)? => Err(Failure::EndlessInterrupt),
-        _ => Ok(()),
+    let was_raised = device.register(registers::PENDING)? & Interrupts::ADDRESS_PARITY.bits() != 0;
+    device.reset()?;
+    if mode == InterruptMode::Poll || !was_raised {
+        Ok(Interrupt::Untested)
+    } else if !has_interrupted {
+        Err(Failure::NoInterrupt(mode))
+    } else if !comes(device, Wake::Timeout)? {
+        Err(Failure::EndlessInterrupt)
+    } else {
+        Ok(Interrupt::Works)
     }
 }
 
@@ -105,9 +106,6 @@ impl Failure {
                 ),
                 "ram",
             ),
-            Self::RamNotShared => {
-                no_answer(format!("the chip of channel {channel} uses other RAM than the host"), "ram")
-            }
             Self::NoInterrupt(mode) => Problem::new(
                 ProblemKind::Interrupt,
                 format!("the {mode} interrupt of channel {channel} does not arrive"),
@@ -201,16 +199,20 @@ mod tests {
     #[test]
     fn each_flaw_is_named_and_nothing_is_sent() {
         for (flaw, expected) in [
-            (Flaw::None, "Ok(())"),
+            (Flaw::None, "Ok(Works)"),
             (Flaw::StuckBit, "Err(Ram { address: 4661,"),
             (Flaw::HalfTheRam, "Err(Ram { address: 0, written: 0, read: 32768 })"),
-            (Flaw::OtherRam, "Err(RamNotShared)"),
+            (Flaw::OtherRam, "Ok(Works)"),
             (Flaw::DeadInterrupt, "Err(NoInterrupt("),
             (Flaw::StuckInterrupt, "Err(EndlessInterrupt)"),
         ] {
             let bus = VirtualBus::new();
             let mut tap = bus.tap().unwrap();
-            let verdict = prove(&mut Flawed { card: bus.card().unwrap(), other: bus.card().unwrap(), flaw }.into());
+            let mut card = bus.card().unwrap();
+            // An earlier user has left command blocks everywhere.
+            card.write_ram(0, &[0x4200, 0x2C02, 0, 0, 0, 0, 0, 0].repeat(0x2000)).unwrap();
+            let verdict = prove(&mut Flawed { card, other: bus.card().unwrap(), flaw }.into());
+            bus.run_for(WAIT);
             assert!(format!("{verdict:?}").starts_with(expected), "{flaw:?}: {verdict:?}");
             assert_eq!(tap.next(), None);
         }

@@ -10,14 +10,16 @@ use std::path::Path;
 use mil1553_driver::host::{Host, PciDevice};
 use mil1553_driver::{Board, Error, OpenOptions, Problem, ProblemKind, holder};
 
-use self::channel::Failure;
+use self::channel::{Failure, Interrupt};
 
 /// The state of a card.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Checkup {
-    /// The channels whose reset, RAM and interrupt work.
+    /// The channels on which nothing was found wrong.
     pub usable: Vec<u8>,
+    /// Those of them whose interrupt could not be tested, because the card is polled or other channels are in use.
+    pub interrupt_untested: Vec<u8>,
     /// The channels that other programs have.
     pub busy: Vec<u8>,
     /// What is wrong.
@@ -26,7 +28,7 @@ pub struct Checkup {
 
 /// What became of one channel.
 enum Verdict {
-    Usable,
+    Usable(Interrupt),
     Busy(Problem),
     Vacant(Problem),
     Faulty(Problem),
@@ -56,9 +58,9 @@ fn try_channel(device: &PciDevice, board: &Board, channel: u8, options: &OpenOpt
         users.iter().any(|user| user.channel != channel)
     };
     match channel::prove(&mut card.into()) {
-        Ok(()) => Verdict::Usable,
         // The other channels' interrupts wake this one too.
-        Err(Failure::EndlessInterrupt) if is_shared() => Verdict::Usable,
+        Ok(_) | Err(Failure::EndlessInterrupt) if is_shared() => Verdict::Usable(Interrupt::Untested),
+        Ok(interrupt) => Verdict::Usable(interrupt),
         Err(failure) => Verdict::Faulty(failure.problem(board, channel)),
     }
 }
@@ -78,7 +80,12 @@ fn sum_up(verdicts: impl Iterator<Item = (u8, Verdict)>) -> Checkup {
     let (mut checkup, mut first_busy, mut first_vacant) = (Checkup::default(), None, None);
     for (channel, verdict) in verdicts {
         match verdict {
-            Verdict::Usable => checkup.usable.push(channel),
+            Verdict::Usable(interrupt) => {
+                checkup.usable.push(channel);
+                if interrupt == Interrupt::Untested {
+                    checkup.interrupt_untested.push(channel);
+                }
+            }
             Verdict::Busy(problem) => {
                 checkup.busy.push(channel);
                 first_busy = first_busy.or(Some(problem));
@@ -105,13 +112,13 @@ mod tests {
             let verdict = |letter: char| {
                 let problem = Problem::new(ProblemKind::NoAnswer, letter, "");
                 match letter {
-                    'u' => Verdict::Usable,
+                    'u' => Verdict::Usable(Interrupt::Works),
                     'b' => Verdict::Busy(problem),
                     'v' => Verdict::Vacant(problem),
                     _ => Verdict::Faulty(problem),
                 }
             };
-            let Checkup { usable, busy, problems } = sum_up((0..).zip(channels.chars().map(verdict)));
+            let Checkup { usable, busy, problems, .. } = sum_up((0..).zip(channels.chars().map(verdict)));
             (usable, busy, problems.into_iter().map(|problem| problem.cause).collect::<String>())
         };
         assert_eq!(sum("ubuv"), (vec![0, 2], vec![1], String::new()));

@@ -41,6 +41,7 @@ struct Report {
     ready: bool,
     usable_channels: Vec<u8>,
     busy_channels: Vec<u8>,
+    interrupt_untested: Vec<u8>,
     problems: Vec<Finding>,
 }
 
@@ -109,11 +110,12 @@ fn examine_all(host: &Host) -> anyhow::Result<Vec<Report>> {
 
 fn examine(host: &Host, device: &PciDevice, channel: Option<u8>) -> anyhow::Result<Report> {
     let program = std::env::current_exe().unwrap_or_default();
-    let Checkup { usable, busy, problems, .. } = checkup::examine(host, device, channel, &program)?;
+    let Checkup { usable, busy, interrupt_untested, problems, .. } = checkup::examine(host, device, channel, &program)?;
     Ok(Report {
         board: host.boards().find(device.id).map(|board| board.name().into()),
         usable_channels: usable,
         busy_channels: busy,
+        interrupt_untested,
         ..Report::of_problems(Some(device.address.to_string()), problems)
     })
 }
@@ -132,6 +134,7 @@ impl Report {
             ready: problems.is_empty(),
             usable_channels: Vec::new(),
             busy_channels: Vec::new(),
+            interrupt_untested: Vec::new(),
             problems: problems.into_iter().map(Finding::from).collect(),
         }
     }
@@ -146,6 +149,9 @@ impl Report {
         };
         if !self.busy_channels.is_empty() {
             state += &format!("; {} in use and left alone", name_channels(&self.busy_channels));
+        }
+        if !self.interrupt_untested.is_empty() {
+            state += &format!("; the interrupt of {} could not be tested", name_channels(&self.interrupt_untested));
         }
         output::line(format_args!("{device}{board}: {state}"))?;
         self.problems.iter().try_for_each(|Finding { cause, cure, .. }| {

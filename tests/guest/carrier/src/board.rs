@@ -32,6 +32,8 @@ const OPERATIONAL_STATUS: u8 = 1;
 const INTERRUPT_MASK: u8 = 3;
 const PENDING: u8 = 4;
 const SOFTWARE_RESET: u16 = 0x2000;
+/// What the fourth module reads as: like a chip that a careless driver would stop.
+const LOOKS_STARTED: u16 = 0x8000;
 const RUNNING: u16 = 1 << 3;
 
 /// How long a module reads as all ones after its own reset.
@@ -49,6 +51,8 @@ pub struct Faults {
 
 struct Module {
     chip: MockCard,
+    /// Pending bits that a look of the test has taken from the chip, and that the guest has yet to read.
+    pending: u16,
     in_reset_until: Duration,
 }
 
@@ -69,7 +73,7 @@ pub struct Board {
 
 impl Board {
     pub fn new(bus: &VirtualBus) -> Result<Self, Error> {
-        let module = |_| Ok(Module { chip: bus.card()?, in_reset_until: Duration::ZERO });
+        let module = |_| Ok(Module { chip: bus.card()?, pending: 0, in_reset_until: Duration::ZERO });
         Ok(Self {
             bus: bus.clone(),
             modules: (0..MCH_SITES).map(module).collect::<Result<_, Error>>()?,
@@ -100,17 +104,18 @@ impl Board {
 
     pub fn reset_function(&mut self) -> Result<(), Error> {
         self.function_resets += 1;
+        self.in_reset_until = self.bus.now() + FUNCTION_RESET_TIME;
         if self.faults.function_reset_spares_chips {
             return Ok(());
         }
         self.interrupt_status = 0;
-        self.in_reset_until = self.bus.now() + FUNCTION_RESET_TIME;
         (0..MCH_SITES).try_for_each(|site| self.reset_module(site, FUNCTION_RESET_TIME))
     }
 
     fn reset_module(&mut self, site: usize, duration: Duration) -> Result<(), Error> {
         let module = &mut self.modules[site];
         module.in_reset_until = self.bus.now() + duration;
+        module.pending = 0;
         // The chip model has no reset pin, so its software reset stands in.
         Ok(module.chip.write_register(CONTROL, SOFTWARE_RESET)?)
     }
@@ -130,7 +135,7 @@ impl Board {
     fn access_site(&mut self, site: usize, word: u64, value: Option<u16>) -> Result<Option<u16>, Error> {
         let Some(module) = self.modules.get_mut(site) else {
             self.foreign_writes += u64::from(value.is_some());
-            return Ok(Some(0));
+            return Ok(Some(LOOKS_STARTED));
         };
         if self.faults.dead_module && site == 1 {
             return Ok(Some(u16::MAX));
@@ -141,6 +146,9 @@ impl Board {
         }
         let mut answer = [0];
         match (word as u16, value) {
+            (word, None) if word == u16::from(PENDING) => {
+                answer[0] = module.chip.read_register(PENDING)? | std::mem::take(&mut module.pending);
+            }
             (word @ ..REGISTERS, None) => answer[0] = module.chip.read_register(word as u8)?,
             (word @ ..REGISTERS, Some(value)) => module.chip.write_register(word as u8, value)?,
             (word @ ..RESET_WORD, None) => module.chip.read_ram(word, &mut answer)?,
@@ -173,11 +181,12 @@ impl Board {
 
     pub fn status(&mut self) -> Result<Value, Error> {
         let mut modules = Vec::new();
-        for Module { chip, .. } in &mut self.modules {
+        for Module { chip, pending, .. } in &mut self.modules {
             let running = chip.read_register(OPERATIONAL_STATUS)? & RUNNING != 0;
             let mask = chip.read_register(INTERRUPT_MASK)?;
-            // Reading this disturbs a program that uses the chip.
-            let pending = if running { None } else { Some(chip.read_register(PENDING)?) };
+            if !running {
+                *pending |= chip.read_register(PENDING)?;
+            }
             modules.push(json!({"running": running, "mask": mask, "pending": pending}));
         }
         Ok(json!({
