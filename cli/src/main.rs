@@ -26,7 +26,10 @@ Exit status: 0 on success; 1 when the bus, the device, the input or a check fail
 
 fn main() -> ExitCode {
     match Cli::try_parse() {
-        Ok(cli) => support::exit::status(cli.command.run()),
+        Ok(cli) => {
+            let result = cli.command.run();
+            support::exit::status(result.and(support::trace::finish()))
+        }
         Err(error) => support::exit::refuse_arguments(&error),
     }
 }

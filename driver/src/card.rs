@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{Error, InterruptMode};
+use crate::{Behaviour, Error, InterruptMode};
 
 /// The controller on a card.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -30,12 +30,14 @@ pub struct CardInfo {
     pub ram: RangeInclusive<u16>,
     /// How a board with registers in a BAR interrupts; `Auto` for any other card.
     pub interrupt: InterruptMode,
+    /// What its board description tells of the chip.
+    pub behaviour: Behaviour,
 }
 
 impl CardInfo {
     /// Describes a card.
     pub fn new(name: impl Into<String>, chip: Chip, ram: RangeInclusive<u16>) -> Self {
-        Self { name: name.into(), chip, ram, interrupt: InterruptMode::Auto }
+        Self { name: name.into(), chip, ram, interrupt: InterruptMode::Auto, behaviour: Behaviour::default() }
     }
 
     /// Fails unless all `words` from `address` on are in the card's RAM.
@@ -117,6 +119,11 @@ pub trait Card: Send {
 
     /// A handle that ends a wait from another thread.
     fn waker(&self) -> Waker;
+
+    /// If the card is [traced](crate::Traced), adds what `text` finds out about it to the trace.
+    fn annotate(&mut self, text: &mut dyn FnMut(&mut dyn Card) -> String) {
+        let _ = text;
+    }
 }
 
 impl<C: Card + ?Sized> Card for Box<C> {
@@ -154,5 +161,9 @@ impl<C: Card + ?Sized> Card for Box<C> {
 
     fn waker(&self) -> Waker {
         (**self).waker()
+    }
+
+    fn annotate(&mut self, text: &mut dyn FnMut(&mut dyn Card) -> String) {
+        (**self).annotate(text);
     }
 }

@@ -8,6 +8,7 @@
 #![allow(unsafe_code)]
 
 mod access;
+mod behaviour;
 mod board;
 mod card;
 #[doc(hidden)]
@@ -25,9 +26,12 @@ mod ram;
 mod realtime;
 mod registers;
 pub mod shared;
+mod trace;
 mod unix;
+mod variant;
 mod vfio;
 
+pub use behaviour::Behaviour;
 #[doc(hidden)]
 pub use board::Boards;
 pub use board::{Board, PciId};
@@ -39,3 +43,7 @@ pub use options::{InterruptMode, OpenOptions};
 #[doc(hidden)]
 pub use ram::Ram;
 pub use realtime::RealTime;
+#[doc(hidden)]
+pub use registers::name_of as register_name;
+pub use trace::{Trace, Traced};
+pub use variant::{Variant, Variants};

@@ -4,10 +4,11 @@ use std::cell::Cell;
 use std::fmt;
 use std::time::Duration;
 
-use mil1553_driver::{Card, CardInfo, Wake, Waker};
+use mil1553_driver::{Card, CardInfo, Variant, Wake, Waker};
 
 use crate::log::Log;
 use crate::memory::Region;
+use crate::summit::dump;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
 use crate::summit::tables::log;
 use crate::{Error, HardwareFault, Health};
@@ -32,14 +33,17 @@ pub struct Device {
     health: Cell<Health>,
     control: Control,
     pub(crate) log: Log,
+    /// Whether circular mode 1 wraps only past its bottom, once a ring has shown it.
+    pub(crate) wraps_past_bottom: Option<bool>,
     /// A pause swallowed this, and the next wait has to deliver it.
     deferred_wake: Option<Wake>,
 }
 
 impl<C: Card + 'static> From<C> for Device {
     fn from(card: C) -> Self {
+        let wraps_past_bottom = card.info().behaviour.variants.has(Variant::RingWrapsPastBottom).then_some(true);
         let (card, control) = (Box::new(card), Control::empty());
-        Self { card, health: Cell::default(), control, log: Log::default(), deferred_wake: None }
+        Self { card, health: Cell::default(), control, log: Log::default(), wraps_past_bottom, deferred_wake: None }
     }
 }
 
@@ -134,6 +138,21 @@ impl Device {
         self.set_register(registers::INTERRUPT_MASK, (interrupts | Interrupts::HARDWARE).bits())?;
         self.set_control(control | Control::LOG, true)?;
         Ok(ram)
+    }
+
+    /// Resets the chip, and gives it its settings again. RAM stays as it is.
+    pub(crate) fn restart(&mut self, mode: Operational, interrupts: Interrupts) -> Result<(), Error> {
+        self.card.write_register(registers::CONTROL, Control::RESET.bits())?;
+        self.await_ready(Control::RESET)?;
+        self.log.restart(&mut *self.card)?;
+        self.set_register(registers::STATUS, mode.bits())?;
+        self.set_register(registers::INTERRUPT_MASK, (interrupts | Interrupts::HARDWARE).bits())?;
+        self.set_control(Control::START, false)
+    }
+
+    #[cold]
+    pub(crate) fn corrupt(&mut self, what: &'static str, value: u16) -> Error {
+        dump::corrupt(&mut *self.card, what, value)
     }
 
     pub(crate) fn set_control(&mut self, bits: Control, on: bool) -> Result<(), Error> {

@@ -43,7 +43,12 @@ pub enum Error {
         bit_word: u16,
     },
     /// The card shows something that the library never put there and the chip would not.
-    #[error("the card is in an impossible state: {what} is {value:04X}")]
+    ///
+    /// If the card is [traced](crate::driver::Traced), the trace has a dump of its state.
+    #[error(
+        "the card is in an impossible state: {what} is {value:04X}; with --trace FILE, or OpenOptions::trace in a \
+         program, the trace gets a decoded dump of the registers, the interrupt log and the blocks"
+    )]
     #[non_exhaustive]
     Corrupt {
         /// Which register or word.

@@ -36,6 +36,9 @@ pub mod mock;
 #[cfg(feature = "std")]
 pub mod monitor;
 #[cfg(feature = "std")]
+#[doc(hidden)]
+pub mod probe;
+#[cfg(feature = "std")]
 pub mod rt;
 #[cfg(feature = "std")]
 mod service;

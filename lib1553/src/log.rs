@@ -3,6 +3,7 @@
 use mil1553_driver::Card;
 
 use crate::Error;
+use crate::summit::dump;
 use crate::summit::registers::{self, Interrupts};
 use crate::summit::tables::log::{ENTRIES, ENTRY_WORDS, WORDS};
 
@@ -51,7 +52,7 @@ impl Log {
         let value = card.read_register(registers::LOG_POINTER)?;
         let offset = value.wrapping_sub(self.base);
         if offset >= WORDS || !offset.is_multiple_of(ENTRY_WORDS) {
-            return Err(Error::Corrupt { what: "the interrupt log pointer", value });
+            return Err(dump::corrupt(card, "the interrupt log pointer", value));
         }
         Ok(offset)
     }
@@ -137,8 +138,26 @@ impl Log {
     /// The oldest fetched entry that has not been taken.
     #[inline]
     pub(crate) fn take(&mut self) -> Option<Entry> {
-        let words = self.fetched.chunks_exact(ENTRY_WORDS.into()).take(self.len).nth(self.taken)?;
-        self.taken += 1;
-        Some(Entry { events: Interrupts::from_bits_retain(words[0]), address: words[1] })
+        loop {
+            let entry = self.untaken().next()?;
+            self.taken += 1;
+            // Some chips may log hardware faults, which the pending register has told of already.
+            if !Interrupts::HARDWARE.contains(entry.events) {
+                return Some(entry);
+            }
+        }
+    }
+
+    /// The fetched entries that have not been taken, oldest first.
+    #[inline]
+    pub(crate) fn untaken(&self) -> impl Iterator<Item = Entry> {
+        let entries = self.fetched.chunks_exact(ENTRY_WORDS.into()).take(self.len).skip(self.taken);
+        entries.map(|words| Entry { events: Interrupts::from_bits_retain(words[0]), address: words[1] })
+    }
+
+    /// Starts again after the chip's reset.
+    pub(crate) fn restart(&mut self, card: &mut dyn Card) -> Result<(), Error> {
+        *self = Self::set_up(card, self.base)?;
+        Ok(())
     }
 }

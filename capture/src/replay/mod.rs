@@ -151,7 +151,8 @@ impl Replay {
         }
         // The card's delays are whole microseconds.
         let due_ns = ((elapsed_ns as f64 / self.speed).min(LATEST_NS) / 1e3).round() as u64 * 1_000;
-        self.ready.extend(self.planner.place(due_ns, transfer, &message));
+        let longest = self.sequencer.longest(&transfer.into());
+        self.ready.extend(self.planner.place(due_ns, transfer, longest, &message));
     }
 
     /// Sends the last messages too, without waiting for more to fill their frame.

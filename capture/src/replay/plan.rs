@@ -57,7 +57,8 @@ pub struct Planner {
 
 impl Planner {
     /// Places a message that is due at `due_ns`, and gives the frame that this completes.
-    pub fn place(&mut self, due_ns: u64, transfer: Transfer, message: &Message) -> Option<Batch> {
+    /// It can hold the card's bus for `longest`.
+    pub fn place(&mut self, due_ns: u64, transfer: Transfer, longest: Duration, message: &Message) -> Option<Batch> {
         let tick_ns = due_ns / TICK_NS * TICK_NS;
         let free_tick_ns = self.surely_free_ns.next_multiple_of(TICK_NS);
         let count = self.open.messages.len();
@@ -77,7 +78,7 @@ impl Planner {
             (self.surely_free_ns, self.likely_free_ns) = (anchor_ns, anchor_ns);
         }
         self.worst_shift_ns = self.worst_shift_ns.max(self.likely_free_ns.abs_diff(due_ns));
-        let longest_ns = slot.longest().as_nanos() as u64;
+        let longest_ns = longest.as_nanos() as u64;
         self.surely_free_ns += longest_ns;
         let silence_ns = match message.response_ns {
             _ if message.errors.contains(MessageErrors::NO_RESPONSE) => TIMEOUT_NS,

@@ -9,6 +9,7 @@ use lib1553::shared::{self, BusStatus, Control, OpenOptions, Role};
 use lib1553::{Device, RtAddress};
 use mil1553_driver::{Board, InterruptMode, RealTime};
 
+use super::trace::TraceArgs;
 use super::{files, output};
 
 pub const DEVICE_VARIABLE: &str = "MIL1553_DEVICE";
@@ -79,10 +80,12 @@ struct CardOptions {
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     board: Vec<PathBuf>,
     #[command(flatten)]
+    trace: TraceArgs,
+    #[command(flatten)]
     real_time: RealTimeArgs,
 }
 
-const HEADING: &str = "Card and scheduling";
+pub const HEADING: &str = "Card and scheduling";
 
 /// How the kernel schedules this program.
 #[derive(Debug, Clone, clap::Args)]
@@ -158,6 +161,9 @@ impl DeviceArgs {
         let mut options = OpenOptions::new().interrupt(self.options.interrupt).on_warning(|text| output::warn(text));
         for path in &self.options.board {
             options = options.board(files::load(path, Board::parse)?);
+        }
+        if let Some(trace) = self.options.trace.open()? {
+            options = options.trace(&trace);
         }
         if let Ok(program) = std::env::current_exe() {
             options = options.server_program(program);

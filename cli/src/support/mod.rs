@@ -9,3 +9,4 @@ pub mod output;
 pub mod parse;
 pub mod progress;
 pub mod stop;
+pub mod trace;

@@ -252,8 +252,8 @@ fn skip_and_broadcast_slots() {
     "#;
     let mut rig = Rig::new(&Config::new(text.parse().unwrap()));
     (0..2).for_each(|_| rig.spacecraft.send_command(&packet(1, 7), Wait::No).unwrap());
-    let start = rig.bus.now();
     rig.controller.start().unwrap();
+    let start = rig.bus.now();
     let messages = rig.frames(25);
     // Two equal telecommands are kept apart, or the second would look like a retry.
     assert_eq!(

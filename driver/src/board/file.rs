@@ -1,5 +1,7 @@
 //! The TOML form of a board description, and its checks.
 
+use std::time::Duration;
+
 use serde::Deserialize;
 
 use super::layout::Layout;
@@ -7,11 +9,14 @@ use super::places::{Acknowledge, Place, Probe, Setting, Window};
 use super::wiring::Wiring;
 use super::{Board, Interface, PciId};
 use crate::access::{BARS, Location, Span, Width};
-use crate::{Chip, InterruptMode};
+use crate::registers::{CLOCK_BITS, ENHANCED_FEATURES};
+use crate::{Behaviour, Chip, InterruptMode, Variants};
 
 const VERSION: u32 = 1;
 const MAX_CHANNELS: u8 = 16;
 const MAX_NAME_LENGTH: usize = 40;
+const MESSAGE_GAPS_US: std::ops::RangeInclusive<u32> = 4..=1_000;
+const MAX_BLOCK_TIME_NS: u32 = 5_000;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -24,6 +29,11 @@ struct File {
     opt_in: bool,
     interface: Option<String>,
     chip: Option<String>,
+    clock_mhz: Option<u8>,
+    message_gap_us: Option<u32>,
+    block_time_ns: Option<u32>,
+    #[serde(default)]
+    variants: Vec<String>,
     channels: Option<u8>,
     byte_order: Option<String>,
     registers: Option<Table>,
@@ -108,11 +118,61 @@ impl File {
         if tables.iter().any(|table| table.is_some())
             || !self.setup.is_empty()
             || self.chip.is_some()
+            || self.behaviour()? != Behaviour::default()
             || self.byte_order.is_some()
             || self.channels.is_some_and(|channels| channels != 1)
         {
             return Err("interface: a mailbox board has one channel, and its bus sets the chip and the layout".into());
         }
+        Ok(())
+    }
+
+    fn behaviour(&self) -> Result<Behaviour, String> {
+        let variants: Result<Variants, _> = self.variants.iter().map(|name| name.parse()).collect();
+        let mut behaviour = Behaviour::of(variants.map_err(|error| format!("variants: {error}"))?);
+        if let Some(clock) = self.clock_mhz {
+            if !Behaviour::CLOCKS_MHZ.contains(&clock) {
+                return Err(format!("clock_mhz: expected 12, 16, 20 or 24, not {clock}"));
+            }
+            behaviour.clock_mhz = clock;
+        }
+        if let Some(gap) = self.message_gap_us {
+            if !MESSAGE_GAPS_US.contains(&gap) {
+                let (least, most) = MESSAGE_GAPS_US.into_inner();
+                return Err(format!("message_gap_us: expected {least} to {most}, not {gap}"));
+            }
+            behaviour.message_gap = Duration::from_micros(gap.into());
+        }
+        if let Some(time) = self.block_time_ns {
+            if time > MAX_BLOCK_TIME_NS {
+                return Err(format!("block_time_ns: expected at most {MAX_BLOCK_TIME_NS}, not {time}"));
+            }
+            behaviour.block_time = Duration::from_nanos(time.into());
+        }
+        Ok(behaviour)
+    }
+
+    /// A Core1553BRM has to be told its clock. A description that does so in a `[[setup]]` has thereby named it.
+    fn select_clock(&self, layout: &mut Layout) -> Result<(), String> {
+        if layout.chip != Chip::Core1553Brm {
+            return Ok(());
+        }
+        let registers = layout.wiring.registers;
+        let place = Place { first: registers.word(0, ENHANCED_FEATURES.into()), ..registers.start };
+        let stated = layout.behaviour.clock_mhz;
+        let Some(setting) = layout.setup.iter().rfind(|setting| setting.place.first == place.first) else {
+            // Without the key, the register is left as the core's design has it.
+            if self.clock_mhz.is_some() {
+                let code = Behaviour::CLOCKS_MHZ.iter().take_while(|&&clock| clock != stated).count();
+                layout.setup.push(Setting { place, value: code as u32 });
+            }
+            return Ok(());
+        };
+        let selected = Behaviour::CLOCKS_MHZ[(setting.value & CLOCK_BITS) as usize];
+        if self.clock_mhz.is_some_and(|clock| clock != selected) {
+            return Err(format!("clock_mhz: is {stated}, but a [[setup]] selects {selected} MHz in register 32"));
+        }
+        layout.behaviour.clock_mhz = selected;
         Ok(())
     }
 
@@ -124,7 +184,8 @@ impl File {
         if ram_words.is_empty() {
             return Err("ram: first_word is above last_word".into());
         }
-        let layout = Layout {
+        let mut layout = Layout {
+            behaviour: self.behaviour()?,
             chip: keyword("chip", Some(chip), [("summit", Chip::Summit), ("core1553brm", Chip::Core1553Brm)])?,
             wiring: Wiring {
                 channels,
@@ -141,6 +202,7 @@ impl File {
         if channels > 1 && layout.reset.is_some_and(|reset| reset.place.channel_stride == 0) {
             return Err("reset: without a channel_stride, opening one channel would reset the others".into());
         }
+        self.select_clock(&mut layout)?;
         check_overlaps(&layout, channels)?;
         check_controls(&layout, channels)?;
         Ok(layout)

@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use super::places::{Acknowledge, Setting, Window};
 use super::wiring::Wiring;
-use crate::Chip;
 use crate::access::{Location, Span};
+use crate::{Behaviour, Chip};
 
 /// The registers that both chips have; a Core1553BRM has one more.
 const SUMMIT_REGISTERS: u8 = 32;
@@ -13,6 +13,7 @@ const SUMMIT_REGISTERS: u8 = 32;
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Layout {
     pub chip: Chip,
+    pub behaviour: Behaviour,
     pub wiring: Wiring,
     pub ram: Window,
     pub ram_words: RangeInclusive<u16>,

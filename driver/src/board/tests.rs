@@ -33,6 +33,11 @@ fn mistakes_are_named() {
         ("\"11aa:1556:11aa:1553\"", "\"11aa\"", "pci_ids: \"11aa\" is not a PCI id"),
         ("\"11aa:1556:11aa:1553\"", "", "at least one"),
         ("\"core1553brm\"", "\"ace\"", "chip: expected summit or core1553brm"),
+        ("channels = 2", "clock_mhz = 25", "clock_mhz: expected 12, 16, 20 or 24"),
+        ("channels = 2", "clock_mhz = 20", "clock_mhz: is 20, but a [[setup]] selects 24 MHz"),
+        ("channels = 2", "message_gap_us = 2", "message_gap_us: expected 4 to 1000"),
+        ("channels = 2", "block_time_ns = 9999", "block_time_ns: expected at most 5000"),
+        ("channels = 2", "variants = [\"slow\"]", "variants: \"slow\" is not a variant"),
         ("channels = 2", "channels = 0", "channels: expected 1 to 16"),
         ("channels = 2", "chanels = 2", "line 7: unknown field `chanels`"),
         ("channels = 2", "interface = \"mailbox\"", "a mailbox board"),
@@ -55,6 +60,24 @@ fn mistakes_are_named() {
         let error = Board::parse(&FPGA.replace(good, bad)).unwrap_err().to_string();
         assert!(error.contains(message), "{bad}: {error}");
     }
+}
+
+#[test]
+fn the_chips_behaviour_comes_from_its_keys_or_from_an_earlier_releases_set_up() {
+    let layout = |text: &str| match Board::parse(text).unwrap().interface {
+        Interface::Direct(layout) => layout,
+        Interface::Mailbox => unreachable!(),
+    };
+    let earlier = FPGA.replace("channel_stride = 0x1000\nvalue = 0x3", "channel_stride = 0x1000\nvalue = 0x2");
+    assert_eq!((layout(FPGA).behaviour.clock_mhz, layout(&earlier).behaviour.clock_mhz), (24, 20));
+
+    let keys =
+        "clock_mhz = 16\nmessage_gap_us = 30\nblock_time_ns = 900\nvariants = ['Retry_Bit_Inverted']\nchannels = 2";
+    let keyed = layout(&FPGA.replace("0x1080", "0x1104").replace("channels = 2", keys));
+    let (behaviour, register_32) = (keyed.behaviour, keyed.setup.last().unwrap());
+    assert_eq!((register_32.place.of(1).offset, register_32.value), (0x2080, 1));
+    assert_eq!((behaviour.message_gap.as_micros(), behaviour.block_time.as_nanos()), (30, 900));
+    assert_eq!(behaviour.variants.to_string(), "retry-bit-inverted");
 }
 
 #[test]

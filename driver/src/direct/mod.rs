@@ -43,8 +43,9 @@ impl<P: Port> DirectCard<P> {
         board.check_channel(channel, name)?;
         fit::check_spans(&port, layout, channel, board.name(), name)?;
         fit::await_site(&port, &layout.wiring, channel, name)?;
-        let info =
-            CardInfo { interrupt: port.interrupt_mode(), ..CardInfo::new(name, layout.chip, layout.ram_words.clone()) };
+        let mut info = CardInfo::new(name, layout.chip, layout.ram_words.clone());
+        info.interrupt = port.interrupt_mode();
+        info.behaviour = layout.behaviour;
         let watch = InterruptWatch::default();
         let card = Self { port, info, layout: (**layout).clone(), channel, watch, setup_due: false };
         // A core's registers may not answer until its clock has been selected.

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use memmap2::MmapRaw;
 
 use super::mailbox::{MAGIC, Memory, PENDING_REGISTER, RING_LENGTH, Request};
-use crate::{Card, CardInfo, Chip, Error, Wake, Waker};
+use crate::{Behaviour, Card, CardInfo, Chip, Error, Variants, Wake, Waker};
 
 /// An idle server sleeps and its clock stands still, so a reading older than this is renewed.
 const FRESH_FOR: Duration = Duration::from_millis(1);
@@ -109,6 +109,7 @@ impl<L: Link> Client<L> {
         let mut client = Self { info, memory, session: RefCell::new(session), seen: 0, reported: 0 };
         client.call(Request::Open)?;
         client.seen = client.interrupts();
+        client.info.behaviour = Behaviour::of(Variants(client.memory.server().variants.get()));
         Ok(client)
     }
 

@@ -66,6 +66,8 @@ pub(super) struct FromServer {
     pub registers: [Word; MIRRORS],
     /// When an interrupt last ended a wait, in nanoseconds of the server's monotonic clock.
     pub interrupted_at: Word,
+    /// A bit for each variant that a board description of this card would tell of.
+    pub variants: Word,
 }
 
 /// What the client writes.

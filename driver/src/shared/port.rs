@@ -17,7 +17,7 @@ use nix::time::{ClockId, clock_gettime};
 
 use super::ivshmem;
 use super::mailbox::{MAGIC, MEMORY_BYTES, MIRRORS, Memory, RING_LENGTH, Request, nanoseconds};
-use crate::Ram;
+use crate::{Ram, Variants};
 
 pub(super) fn eventfd() -> nix::Result<EventFd> {
     EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)
@@ -154,6 +154,11 @@ impl Port {
             self.memory.server().registers[usize::from(index)].set(value.into());
             self.mirrored |= 1 << index;
         }
+    }
+
+    /// Tells the client what a board description would.
+    pub fn declare(&mut self, variants: Variants) {
+        self.memory.server().variants.set(variants.0);
     }
 
     fn acknowledged(&self) -> u16 {

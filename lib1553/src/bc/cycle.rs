@@ -7,11 +7,12 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::program::{Assembler, Listing};
+use super::program::{Assembler, Landmarks, Listing, Target};
+use super::quirks::Quirks;
 use super::timing::{self, Placement, longest_ns};
 use super::{Schedule, Slot};
 use crate::memory::{Region, Rotation};
-use crate::summit::tables::{DATA_WORDS, block};
+use crate::summit::tables::DATA_WORDS;
 use crate::summit::{TICK_NS, nanos};
 use crate::{Device, Error};
 
@@ -37,9 +38,14 @@ pub(super) struct Stop {
     pub(super) place: Placement,
     /// From the start of the loop.
     pub(super) start_ns: u64,
-    /// In each loop, its first block and the block at which it waits for its end.
-    pub(super) entry: [u16; 2],
-    pub(super) wait: [u16; 2],
+    /// Its blocks in each loop. The first load is its first.
+    pub(super) landmarks: [Landmarks; 2],
+}
+
+impl Stop {
+    pub(super) fn entry(&self, side: usize) -> u16 {
+        self.landmarks[side].first_load
+    }
 }
 
 #[derive(Debug)]
@@ -54,6 +60,7 @@ pub(super) struct Cycle {
     source_of: Vec<Vec<Option<usize>>>,
     /// Where the loops put data that nobody reads.
     scratch: u16,
+    quirks: Quirks,
 }
 
 impl Cycle {
@@ -62,6 +69,7 @@ impl Cycle {
         schedule: &Schedule,
         phase_ns: u64,
         mut ram: Region,
+        quirks: Quirks,
         device: &mut Device,
     ) -> Result<Self, Error> {
         let mut cycle = Self {
@@ -72,6 +80,7 @@ impl Cycle {
             sources: Vec::new(),
             source_of: Vec::new(),
             scratch: ram.take(DATA_WORDS.into(), "the schedule")?,
+            quirks,
         };
         cycle.install_sources(&mut ram, device)?;
         cycle.extend_lap(phase_ns);
@@ -105,7 +114,7 @@ impl Cycle {
             for (index, (period, _)) in self.schedule.frames.iter().enumerate() {
                 let place =
                     Placement { index, phase_ns: (phase_ns + self.lap_ns) % TICK_NS, period_ns: nanos(*period) };
-                self.stops.push(Stop { place, start_ns: self.lap_ns, entry: [0; 2], wait: [0; 2] });
+                self.stops.push(Stop { place, start_ns: self.lap_ns, landmarks: Default::default() });
                 self.lap_ns += place.period_ns;
             }
             if self.lap_ns.is_multiple_of(TICK_NS) {
@@ -133,7 +142,7 @@ impl Cycle {
                     });
                 }
                 let in_use = &mut self.sources[index].in_use;
-                *in_use = Duration::from_nanos(longest_ns(slot)).max(*in_use);
+                *in_use = Duration::from_nanos(longest_ns(slot, &self.quirks)).max(*in_use);
                 *source = Some(index);
             }
             self.source_of.push(sources);
@@ -142,17 +151,17 @@ impl Cycle {
     }
 
     fn assemble_loop(&mut self, side: usize, base: u16) -> Result<Vec<u16>, Error> {
-        let (mut assembler, mut listing, mut words) = (Assembler::default(), Listing::default(), Vec::new());
+        let (mut assembler, mut listing, mut words) = (Assembler::new(self.quirks), Listing::default(), Vec::new());
         for index in 0..self.stops.len() {
             let place = self.stops[index].place;
             let frame = &self.schedule.frames[place.index].1;
             let entry = base.wrapping_add(words.len() as u16);
             let next = (index + 1 == self.stops.len()).then_some(base);
-            timing::plan(frame, place, &mut assembler.segments)?;
+            timing::plan(frame, place, &self.quirks, &mut assembler.segments)?;
             let data_of = |slot, _: &Slot| self.data_of(place.index, slot).unwrap_or(self.scratch);
-            assembler.assemble(frame, (entry, next), false, data_of, &mut listing);
+            assembler.assemble(frame, Target { base: entry, next, is_queued: false }, data_of, &mut listing);
             words.extend_from_slice(assembler.words());
-            (self.stops[index].entry[side], self.stops[index].wait[side]) = (entry, listing.wait);
+            self.stops[index].landmarks[side] = listing.landmarks;
             for placed in &listing.placed {
                 if let Some(source) = self.source_of[place.index][placed.slot] {
                     self.sources[source].blocks.push(placed.block);
@@ -174,13 +183,13 @@ impl Cycle {
 
     /// The loop and the stop that `address` lies in.
     pub(super) fn locate(&self, address: u16) -> Option<(usize, usize)> {
-        let side = (0..2).find(|&side| (self.stops[0].entry[side]..self.ends[side]).contains(&address))?;
-        Some((side, self.stops.partition_point(|stop| stop.entry[side] <= address) - 1))
+        let side = (0..2).find(|&side| (self.stops[0].entry(side)..self.ends[side]).contains(&address))?;
+        Some((side, self.stops.partition_point(|stop| stop.entry(side) <= address) - 1))
     }
 
     /// The word that says where the card goes after a stop, and its value for staying in the loop.
     pub(super) fn link(&self, side: usize, stop: usize) -> (u16, u16) {
-        let next = self.stops[(stop + 1) % self.stops.len()].entry[side];
-        (self.stops[stop].wait[side] + block::WORDS + block::BRANCH, next)
+        let next = self.stops[(stop + 1) % self.stops.len()].entry(side);
+        (self.stops[stop].landmarks[side].link_word(), next)
     }
 }

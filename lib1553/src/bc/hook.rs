@@ -4,7 +4,8 @@
 //! nothing changes, so an insertion is never half made.
 
 use super::Slot;
-use super::program::{delay, jump, load_timer, message, plain};
+use super::blocks::{jump, load_timer, message, nothing, plain};
+use super::quirks::Quirks;
 use super::timing::{Segment, longest_ns};
 use crate::summit::TICK_NS;
 use crate::summit::tables::{Block, DATA_WORDS, Opcode, block};
@@ -12,18 +13,17 @@ use crate::{Device, Error};
 
 /// Slots with offsets move by this many ticks, 768 us, which holds the longest message.
 pub(super) const SHIFT_TICKS: u16 = 12;
-const ROUTINE_BLOCKS: u16 = 8;
+const ROUTINE_BLOCKS: u16 = 9;
 /// The RAM for an inserted message: its blocks, then its data.
 pub(super) const ROUTINE_WORDS: u16 = ROUTINE_BLOCKS * block::WORDS + DATA_WORDS;
 
-/// How to move the rest of a frame later, and take the time back from its last segment.
-#[derive(Debug, Clone, Copy)]
+/// How a frame's last segment gives back the time of a shift.
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Shift {
-    /// What the hook block would have loaded.
-    pub(super) ticks: u16,
     pub(super) last_ticks: u16,
     /// The block after the last segment's load.
     pub(super) last_segment: u16,
+    pub(super) link: u16,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -31,7 +31,8 @@ pub(super) struct Hook {
     pub(super) block: u16,
     delay_ns: u64,
     room_ns: u64,
-    pub(super) shift: Option<Shift>,
+    /// For a hook that moves the rest of the frame later: what its block would have loaded.
+    shift: Option<(u16, Shift)>,
 }
 
 impl Hook {
@@ -39,16 +40,25 @@ impl Hook {
     #[inline]
     pub(super) fn in_place(block: u16, segment: &Segment) -> Self {
         let delay_ns = if segment.busy { 0 } else { segment.delay_ns };
-        Self { block, delay_ns, room_ns: segment.slack_ns.saturating_sub(delay_ns), shift: None }
+        Self { block, delay_ns, room_ns: segment.room_ns.saturating_sub(delay_ns), shift: None }
+    }
+
+    /// A hook in place of a segment's load. It needs [`complete`](Self::complete).
+    #[inline]
+    pub(super) fn shifting(block: u16, segment: &Segment) -> Self {
+        let (delay_ns, shift) = (segment.delay_ns, Some((segment.load, Shift::default())));
+        Self { block, delay_ns, room_ns: u64::from(SHIFT_TICKS) * TICK_NS - delay_ns, shift }
     }
 
     #[inline]
-    pub(super) fn shifting(block: u16, delay_ns: u64, shift: Shift) -> Self {
-        Self { block, delay_ns, room_ns: u64::from(SHIFT_TICKS) * TICK_NS - delay_ns, shift: Some(shift) }
+    pub(super) fn complete(&mut self, frames_shift: Shift) {
+        if let Some((_, shift)) = &mut self.shift {
+            *shift = frames_shift;
+        }
     }
 
-    pub(super) fn has_room_for(&self, slot: &Slot) -> bool {
-        longest_ns(slot) <= self.room_ns
+    pub(super) fn has_room_for(&self, slot: &Slot, quirks: &Quirks) -> bool {
+        longest_ns(slot, quirks) + u64::from(ROUTINE_BLOCKS) * quirks.block_ns <= self.room_ns
     }
 
     pub(super) fn message_block(routine: u16) -> u16 {
@@ -65,24 +75,26 @@ impl Hook {
     }
 
     /// Writes the blocks for `slot` at `routine`, and leads the card there.
-    pub(super) fn arm(&self, slot: &Slot, routine: u16, device: &mut Device) -> Result<(), Error> {
+    pub(super) fn arm(&self, slot: &Slot, routine: u16, quirks: &Quirks, device: &mut Device) -> Result<(), Error> {
         let resume = self.block + block::WORDS;
         let mut blocks = [Block::default(); ROUTINE_BLOCKS as usize];
         blocks[..5].copy_from_slice(&[
-            delay(0),
-            delay(self.delay_ns),
+            nothing(),
+            quirks.delay(self.delay_ns),
             message(slot, Self::data(routine)),
             plain(Opcode::Interrupt),
             jump(Opcode::GoTo, resume),
         ]);
-        if let Some(shift) = self.shift {
+        if let Some((load, shift)) = self.shift {
             blocks[0] = load_timer(SHIFT_TICKS);
-            // The Call makes the frame's Return come to the shorter load after it.
+            // The first Call makes the frame's Return come to the shorter load after it. The last
+            // segment then returns here too, because it may have no time left for its gate.
             blocks[4..].copy_from_slice(&[
-                load_timer(shift.ticks),
+                load_timer(load),
                 jump(Opcode::Call, resume),
                 load_timer(shift.last_ticks - SHIFT_TICKS),
-                jump(Opcode::GoTo, shift.last_segment),
+                jump(Opcode::Call, shift.last_segment),
+                jump(Opcode::GoTo, shift.link),
             ]);
         }
         device.write(routine, blocks.map(|block| block.0).as_flattened())?;

@@ -4,17 +4,20 @@
 //! a [`Schedule`], and [`sequence`](BusController::sequence) lets a protocol decide each frame
 //! anew. Either way the card keeps the time, and a late host costs results but never timing.
 
+pub(crate) mod blocks;
 mod cycle;
 mod hook;
+pub(crate) mod list;
 mod outcome;
 mod position;
 mod program;
+pub(crate) mod quirks;
 mod runner;
 mod schedule;
 mod sequencer;
 mod timing;
 
-use std::time::Duration;
+use mil1553_driver::Variant;
 
 pub use self::outcome::{Outcome, Response, TransferError};
 pub use self::runner::Runner;
@@ -24,16 +27,13 @@ pub use self::timing::ScheduleError;
 pub use crate::summit::tables::Conditions;
 
 use self::outcome::Placed;
+use self::quirks::Quirks;
 use crate::memory::Region;
-use crate::summit::registers::{self, Control, Interrupts, Operational};
+use crate::summit::registers::{Control, Interrupts, Operational};
 use crate::summit::tables::{Block, DATA_WORDS, block};
 use crate::{Data, Destination, Device, Error, RtAddress, Subaddress, Transfer, WordCount};
 
-/// Far longer than a message with all its retries, so that only a dead card exceeds it.
-const TRANSFER_LIMIT: Duration = Duration::from_millis(100);
-/// The events with which the chip leaves its list.
-const ENDINGS: Interrupts =
-    Interrupts::END_OF_LIST.union(Interrupts::ILLEGAL_OPCODE).union(Interrupts::ILLOGICAL_COMMAND);
+const INTERRUPTS: Interrupts = list::ENDINGS.union(Interrupts::BLOCK_REACHED);
 
 /// Which bus a retry uses. The chip has one setting for all messages.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -64,15 +64,19 @@ pub struct BusController {
     /// A message block, an end-of-list block, and the message's data.
     one_shot: u16,
     free: Region,
+    /// Found out before the first schedule runs.
+    quirks: Option<Quirks>,
 }
 
 impl BusController {
     /// Resets the card and makes it a bus controller.
     pub fn new(device: impl Into<Device>) -> Result<Self, Error> {
         let mut device = device.into();
-        let mut free = device.set_up(Operational::empty(), Control::BROADCAST, ENDINGS | Interrupts::BLOCK_REACHED)?;
+        let mut free = device.set_up(Operational::empty(), Control::BROADCAST, INTERRUPTS)?;
         let one_shot = free.take((2 * block::WORDS + DATA_WORDS).into(), "a one-shot transfer")?;
-        Ok(Self { device, one_shot, free })
+        let mut controller = Self { device, one_shot, free, quirks: None };
+        controller.set_retry_bus(RetryBus::Same)?;
+        Ok(controller)
     }
 
     /// The card, for its clock, health and waker.
@@ -89,7 +93,8 @@ impl BusController {
 
     /// Chooses the bus of every retry from now on.
     pub fn set_retry_bus(&mut self, bus: RetryBus) -> Result<(), Error> {
-        self.device.set_control(Control::RETRY_OTHER_BUS, bus == RetryBus::Other)
+        let is_inverted = self.device.info().behaviour.variants.has(Variant::RetryBitInverted);
+        self.device.set_control(Control::RETRY_OTHER_BUS, (bus == RetryBus::Other) != is_inverted)
     }
 
     /// BC to RT, or a broadcast, on bus A. A terminal that refuses the data is an error.
@@ -122,41 +127,15 @@ impl BusController {
 
     /// Like [`transfer`](Self::transfer), but only a failure of the card is an error.
     pub fn attempt(&mut self, slot: impl Into<Slot>) -> Result<Outcome, Error> {
-        let slot = slot.into().standalone()?;
+        let slot = slot.into().standalone(&Quirks::declared(&self.device.info().behaviour))?;
         let placed = Placed::new(&slot, self.one_shot, self.one_shot + 2 * block::WORDS);
         let device = &mut self.device;
-        device.write(self.one_shot, [program::message(&slot, placed.data).0, Block::default().0].as_flattened())?;
         device.write(placed.data, slot.data())?;
-        device.set_register(registers::POINTER, self.one_shot)?;
-        device.set_control(Control::START, true)?;
-        if let Err(error) = Self::await_end(device) {
-            // Leave nothing behind that the next transfer would take for its own end.
-            let _ = device.stop().and_then(|()| device.service());
-            return Err(error);
-        }
-        device.set_control(Control::START, false)?;
+        list::start(device, self.one_shot, &[blocks::message(&slot, placed.data), Block::default()])?;
+        list::await_end(device, list::LIMIT)?;
         let outcome = placed.outcome(device)?;
         outcome.count_failure(device);
         Ok(outcome)
-    }
-
-    fn await_end(device: &mut Device) -> Result<(), Error> {
-        let deadline = device.now() + TRANSFER_LIMIT;
-        loop {
-            let left = deadline.saturating_sub(device.now());
-            device.wait(left)?;
-            device.service()?;
-            while let Some(entry) = device.log.take() {
-                if entry.events.contains(Interrupts::END_OF_LIST) {
-                    return Ok(());
-                } else if entry.events.intersects(ENDINGS) {
-                    return Err(Error::Corrupt { what: "the block that stopped the list", value: entry.address });
-                }
-            }
-            if left.is_zero() {
-                return Err(Error::Timeout { what: "a transfer", limit: TRANSFER_LIMIT });
-            }
-        }
     }
 
     /// Repeats `schedule` until stopped.
@@ -167,5 +146,14 @@ impl BusController {
     /// Runs frames that the caller queues one by one, and `idle` whenever none is queued.
     pub fn sequence(self, idle: &Schedule) -> Result<Sequencer, Error> {
         Sequencer::new(self, idle)
+    }
+
+    fn find_quirks(&mut self) -> Result<Quirks, Error> {
+        if let Some(quirks) = self.quirks {
+            return Ok(quirks);
+        }
+        // Nothing else lies in the free RAM while no schedule runs.
+        let scratch = self.free.clone().take(quirks::SCRATCH_WORDS, "a schedule")?;
+        Ok(*self.quirks.insert(Quirks::find(&mut self.device, scratch)?))
     }
 }

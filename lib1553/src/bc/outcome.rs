@@ -110,6 +110,7 @@ pub(super) struct Placed {
     pub(super) slot: usize,
     /// For a held slot, the control word that lets it be sent.
     pub(super) release: Option<u16>,
+    was_held: bool,
 }
 
 impl Placed {
@@ -127,6 +128,7 @@ impl Placed {
             skip: slot.skip,
             slot: 0,
             release: None,
+            was_held: slot.held,
         }
     }
 
@@ -175,6 +177,19 @@ impl Placed {
         }
         Ok((self.with(Ok(response)), met))
     }
+}
+
+/// Whether the card has run a frame, as its messages show. None if they would leave no sign of it.
+pub(super) fn has_run(placed: &[Placed], device: &mut Device) -> Result<Option<bool>, Error> {
+    for message in placed {
+        if message.is_answered() && !message.was_held {
+            return Ok(Some(message.outcome(device)?.result != Err(TransferError::Skipped)));
+        }
+        if message.skip.is_some() {
+            break;
+        }
+    }
+    Ok(None)
 }
 
 /// Reads the outcomes of a frame's messages, following the skips as the card did.

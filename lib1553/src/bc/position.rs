@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use super::cycle::{Cycle, Stop};
+use super::program::Landmarks;
+use super::quirks::Quirks;
 use crate::summit::registers;
 use crate::summit::{TICK_NS, nanos};
 use crate::{Device, Error};
@@ -40,13 +42,15 @@ impl Cursor {
         }
     }
 
-    /// The frame, from this one on, that is the loop's `stop` and lies nearest to `time_ns`.
-    pub(super) fn advanced_to(self, cycle: &Cycle, stop: usize, time_ns: i64) -> Self {
+    /// The frame, from this one on, that is the loop's `stop` and lies nearest to `time_ns`. If the
+    /// card `is_early`, waiting for that frame to begin, the time lies in the frame before.
+    pub(super) fn advanced_to(self, cycle: &Cycle, stop: usize, time_ns: i64, is_early: bool) -> Self {
         let (from, to, count): (Stop, Stop, usize) = (cycle.stops[self.stop], cycle.stops[stop], cycle.stops.len());
         let start_ns = self.start_ns + (to.start_ns + cycle.lap_ns - from.start_ns) % cycle.lap_ns;
         let number = self.number + ((stop + count - self.stop) % count) as u64;
-        Self { number, stop, start_ns, ..self }
-            .laps_later(cycle, cycle.laps_between(start_ns + to.place.period_ns / 2, time_ns))
+        let before = cycle.stops[(stop + count - 1) % count];
+        let to_middle_ns = if is_early { -(before.place.period_ns as i64) / 2 } else { to.place.period_ns as i64 / 2 };
+        Self { number, stop, start_ns, ..self }.laps_later(cycle, cycle.laps_between(start_ns, time_ns - to_middle_ns))
     }
 }
 
@@ -63,20 +67,20 @@ impl Sighting {
     const SHARP_NS: i64 = 250_000;
     const TRIES: usize = 4;
 
-    pub(super) fn take(device: &mut Device) -> Result<Self, Error> {
-        let mut sighting = Self::take_once(device)?;
+    pub(super) fn take(device: &mut Device, quirks: &Quirks) -> Result<Self, Error> {
+        let mut sighting = Self::take_once(device, quirks)?;
         for _ in 1..Self::TRIES {
             if sighting.after - sighting.before <= Self::SHARP_NS {
                 break;
             }
-            sighting = Self::take_once(device)?;
+            sighting = Self::take_once(device, quirks)?;
         }
         Ok(sighting)
     }
 
-    fn take_once(device: &mut Device) -> Result<Self, Error> {
+    fn take_once(device: &mut Device, quirks: &Quirks) -> Result<Self, Error> {
         let before = nanos(device.now()) as i64;
-        let block = device.register(registers::POINTER)?;
+        let block = quirks.position(device)?;
         Ok(Self { block, before, after: nanos(device.now()) as i64 })
     }
 }
@@ -88,6 +92,8 @@ pub(super) struct Clock {
     epoch: i64,
     checked_at: i64,
     measured_at: i64,
+    /// The epoch and the time from which small steps of lateness are added up.
+    baseline: (i64, i64),
 }
 
 /// The span of a frame that the card was sighted in.
@@ -95,8 +101,7 @@ pub(super) struct Clock {
 pub(super) struct Span {
     pub(super) start_ns: u64,
     pub(super) end_ns: u64,
-    /// The block at which it waits for its end.
-    pub(super) wait: u16,
+    pub(super) landmarks: Landmarks,
 }
 
 impl Clock {
@@ -105,7 +110,7 @@ impl Clock {
 
     pub(super) fn starting_at(time: Duration) -> Self {
         let epoch = nanos(time) as i64;
-        Self { epoch, checked_at: epoch, measured_at: epoch }
+        Self { epoch, checked_at: epoch, measured_at: epoch, baseline: (epoch, epoch) }
     }
 
     pub(super) fn time_of(&self, card_ns: u64) -> Duration {
@@ -122,28 +127,44 @@ impl Clock {
         &mut self,
         sighting: Sighting,
         span: Span,
+        quirks: &Quirks,
         device: &mut Device,
     ) -> Result<Option<Duration>, Error> {
         let tick = TICK_NS as i64;
         let mut earliest = sighting.before - span.end_ns as i64;
-        let mut latest = sighting.after - span.start_ns as i64 + tick;
-        if sighting.block == span.wait && sighting.before - self.measured_at >= Self::MEASURE_EVERY_NS {
+        let is_early = sighting.block <= span.landmarks.first_load;
+        let mut latest = if is_early { i64::MAX } else { sighting.after - span.start_ns as i64 + tick };
+        let is_at_gate = span.landmarks.gate == Some(sighting.block);
+        let mut is_measured = false;
+        if is_at_gate && quirks.timer_counts_down && sighting.before - self.measured_at >= Self::MEASURE_EVERY_NS {
             let ticks = i64::from(device.register(registers::TIMER)?);
-            let again = Sighting::take_once(device)?;
+            let again = Sighting::take_once(device, quirks)?;
             // After a longer time the card could be at the same block, but a lap further.
             let same_lap = again.after - sighting.before < (span.end_ns - span.start_ns) as i64;
-            if again.block == span.wait && same_lap && ticks > 0 {
-                let last_tick = (span.end_ns - span.end_ns % TICK_NS) as i64;
-                earliest = sighting.before + (ticks - 1) * tick - last_tick;
-                latest = again.after + ticks * tick - last_tick;
+            is_measured = again.block == sighting.block && same_lap && ticks > 0;
+            if is_measured {
+                let gate_opens = (span.end_ns - span.end_ns % TICK_NS) as i64 - tick;
+                earliest = sighting.before + (ticks - 1) * tick - gate_opens;
+                latest = again.after + ticks * tick - gate_opens;
                 self.checked_at = self.checked_at.min(self.measured_at);
                 self.measured_at = sighting.before;
             }
         }
-        let late = earliest - self.epoch;
-        let allowed = tick + (sighting.before - self.checked_at) / DRIFT;
+        let before = self.epoch;
         self.epoch = self.epoch.min(latest).max(earliest);
-        self.checked_at = sighting.before;
-        Ok((late > allowed).then(|| Duration::from_nanos(late as u64)))
+        Ok(self.judge_lateness(self.epoch - before, sighting.before, is_measured))
+    }
+
+    /// A card that loses one tick in each frame never makes a large step, so steps count together too.
+    fn judge_lateness(&mut self, step: i64, now: i64, is_measured: bool) -> Option<Duration> {
+        let tick = TICK_NS as i64;
+        let (baseline_epoch, baseline_time) = self.baseline;
+        let (sum, drift) = (self.epoch - baseline_epoch, (now - baseline_time) / DRIFT);
+        let is_late = step > tick + (now - self.checked_at) / DRIFT || sum > tick + drift;
+        if is_late || (sum <= drift && (is_measured || step != 0)) {
+            self.baseline = (self.epoch, now);
+        }
+        self.checked_at = now;
+        is_late.then(|| Duration::from_nanos(sum.max(step) as u64))
     }
 }

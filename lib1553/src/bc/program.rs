@@ -1,59 +1,38 @@
 //! From a frame to command blocks.
 //!
 //! Each segment loads the frame timer with the ticks until the next one; a load first waits for
-//! the count before it to end. A frame closes with a bare wait and a Go To, its *link*, so that
-//! what runs next can be changed with a single write until the last moment.
+//! the count before it to end. So every count starts exactly where the last one ended.
+//!
+//! A frame closes with a Go To, its *link*, which a single write can change. To keep the card
+//! from passing the link early, the last segment loads one tick less, and a *gate* in front of the
+//! link loads the remaining tick. A frame with less than a tick to spare has no gate; the card then
+//! waits in the next frame's first load.
 
+use super::blocks::{jump, load_timer, message, nothing, plain};
 use super::hook::{Hook, SHIFT_TICKS, Shift};
 use super::outcome::Placed;
+use super::quirks::Quirks;
 use super::timing::Segment;
 use super::{Frame, Slot};
-use crate::Bus;
-use crate::summit::tables::{Block, BlockControl, Opcode, block};
-use crate::summit::{CLOCKS_PER_US, MESSAGE_GAP_NS, NS_PER_US, TICK_NS};
+use crate::summit::tables::{Block, Opcode, block};
+use crate::summit::{MESSAGE_GAP_NS, TICK_NS};
 
-#[inline]
-pub(super) fn plain(opcode: Opcode) -> Block {
-    Block::default().with(block::CONTROL, opcode.bits())
+/// The blocks of a frame by which the host follows the card.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Landmarks {
+    /// Up to this block, the card may be waiting for the frame to begin.
+    pub(super) first_load: u16,
+    /// The block at which it waits for the frame's last tick.
+    pub(super) gate: Option<u16>,
+    /// The Go To that leaves the frame.
+    pub(super) link: u16,
 }
 
-#[inline]
-pub(super) fn load_timer(ticks: u16) -> Block {
-    plain(Opcode::LoadTimer).with(block::TIMER, ticks)
-}
-
-#[inline]
-pub(super) fn delay(ns: u64) -> Block {
-    plain(Opcode::Skip).with(block::TIMER, (ns * CLOCKS_PER_US / NS_PER_US) as u16)
-}
-
-#[inline]
-pub(super) fn jump(opcode: Opcode, to: u16) -> Block {
-    plain(opcode).with(block::BRANCH, to)
-}
-
-#[inline]
-pub(super) fn message(slot: &Slot, data: u16) -> Block {
-    let Some(transfer) = &slot.transfer else { return delay(0) };
-    let opcode = match (slot.retries > 0, slot.skip.is_some()) {
-        (false, false) => Opcode::Execute,
-        (false, true) => Opcode::ExecuteBranchIf,
-        (true, false) => Opcode::Retry,
-        (true, true) => Opcode::RetryBranchIfAllFail,
-    };
-    let mut flags = BlockControl::empty();
-    flags.set(BlockControl::BUS_A, slot.bus == Bus::A);
-    flags.set(BlockControl::RT_TO_RT, transfer.transmit_command().is_some());
-    Block::default()
-        .with(
-            block::CONTROL,
-            opcode.bits() | Opcode::retries_bits(slot.retries) | flags.bits() | slot.conditions.bits(),
-        )
-        .with(block::COMMAND_1, transfer.command().bits())
-        .with(block::COMMAND_2, transfer.transmit_command().map_or(0, |command| command.bits()))
-        .with(block::DATA, data)
-        .with(block::STATUS_1, block::NO_STATUS)
-        .with(block::STATUS_2, block::NO_STATUS)
+impl Landmarks {
+    /// The word that says where the card goes after the frame.
+    pub(super) fn link_word(&self) -> u16 {
+        self.link + block::BRANCH
+    }
 }
 
 /// What the host needs to know of a frame's blocks.
@@ -63,8 +42,7 @@ pub(super) struct Listing {
     pub(super) hooks: Vec<Hook>,
     /// The block that interrupts when the messages are over.
     pub(super) done: u16,
-    /// The block at which the card waits for the frame to end. The link is the next.
-    pub(super) wait: u16,
+    pub(super) landmarks: Landmarks,
 }
 
 impl Listing {
@@ -73,17 +51,26 @@ impl Listing {
         self.placed.reserve(slots.saturating_sub(self.placed.len()));
         self.hooks.reserve((slots + 1).saturating_sub(self.hooks.len()));
     }
+}
 
-    pub(super) fn link(&self) -> u16 {
-        self.wait.wrapping_add(block::WORDS) + block::BRANCH
-    }
+/// Where a frame goes, and what it is for.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Target {
+    pub(super) base: u16,
+    /// What it links to, unless that is the block after it.
+    pub(super) next: Option<u16>,
+    /// A queued frame has interrupts and hooks; a loop's has neither, and no held slots.
+    pub(super) is_queued: bool,
 }
 
 /// Builds blocks in host memory. Its vectors are reused, so it allocates only while they grow.
 #[derive(Debug, Default)]
 pub(super) struct Assembler {
+    pub(super) quirks: Quirks,
     base: u16,
     blocks: Vec<[u16; block::WORDS as usize]>,
+    /// The index after the last block that takes time.
+    after_lasting: usize,
     pub(super) segments: Vec<Segment>,
     /// For each slot and for the frame's end: its first block, and its segment.
     entries: Vec<(u16, usize)>,
@@ -91,16 +78,30 @@ pub(super) struct Assembler {
     skips: Vec<(usize, usize)>,
 }
 
+/// The blocks that open a frame whose slots can be shifted. An insertion replaces the second to fourth.
+mod opening {
+    pub const CALL_LAST_SEGMENT: usize = 2;
+    pub const GO_TO_GATE: usize = 3;
+    pub const BLOCKS: u16 = 4;
+}
+
 impl Assembler {
+    pub(super) fn new(quirks: Quirks) -> Self {
+        Self { quirks, ..Self::default() }
+    }
+
     /// No frame with the planned segments takes more words than this.
     pub(super) fn most_words(&self, frame: &Frame) -> usize {
-        const PER_FRAME: usize = 8;
-        const PER_SEGMENT: usize = 2;
-        let delays = self.segments.iter().filter(|segment| segment.busy).count();
+        const PER_FRAME: usize = 9;
+        const PER_SKIP: usize = 4;
+        let spacer = usize::from(self.quirks.reads_ahead);
+        // A load, a gate, and a delay if it has messages.
+        let segments = self.segments.iter().map(|segment| 2 * (1 + spacer) + usize::from(segment.busy));
         let slots = frame.slots.iter().map(|slot| {
-            1 + usize::from(slot.offset_ns.is_none()) + usize::from(slot.notifies) + slot.skip.map_or(0, |_| 3)
+            let hook = usize::from(slot.offset_ns.is_none());
+            1 + spacer + hook + usize::from(slot.notifies) + slot.skip.map_or(0, |_| PER_SKIP)
         });
-        (PER_FRAME + PER_SEGMENT * self.segments.len() + delays + slots.sum::<usize>()) * usize::from(block::WORDS)
+        (PER_FRAME + segments.sum::<usize>() + slots.sum::<usize>()) * usize::from(block::WORDS)
     }
 
     pub(super) fn words(&self) -> &[u16] {
@@ -119,89 +120,153 @@ impl Assembler {
         address
     }
 
-    fn point_here(&mut self, index: usize) {
-        self.blocks[index][usize::from(block::BRANCH)] = self.here();
+    /// Emits a block that takes time.
+    #[inline]
+    fn emit_lasting(&mut self, block: Block) -> u16 {
+        let address = self.emit(block);
+        self.after_lasting = self.blocks.len();
+        address
     }
 
-    /// Assembles `frame`, whose segments have been planned, for `base`. It links to `next`.
-    ///
-    /// A `queued` frame has interrupts and hooks; an idle one has neither, and no held slots.
+    /// Comes before each block that the host may change. A chip that reads ahead would read that one
+    /// too early behind a block that takes time, so it gets a spacer to read instead.
+    #[inline]
+    fn space(&mut self) {
+        if self.quirks.reads_ahead && self.after_lasting == self.blocks.len() {
+            self.emit(nothing());
+        }
+    }
+
+    fn set_branch(&mut self, index: usize, to: u16) {
+        self.blocks[index][usize::from(block::BRANCH)] = to;
+    }
+
+    /// Whether an insertion can move the later segments, and take the time back from the last one.
+    fn can_shift(&self) -> bool {
+        let [_, .., before_last, last] = self.segments.as_slice() else { return false };
+        // A shift may eat the gap after the last answer, unless a late load would cost time for good.
+        let edible_ns = if self.quirks.prescaler_restarts { 0 } else { MESSAGE_GAP_NS };
+        let has_room = last.ticks >= SHIFT_TICKS && last.slack_ns + edible_ns >= u64::from(SHIFT_TICKS) * TICK_NS;
+        has_room && before_last.ticks > 0 && self.quirks.keeps_return_address
+    }
+
+    /// Decides each segment's load and gate. With `gates_everywhere`, hooks are passed late too.
+    fn divide_ticks(&mut self, gates_everywhere: bool) {
+        let (mut later_count_ends, mut is_last_count) = (None, true);
+        for segment in self.segments.iter_mut().rev() {
+            let has_time_for_gate = segment.ticks >= 2 && segment.slack_ns >= TICK_NS;
+            segment.has_gate = has_time_for_gate && (is_last_count || gates_everywhere);
+            // A gate that is reached late costs that time for good if the prescaler restarts.
+            let kept_ns = if segment.has_gate && self.quirks.prescaler_restarts { TICK_NS } else { 0 };
+            segment.room_ns = segment.slack_ns - kept_ns;
+            let own_end = segment.first_tick + segment.ticks - u16::from(segment.has_gate);
+            // Segments that begin on the same tick share one count, which the first of them loads.
+            segment.count_ends = later_count_ends.filter(|_| segment.ticks == 0).unwrap_or(own_end);
+            later_count_ends = Some(segment.count_ends);
+            is_last_count &= segment.ticks == 0;
+        }
+        let mut is_loaded = false;
+        for segment in &mut self.segments {
+            segment.load = if is_loaded { 0 } else { segment.count_ends - segment.first_tick };
+            is_loaded = segment.ticks == 0;
+        }
+    }
+
+    /// Assembles `frame`, whose segments have been planned.
     pub(super) fn assemble(
         &mut self,
         frame: &Frame,
-        (base, next): (u16, Option<u16>),
-        queued: bool,
+        target: Target,
         mut data_of: impl FnMut(usize, &Slot) -> u16,
         listing: &mut Listing,
     ) {
-        self.base = base;
+        self.base = target.base;
         self.blocks.clear();
+        self.after_lasting = usize::MAX;
         self.entries.clear();
         self.skips.clear();
         listing.placed.clear();
         listing.hooks.clear();
-        let last = self.segments.len() - 1;
-        let Segment { ticks: last_ticks, slack_ns: last_slack, .. } = self.segments[last];
-        // At worst a shift eats the gap after the last answer, and the next frame waits for that.
-        let has_room = last_ticks >= SHIFT_TICKS && last_slack + MESSAGE_GAP_NS >= u64::from(SHIFT_TICKS) * TICK_NS;
-        let can_shift = queued && last > 1 && has_room;
+        listing.landmarks.gate = None;
+        let (last, can_shift) = (self.segments.len() - 1, target.is_queued && self.can_shift());
+        self.divide_ticks(can_shift);
         if can_shift {
-            // The last segment's load is reached by Return, so that an insertion can swap it.
-            self.emit(jump(Opcode::Call, base.wrapping_add(3 * block::WORDS)));
-            self.emit(load_timer(last_ticks));
+            // The last segment's load is reached by Return, so that an insertion can put its own in its place.
+            self.emit(jump(Opcode::Call, target.base.wrapping_add(opening::BLOCKS * block::WORDS)));
+            self.emit(load_timer(self.segments[last].load));
+            self.emit(plain(Opcode::Call));
             self.emit(plain(Opcode::GoTo));
         }
+        listing.landmarks.first_load = self.here();
         let mut last_segment = 0;
         for index in 0..=last {
             let segment = self.segments[index].clone();
             let entry = self.here();
-            let shifts = can_shift && index > 0 && index < last;
-            if can_shift && index > 0 {
-                self.emit(load_timer(0));
-            }
+            let shifts = can_shift && index > 0 && index < last && segment.load > 0;
             if can_shift && index == last {
                 self.emit(plain(Opcode::ReturnToCall));
-                self.point_here(2);
                 last_segment = self.here();
-            } else {
-                let load = self.emit(load_timer(segment.ticks));
+            } else if segment.load > 0 {
                 if shifts {
-                    let shift = Shift { ticks: segment.ticks, last_ticks, last_segment: 0 };
-                    listing.hooks.push(Hook::shifting(load, segment.delay_ns, shift));
+                    self.space();
+                }
+                let load = self.emit_lasting(load_timer(segment.load));
+                if shifts {
+                    listing.hooks.push(Hook::shifting(load, &segment));
                 }
             }
             if segment.busy && segment.delay_ns > 0 {
-                self.emit(delay(segment.delay_ns));
+                // It lasts less than a tick, which an update of the data waits out.
+                self.emit(self.quirks.delay(segment.delay_ns));
             }
             for slot in segment.slots.clone() {
                 let leads = slot == segment.slots.start;
-                self.entries
-                    .push((if leads && frame.slots[slot].offset_ns.is_some() { entry } else { self.here() }, index));
+                let has_offset = frame.slots[slot].offset_ns.is_some();
+                self.entries.push((if leads && has_offset { entry } else { self.here() }, index));
                 // Nothing is ever put before a frame's first slot, which users time their frames by.
-                if queued && slot > 0 && !(leads && shifts) {
-                    listing.hooks.push(Hook::in_place(self.emit(delay(0)), &segment));
+                if target.is_queued && slot > 0 && !(leads && shifts) {
+                    self.space();
+                    listing.hooks.push(Hook::in_place(self.emit(nothing()), &segment));
                 }
-                self.emit_slot(slot, &frame.slots[slot], queued, &mut data_of, listing);
+                self.emit_slot(slot, &frame.slots[slot], target.is_queued, &mut data_of, listing);
+            }
+            if index == last {
+                self.entries.push((self.here(), last));
+                if target.is_queued {
+                    self.emit_ending(frame, can_shift, listing);
+                }
+            }
+            if segment.has_gate {
+                let gate = self.emit_lasting(load_timer(1));
+                listing.landmarks.gate = Some(gate);
             }
         }
-        self.entries.push((self.here(), last));
-        if queued {
-            if frame.slots.last().is_none_or(|slot| slot.transfer.is_some()) || frame.slots.len() == 1 {
-                let address = self.emit(delay(0));
-                listing.hooks.push(Hook::in_place(address, &self.segments[last]));
-            }
-            listing.done = self.emit(plain(Opcode::Interrupt));
-        }
-        listing.wait = self.emit(load_timer(0));
+        self.space();
         let link = self.blocks.len();
-        self.emit(plain(Opcode::GoTo));
+        listing.landmarks.link = self.emit(plain(Opcode::GoTo));
         self.resolve_skips(frame);
-        self.blocks[link][usize::from(block::BRANCH)] = next.unwrap_or(self.here());
-        listing
-            .hooks
-            .iter_mut()
-            .filter_map(|hook| hook.shift.as_mut())
-            .for_each(|shift| shift.last_segment = last_segment);
+        self.set_branch(link, target.next.unwrap_or(self.here()));
+        if can_shift {
+            let Landmarks { gate, link, .. } = listing.landmarks;
+            self.set_branch(opening::CALL_LAST_SEGMENT, last_segment);
+            self.set_branch(opening::GO_TO_GATE, gate.unwrap_or(link));
+            let shift = Shift { last_ticks: self.segments[last].ticks, last_segment, link };
+            for hook in &mut listing.hooks {
+                hook.complete(shift);
+            }
+        }
+    }
+
+    fn emit_ending(&mut self, frame: &Frame, can_shift: bool, listing: &mut Listing) {
+        if frame.slots.last().is_none_or(|slot| slot.transfer.is_some()) || frame.slots.len() == 1 {
+            self.space();
+            let address = self.emit(nothing());
+            listing.hooks.push(Hook::in_place(address, &self.segments[self.segments.len() - 1]));
+        }
+        listing.done = self.emit(plain(Opcode::Interrupt));
+        if can_shift {
+            self.emit(plain(Opcode::ReturnToCall));
+        }
     }
 
     #[inline]
@@ -209,10 +274,14 @@ impl Assembler {
         &mut self,
         index: usize,
         slot: &Slot,
-        queued: bool,
+        is_queued: bool,
         data_of: &mut impl FnMut(usize, &Slot) -> u16,
         listing: &mut Listing,
     ) {
+        if slot.transfer.is_some() {
+            self.space();
+        }
+        let message_block = self.blocks.len();
         if slot.transfer.is_some() {
             let mut placed = Placed::new(slot, self.here(), data_of(index, slot));
             placed.slot = index;
@@ -221,36 +290,46 @@ impl Assembler {
                 placed.release = Some(block.get(block::CONTROL));
                 block = block.with(block::CONTROL, Opcode::Skip.bits());
             }
-            self.emit(block);
+            self.emit_lasting(block);
             listing.placed.push(placed);
         }
-        if let Some(skip) = slot.skip {
+        match slot.skip {
+            Some(skip) if skip.when_met => self.skips.push((index, message_block)),
             // The chip can only branch when a condition is met, so the opposite needs a Go To.
-            if !skip.when_met {
+            Some(_) => {
+                self.skips.push((index, self.blocks.len()));
                 self.emit(plain(Opcode::GoTo));
-                self.point_here(self.blocks.len() - 2);
+                self.set_branch(message_block, self.here());
             }
-            self.skips.push((index, self.blocks.len() - 1));
+            None => {}
         }
-        if slot.notifies && queued {
+        if slot.notifies && is_queued {
             self.emit(plain(Opcode::Interrupt));
         }
     }
 
-    /// A skip over whole segments goes by a stub that lets their time pass.
+    /// A skip into a later segment goes by a stub that lets the time between pass.
     fn resolve_skips(&mut self, frame: &Frame) {
         for index in 0..self.skips.len() {
-            let (slot, from) = self.skips[index];
-            let (target, segment) = self.entries[slot + 1 + frame.slots[slot].skip.map_or(0, |skip| skip.slots)];
-            let passed = self.segments.get(self.entries[slot].1 + 1..segment).unwrap_or_default();
-            if passed.is_empty() {
-                self.blocks[from][usize::from(block::BRANCH)] = target;
+            let (slot, branch) = self.skips[index];
+            let (target, landing) = self.entries[slot + 1 + frame.slots[slot].skip.map_or(0, |skip| skip.slots)];
+            let (from, to) = (&self.segments[self.entries[slot].1], &self.segments[landing]);
+            let loads = if from.first_tick == to.first_tick {
+                [0; 2]
             } else {
-                let ticks = passed.iter().map(|segment| segment.ticks).sum();
-                self.point_here(from);
-                self.emit(load_timer(ticks));
-                self.emit(jump(Opcode::GoTo, target));
+                // A segment without a load of its own relies on that of one which is skipped.
+                let shared_count = if to.load == 0 { to.count_ends - to.first_tick } else { 0 };
+                [to.first_tick - from.count_ends, shared_count]
+            };
+            if loads == [0; 2] {
+                self.set_branch(branch, target);
+                continue;
             }
+            self.set_branch(branch, self.here());
+            for ticks in loads.into_iter().filter(|&ticks| ticks > 0) {
+                self.emit(load_timer(ticks));
+            }
+            self.emit(jump(Opcode::GoTo, target));
         }
     }
 }

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::Conditions;
+use super::quirks::Quirks;
 use super::timing::{self, ScheduleError};
 use crate::summit::nanos;
-use crate::summit::tables::Opcode;
 use crate::{Bus, Error, Transfer};
 
 /// Leaves out the slots that follow.
@@ -110,9 +110,10 @@ impl Slot {
     }
 
     /// The longest that it can hold the bus: with the latest responses, every retry, and the gap after.
+    /// A card whose board description gives longer times needs [more](super::Sequencer::longest).
     #[must_use]
     pub fn longest(&self) -> Duration {
-        Duration::from_nanos(timing::longest_ns(self))
+        Duration::from_nanos(timing::longest_ns(self, &Quirks::default()))
     }
 
     pub(super) fn data(&self) -> &[u16] {
@@ -124,14 +125,12 @@ impl Slot {
     }
 
     /// The slot as a message outside any frame.
-    pub(super) fn standalone(self) -> Result<Self, Error> {
+    pub(super) fn standalone(self, quirks: &Quirks) -> Result<Self, Error> {
         if self.transfer.is_none() {
-            Err(Error::Invalid("a mark is no transfer"))
-        } else if self.retries > Opcode::MAX_RETRIES {
-            Err(Error::Invalid("a message can have at most 4 retries"))
-        } else {
-            Ok(Self { offset_ns: None, skip: None, held: false, notifies: false, ..self })
+            return Err(Error::Invalid("a mark is no transfer"));
         }
+        timing::check_retries(&self, quirks).map_err(Error::Invalid)?;
+        Ok(Self { offset_ns: None, skip: None, held: false, notifies: false, ..self })
     }
 }
 
@@ -214,6 +213,6 @@ impl Schedule {
     /// Makes sure, without a card, that every slot fits even if each terminal answers as late as
     /// it may and every retry is used.
     pub fn check(&self) -> Result<(), ScheduleError> {
-        timing::check(self)
+        timing::check(self, &Quirks::default())
     }
 }

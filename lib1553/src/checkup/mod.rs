@@ -8,7 +8,7 @@ mod channel;
 use std::path::Path;
 
 use mil1553_driver::host::{Host, PciDevice};
-use mil1553_driver::{Board, Error, OpenOptions, Problem, ProblemKind, holder};
+use mil1553_driver::{Board, Error, OpenOptions, Problem, ProblemKind, Trace, Traced, holder};
 
 use self::channel::{Failure, Interrupt};
 
@@ -35,7 +35,13 @@ enum Verdict {
 }
 
 /// Examines one channel of a card, or all. `program` is the `mil1553` that is to hold the card.
-pub fn examine(host: &Host, device: &PciDevice, channel: Option<u8>, program: &Path) -> Result<Checkup, Error> {
+pub fn examine(
+    host: &Host,
+    device: &PciDevice,
+    channel: Option<u8>,
+    program: &Path,
+    trace: Option<&Trace>,
+) -> Result<Checkup, Error> {
     let problems = host.diagnose(device)?;
     let Some(board) = host.boards().find(device.id).filter(|_| problems.is_empty()) else {
         return Ok(Checkup { problems, ..Checkup::default() });
@@ -43,10 +49,16 @@ pub fn examine(host: &Host, device: &PciDevice, channel: Option<u8>, program: &P
     // A dead interrupt becomes a problem here, and needs no warning.
     let options = OpenOptions::new().board(board.clone()).holder_program(program).on_warning(|_| {});
     let channels = channel.map_or(0..=board.channels() - 1, |channel| channel..=channel);
-    Ok(sum_up(channels.map(|channel| (channel, try_channel(device, board, channel, &options)))))
+    Ok(sum_up(channels.map(|channel| (channel, try_channel(device, board, channel, &options, trace)))))
 }
 
-fn try_channel(device: &PciDevice, board: &Board, channel: u8, options: &OpenOptions) -> Verdict {
+fn try_channel(
+    device: &PciDevice,
+    board: &Board,
+    channel: u8,
+    options: &OpenOptions,
+    trace: Option<&Trace>,
+) -> Verdict {
     let card = match mil1553_driver::open(&format!("{}/{channel}", device.address), options) {
         Ok(card) => card,
         Err(Error::Unavailable { problem, .. }) if problem.kind == ProblemKind::InUse => return Verdict::Busy(problem),
@@ -57,7 +69,11 @@ fn try_channel(device: &PciDevice, board: &Board, channel: u8, options: &OpenOpt
         let users = holder::users(device).ok().flatten().unwrap_or_default();
         users.iter().any(|user| user.channel != channel)
     };
-    match channel::prove(&mut card.into()) {
+    let mut device = match trace {
+        Some(trace) => Traced::new(card, trace).into(),
+        None => card.into(),
+    };
+    match channel::prove(&mut device) {
         // The other channels' interrupts wake this one too.
         Ok(_) | Err(Failure::EndlessInterrupt) if is_shared() => Verdict::Usable(Interrupt::Untested),
         Ok(interrupt) => Verdict::Usable(interrupt),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use mil1553_driver::{Chip, Ram};
+use mil1553_driver::{Behaviour, Chip, Ram, Variants};
 
 use super::medium::members;
 use super::sim::{Sim, Waiter};
@@ -27,7 +27,20 @@ impl VirtualBus {
     /// An empty bus at time zero.
     #[must_use]
     pub fn new() -> Self {
-        Self(Arc::new(Mutex::new(Sim::new())))
+        Self::with_variants(Variants::default())
+    }
+
+    /// The same, for cards whose chips have these variants. Each card tells the library of those
+    /// that a board description would have to.
+    #[must_use]
+    pub fn with_variants(variants: impl Into<Variants>) -> Self {
+        Self(Arc::new(Mutex::new(Sim::new(Behaviour::of(variants.into())))))
+    }
+
+    /// The variants that its cards have.
+    #[must_use]
+    pub fn variants(&self) -> Variants {
+        self.lock().behaviour.variants
     }
 
     #[inline]

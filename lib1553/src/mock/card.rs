@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use mil1553_driver::{Card, CardInfo, Chip, Error, Ram, Wake, Waker};
+use mil1553_driver::{Behaviour, Card, CardInfo, Chip, Error, Ram, Wake, Waker};
 
 use super::VirtualBus;
 use super::medium::only;
@@ -50,7 +50,8 @@ pub struct MockCard {
 
 impl MockCard {
     pub(super) fn new(bus: VirtualBus, node: usize, chip: Chip, ram: Ram) -> Self {
-        let info = CardInfo::new(format!("mock card {node}"), chip, 0..=u16::MAX);
+        let mut info = CardInfo::new(format!("mock card {node}"), chip, 0..=u16::MAX);
+        info.behaviour = Behaviour::of(bus.variants().to_declare());
         Self { bus, node, ram, info, woken: Arc::default() }
     }
 

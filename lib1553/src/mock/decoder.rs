@@ -24,21 +24,27 @@ pub(super) struct Decoded {
     pub(super) status_at: [Option<usize>; 2],
     /// The errors, as the chip tells them apart.
     pub(super) complaints: Info,
+    /// False also for address 31, to a chip that knows no broadcasts.
+    pub(super) is_broadcast: bool,
+    pub(super) has_valid_command: bool,
+    /// When its last word so far ended.
+    pub(super) end: u64,
     awaiting: Awaiting,
     data_due: usize,
     /// A status word said that no data may come, and none has yet.
     excused: bool,
-    end: u64,
     deadline: u64,
 }
 
 impl Decoded {
-    fn begin(word: &BusWord) -> Self {
+    fn begin(word: &BusWord, knows_broadcasts: bool) -> Self {
         let command = Command::from_bits(word.value);
         let mut decoded = Self {
             message: Message::new(Duration::from_nanos(word.start_ns), word.bus, command),
             status_at: [None; 2],
             complaints: Info::empty(),
+            is_broadcast: knows_broadcasts && command.is_broadcast(),
+            has_valid_command: word.is_valid(SyncPattern::COMMAND),
             awaiting: Awaiting::Nothing,
             data_due: command.data_words(),
             excused: false,
@@ -48,7 +54,7 @@ impl Decoded {
         decoded.check(word, SyncPattern::COMMAND);
         decoded.awaiting = match command.direction() {
             Direction::Receive => decoded.data_or_after(),
-            Direction::Transmit if command.is_broadcast() => Awaiting::Nothing,
+            Direction::Transmit if decoded.is_broadcast => Awaiting::Nothing,
             Direction::Transmit => Awaiting::LeadingStatus,
         };
         // A stray data word must not take the next command for its status.
@@ -74,8 +80,7 @@ impl Decoded {
     }
 
     fn status_closes(&self) -> bool {
-        let command = self.message.command();
-        command.direction() == Direction::Receive && !command.is_broadcast()
+        self.message.command().direction() == Direction::Receive && !self.is_broadcast
     }
 
     #[inline]
@@ -161,12 +166,18 @@ impl Decoded {
 pub(super) struct Decoder {
     node: usize,
     timeout_ns: u64,
+    knows_broadcasts: bool,
     open: [Option<Decoded>; 2],
 }
 
 impl Decoder {
-    pub(super) fn new(node: usize, timeout_ns: u64) -> Self {
-        Self { node, timeout_ns, open: [None, None] }
+    pub(super) fn new(node: usize, timeout_ns: u64, knows_broadcasts: bool) -> Self {
+        Self { node, timeout_ns, knows_broadcasts, open: [None, None] }
+    }
+
+    /// The message under way on `bus`.
+    pub(super) fn open_on(&self, bus: Bus) -> Option<&Decoded> {
+        self.open[bus as usize].as_ref()
     }
 
     pub(super) fn in_message(&self) -> bool {
@@ -181,7 +192,7 @@ impl Decoder {
                 ended.close();
                 emit(ended, medium);
             }
-            *open = Some(Decoded::begin(word));
+            *open = Some(Decoded::begin(word, self.knows_broadcasts));
         }
         if let Some(decoded) = open {
             decoded.deadline = medium.now

@@ -27,6 +27,7 @@ pub use card::{CardId, MockCard};
 pub use fault::{Fault, FaultId, FaultKind};
 pub use fault_text::ParseFaultError;
 pub use hosts::Hosts;
+pub use mil1553_driver::{Variant, Variants};
 pub use probe::Probe;
 pub use tap::Tap;
 pub use word::{BusWord, Defect, SyncPattern};

@@ -1,6 +1,6 @@
 //! The event loop, and the nodes that it drives.
 
-use mil1553_driver::{Chip as Variant, Ram};
+use mil1553_driver::{Behaviour, Chip as Model, Ram};
 
 use super::chip::Chip;
 use super::medium::{MAX_NODES, Medium, Timer, members, only};
@@ -37,12 +37,13 @@ pub(super) enum Waiter {
 pub(super) struct Sim {
     pub(super) medium: Medium,
     pub(super) nodes: [Node; MAX_NODES],
+    pub(super) behaviour: Behaviour,
     unseen: [u64; 2],
 }
 
 impl Sim {
-    pub(super) fn new() -> Self {
-        Self { medium: Medium::new(), nodes: std::array::from_fn(|_| Node::Vacant), unseen: [0; 2] }
+    pub(super) fn new(behaviour: Behaviour) -> Self {
+        Self { medium: Medium::new(), nodes: std::array::from_fn(|_| Node::Vacant), behaviour, unseen: [0; 2] }
     }
 
     pub(super) fn attach(&mut self, make: impl FnOnce(usize, &mut Medium) -> Node) -> Result<usize, Error> {
@@ -52,8 +53,9 @@ impl Sim {
         Ok(node)
     }
 
-    pub(super) fn attach_chip(&mut self, variant: Variant, ram: Ram) -> Result<usize, Error> {
-        self.attach(|node, medium| Node::Chip(Box::new(Chip::new(node, variant, ram, medium.now))))
+    pub(super) fn attach_chip(&mut self, model: Model, ram: Ram) -> Result<usize, Error> {
+        let behaviour = self.behaviour;
+        self.attach(|node, medium| Node::Chip(Box::new(Chip::new(node, model, behaviour, ram, medium.now))))
     }
 
     pub(super) fn detach(&mut self, node: usize) {
@@ -172,7 +174,7 @@ impl Sim {
     }
 
     fn attach_duplicate(&mut self, address: RtAddress) -> Result<usize, Error> {
-        let node = self.attach_chip(Variant::Summit, Ram::new())?;
+        let node = self.attach_chip(Model::Summit, Ram::new())?;
         self.with_chip(node, |chip, medium| {
             chip.write(registers::STATUS, Operational::TERMINAL.at(address).bits(), medium);
             chip.write(registers::POINTER, DUPLICATE_TABLE, medium);

@@ -41,7 +41,10 @@ impl Tap {
     pub(super) fn attach(bus: &VirtualBus) -> Result<Self, Error> {
         let node = bus.lock().attach(|node, medium| {
             medium.set_attentive(node, true);
-            Node::Recorder(Box::new(Recorder { decoder: Decoder::new(node, TIMEOUT_NS), messages: Backlog::new() }))
+            Node::Recorder(Box::new(Recorder {
+                decoder: Decoder::new(node, TIMEOUT_NS, true),
+                messages: Backlog::new(),
+            }))
         })?;
         Ok(Self { bus: bus.clone(), node })
     }

@@ -1,6 +1,8 @@
 //! The bus monitor.
 
+mod assemble;
 mod clock;
+mod laps;
 mod ring;
 
 use std::time::Duration;
@@ -52,7 +54,7 @@ pub enum Event {
     /// The card's ring came round before the host had read it, and at least this many messages
     /// are missing here.
     Overrun(u64),
-    /// The card's interrupt log filled up, so the number in an `Overrun` may be too low.
+    /// The card's interrupt log filled up, so the number in the `Overrun` that follows may be too low.
     LogOverrun,
     /// The host was away for longer than the time tag's 4.19 s, so the times of the messages
     /// from that absence may be too late by a multiple of it.
@@ -82,7 +84,7 @@ impl Monitor {
     /// Resets the card and starts to record.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
         let mut device = device.into();
-        let ram = device.set_up(Operational::MONITOR, Control::BROADCAST, Interrupts::MONITOR_WRAPPED)?;
+        let ram = device.set_up(Operational::MONITOR, Control::BROADCAST, Interrupts::MONITOR_COUNTER)?;
         let ring = Ring::set_up(&mut device, ram, config, false)?;
         device.start()?;
         Ok(Self { device, ring })
@@ -115,12 +117,7 @@ impl Events for Monitor {
             return Ok(Some(event));
         }
         let overrun = self.device.service()?;
-        while let Some(entry) = self.device.log.take() {
-            self.ring.note(entry.events);
-        }
-        if overrun {
-            return Ok(Some(Event::LogOverrun));
-        }
+        self.ring.note_log(&self.device, overrun);
         self.ring.fetch(&mut self.device)?;
         Ok(self.ring.take())
     }

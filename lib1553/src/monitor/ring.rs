@@ -6,22 +6,48 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use mil1553_driver::Variant;
+
+use super::assemble::assemble;
 use super::clock::Clock;
+use super::laps::Laps;
 use super::{Config, Event};
 use crate::memory::Region;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
-use crate::summit::tables::{Block, DATA_WORDS, Info, Opcode, block};
-use crate::{Command, Data, Device, Direction, Error, Message, MessageErrors, Status};
+use crate::summit::tables::{Block, DATA_WORDS, Info, block};
+use crate::summit::{TIMEOUT_NS, WORD_NS};
+use crate::{Command, Data, Device, Direction, Error, Message, Status};
 
 const MIN_BLOCKS: usize = 8;
 /// The most messages copied in one go.
 const BATCH: u16 = 64;
-const WIPED_STATUSES: [u16; 2] = [block::NO_STATUS; 2];
+/// The data pointer and the status words, which the chip may leave unwritten.
+const WIPED: [u16; 3] = [block::NO_POINTER, block::NO_STATUS, block::NO_STATUS];
+/// No message lasts this long.
+const MESSAGE_LIMIT: Duration = Duration::from_millis(2);
 
 /// What unused data words hold. A block does not say how many words a faulty message had, so
 /// where no later block shows it, this does. It varies so that no common value is always missed.
 fn filler(address: u16) -> u16 {
     address.wrapping_mul(0x9E37) ^ 0xA55A
+}
+
+/// What reading a block brought.
+enum Read {
+    /// The data words that its message used.
+    Used(std::ops::Range<u16>),
+    /// Its length cannot be told until the message under way has ended.
+    Later,
+    /// The chip cannot have written it.
+    Unsound,
+}
+
+/// The length of a faulty message, as the filler showed it while another was under way.
+#[derive(Debug, Clone, Copy)]
+struct Tentative {
+    words: u16,
+    position: u16,
+    at: Duration,
 }
 
 #[derive(Debug)]
@@ -33,8 +59,14 @@ pub(crate) struct Ring {
     next: u16,
     /// Blocks that are to be passed over after an overrun.
     doomed: u16,
-    /// Laps that the log shows the chip to be ahead of the host.
-    laps_ahead: i64,
+    laps: Laps,
+    /// Whether the log has filled up since the host last caught up with the chip.
+    log_has_gap: bool,
+    is_caught_up: bool,
+    /// For the block `next`.
+    tentative: Option<Tentative>,
+    /// On a chip whose time tags mark the ends of messages: when the last one began.
+    last_start: Option<Duration>,
     clock: Clock,
     events: VecDeque<Event>,
 }
@@ -59,7 +91,20 @@ impl Ring {
             device.set_control(Control::MONITOR_FILTER, true)?;
         }
         let (clock, events) = (Clock::start(device, with_terminal)?, VecDeque::with_capacity(usize::from(BATCH) + 1));
-        let ring = Self { blocks, data, count, next: 0, doomed: 0, laps_ahead: 0, clock, events };
+        let ring = Self {
+            blocks,
+            data,
+            count,
+            next: 0,
+            doomed: 0,
+            laps: Laps::new(count),
+            log_has_gap: false,
+            is_caught_up: true,
+            tentative: None,
+            last_start: device.info().behaviour.variants.has(Variant::TagAtMessageEnd).then_some(Duration::ZERO),
+            clock,
+            events,
+        };
         ring.wipe_all(0, device)?;
         Ok(ring)
     }
@@ -68,8 +113,13 @@ impl Ring {
         self.events.pop_front()
     }
 
-    pub(crate) fn note(&mut self, logged: Interrupts) {
-        self.laps_ahead += i64::from(logged.contains(Interrupts::MONITOR_WRAPPED));
+    /// Call it after each service of the card, before any log entry is taken.
+    pub(crate) fn note_log(&mut self, device: &Device, overrun: bool) {
+        for entry in device.log.untaken().filter(|entry| entry.events.contains(Interrupts::MONITOR_COUNTER)) {
+            self.laps.note_interrupt(entry.address == self.block(self.count - 1));
+        }
+        self.laps.note_end_of_log();
+        self.log_has_gap = overrun || (self.log_has_gap && !self.is_caught_up);
     }
 
     fn block(&self, index: u16) -> u16 {
@@ -83,19 +133,20 @@ impl Ring {
     /// The block that the chip will write next.
     fn position(&self, device: &mut Device) -> Result<u16, Error> {
         let value = device.register(registers::MONITOR_COUNTER)?;
-        (self.count - 1).checked_sub(value).ok_or(Error::Corrupt { what: "the monitor's block counter", value })
+        (self.count - 1).checked_sub(value).ok_or_else(|| device.corrupt("the monitor's block counter", value))
     }
 
     fn wipe(&self, index: u16, device: &mut Device) -> Result<(), Error> {
-        device.write(self.block(index) + block::STATUS_1, &WIPED_STATUSES)?;
+        device.write(self.block(index) + block::DATA, &WIPED)?;
         device.write(self.block(index) + block::CONTROL, &[0])
     }
 
     /// The block before `next` goes first, so that it shows if the chip comes round meanwhile.
+    /// The data goes last, so that none is left whose pointer has been wiped.
     fn wipe_all(&self, next: u16, device: &mut Device) -> Result<(), Error> {
         self.wipe(next + self.count - 1, device)?;
-        device.fill(self.data, (self.data_end() - self.data).into(), filler)?;
-        (next..next + self.count - 1).try_for_each(|index| self.wipe(index, device))
+        (next..next + self.count - 1).try_for_each(|index| self.wipe(index, device))?;
+        device.fill(self.data, (self.data_end() - self.data).into(), filler)
     }
 
     /// Copies new messages from the card. Call it when `take` has given all the earlier ones.
@@ -123,13 +174,20 @@ impl Ring {
                 self.events.push_back(Event::TimeUncertain);
             }
         }
-        let end = first + unread.min(BATCH).min(self.count - first);
+        let mut end = first + unread.min(BATCH).min(self.count - first);
         let mut data: Option<std::ops::Range<u16>> = None;
-        let (doomed, mut sound) = (self.doomed, true);
+        let (doomed, mut sound, mut is_put_off) = (self.doomed, true, false);
         for index in first..end {
-            let Some(used) = self.read_block(index, device)? else {
-                sound = false;
-                break;
+            let used = match self.read_block(index, device)? {
+                Read::Used(used) => used,
+                Read::Later => {
+                    (end, is_put_off) = (index, true);
+                    break;
+                }
+                Read::Unsound => {
+                    sound = false;
+                    break;
+                }
             };
             if !used.is_empty() {
                 data = Some(data.map_or(used.start, |data| data.start)..used.end);
@@ -145,9 +203,10 @@ impl Ring {
             self.doomed = doomed;
             return self.recover(lapped, device).map(|()| false);
         }
-        self.laps_ahead -= i64::from(end == self.count);
+        self.laps.passed += u64::from(end - first);
         self.next = end % self.count;
-        if self.next == position {
+        self.is_caught_up = self.next == position;
+        if self.is_caught_up {
             self.clock.caught_up();
         }
         let faulty =
@@ -156,70 +215,126 @@ impl Ring {
         if faulty > 0 {
             device.count(|health| health.message_errors += faulty);
         }
-        Ok(self.next != position)
+        Ok(!self.is_caught_up && !is_put_off)
     }
 
     /// Data is packed tightly, so long messages of the next lap can reach it before its block.
     fn data_is_intact(&self, first: u16, start: u16, device: &mut Device) -> Result<bool, Error> {
         let position = self.position(device)?;
-        if position > first || position == 0 {
+        if position > first {
             return Ok(true);
         }
-        // If the chip is between messages and has not moved since, its newest block is all there is.
+        // If the chip is between messages and has not moved since, its blocks tell all that it has written.
         let settled = !device.operational()?.contains(Operational::IN_MESSAGE) && self.position(device)? == position;
-        let [info, command, _, pointer] = device.read_words(self.block(position - 1))?;
-        let overlong = Info::from_bits_retain(info).contains(Info::OVERRUN);
-        let words = if overlong { DATA_WORDS } else { Command::from_bits(command).data_words() as u16 };
-        Ok(pointer.saturating_add(words + if settled { 0 } else { DATA_WORDS }) <= start)
+        let under_way = if settled { 0 } else { DATA_WORDS };
+        Ok(self.end_of_data_before(position, device)?.saturating_add(under_way) <= start)
     }
 
-    /// Queues the message in a block, and gives the data words that it used. None if the block
-    /// is not one that the chip could have written.
-    fn read_block(&mut self, index: u16, device: &mut Device) -> Result<Option<std::ops::Range<u16>>, Error> {
+    /// How far the data of this lap's first `blocks` blocks can reach.
+    fn end_of_data_before(&self, blocks: u16, device: &mut Device) -> Result<u16, Error> {
+        for index in (0..blocks).rev() {
+            let [info, command, _, pointer] = device.read_words(self.block(index))?;
+            if pointer != block::NO_POINTER {
+                let overlong = Info::from_bits_retain(info).contains(Info::OVERRUN);
+                let words = if overlong { DATA_WORDS } else { Command::from_bits(command).data_words() as u16 };
+                return Ok(pointer.saturating_add(words));
+            }
+        }
+        Ok(self.data)
+    }
+
+    /// Queues the message in a block.
+    fn read_block(&mut self, index: u16, device: &mut Device) -> Result<Read, Error> {
         // The last word is unused.
         let mut block = Block::default();
         device.read(self.block(index), &mut block.0[..block::TIMER.into()])?;
         let (info, pointer) = (Info::from_bits_retain(block.get(block::CONTROL)), block.get(block::DATA));
-        let doomed = self.doomed > 0;
-        if !(self.data..=self.data_end() - DATA_WORDS).contains(&pointer)
-            || !(doomed || Opcode::of(info.bits()) == Opcode::Execute)
-        {
-            return Ok(None);
-        }
         let (command, mut data) = (Command::from_bits(block.get(block::COMMAND_1)), Data::default());
         let status = Some(block.get(block::STATUS_1)).filter(|&word| word != block::NO_STATUS).map(Status::from_bits);
         let answers = command.direction() == Direction::Transmit || info.contains(Info::RT_TO_RT);
-        if doomed
-            || info.contains(Info::ERROR)
-            || (answers && status.is_none_or(|status| status.withholds_data(command)))
-        {
-            self.read_uncounted(index, pointer, &mut data, device)?;
-        } else {
-            device.read(pointer, data.resize(command.data_words()))?;
+        let may_lack_data = answers && status.is_none_or(|status| status.withholds_data(command));
+        let is_counted = self.doomed == 0 && !info.contains(Info::ERROR) && !may_lack_data;
+        // Whatever opcode the chip uses, a block that it has written is not zero.
+        if self.doomed == 0 && info.is_empty() {
+            return Ok(Read::Unsound);
         }
-        if doomed {
+        if pointer == block::NO_POINTER {
+            if is_counted && command.data_words() > 0 {
+                return Ok(Read::Unsound);
+            }
+        } else if !(self.data..=self.data_end() - DATA_WORDS).contains(&pointer) {
+            return Ok(Read::Unsound);
+        } else if is_counted {
+            device.read(pointer, data.resize(command.data_words()))?;
+        } else if !self.read_uncounted(index, pointer, &mut data, device)? {
+            return Ok(Read::Later);
+        }
+        if self.doomed > 0 {
             self.doomed -= 1;
         } else {
-            let time = self.clock.time_of(block.get(block::TIME_TAG));
-            self.events.push_back(Event::Message(assemble(&block, &data, time)));
+            let mut message = assemble(&block, &data, self.clock.time_of(block.get(block::TIME_TAG)));
+            self.date_back(&mut message, &block);
+            self.events.push_back(Event::Message(message));
         }
-        Ok(Some(pointer..pointer + data.len() as u16))
+        Ok(Read::Used(pointer..pointer + data.len() as u16))
     }
 
-    /// Reads the data of a message whose command does not tell how much there is.
+    /// Moves a time that marks a message's end to its start, or a little before, since responses may have been quicker.
+    #[inline]
+    fn date_back(&mut self, message: &mut Message, block: &Block) {
+        let Some(last_start) = &mut self.last_start else { return };
+        let responses =
+            [block::STATUS_1, block::STATUS_2].iter().filter(|&&word| block.get(word) != block::NO_STATUS).count();
+        let longest = Duration::from_nanos(message.words().len() as u64 * WORD_NS + responses as u64 * TIMEOUT_NS);
+        message.time = message.time.saturating_sub(longest).max(*last_start);
+        *last_start = message.time;
+    }
+
+    /// Reads the data of a message whose command does not tell how much there is. False if that cannot be told yet.
     #[cold]
-    fn read_uncounted(&self, index: u16, pointer: u16, data: &mut Data, device: &mut Device) -> Result<(), Error> {
+    fn read_uncounted(
+        &mut self,
+        index: u16,
+        pointer: u16,
+        data: &mut Data,
+        device: &mut Device,
+    ) -> Result<bool, Error> {
         let words = data.resize(Data::CAPACITY);
+        let now = device.now();
         device.read(pointer, words)?;
-        let mut count =
+        let by_filler =
             (0..DATA_WORDS).rfind(|&at| words[usize::from(at)] != filler(pointer + at)).map_or(0, |last| last + 1);
-        if index + 1 < self.count && self.position(device)? != index + 1 {
-            let [following] = device.read_words(self.block(index + 1) + block::DATA)?;
-            // A chip that keeps 32 words for each block would leave only the filler to go by.
-            count = following.checked_sub(pointer).filter(|&words| words < DATA_WORDS).unwrap_or(count);
-        }
+        let in_message = device.operational()?.contains(Operational::IN_MESSAGE);
+        let position = self.position(device)?;
+        let stored_in_lap = if position > index { position } else { self.count };
+        let earlier = self.tentative.take();
+        let count = if let Some(following) = self.first_pointer(index + 1..stored_in_lap, device)? {
+            // A chip that keeps 32 words for each block leaves only the filler to go by.
+            following.checked_sub(pointer).filter(|&words| words < DATA_WORDS).unwrap_or(by_filler)
+        } else if by_filler == 0 || !in_message || stored_in_lap == self.count {
+            by_filler
+        } else {
+            // The last words may be those of the message under way. Once that has ended without
+            // leaving a pointer, they were not.
+            let first = earlier.unwrap_or(Tentative { words: by_filler, position, at: device.now() });
+            if first.position == position && now.saturating_sub(first.at) < MESSAGE_LIMIT {
+                self.tentative = Some(first);
+                return Ok(false);
+            }
+            first.words
+        };
         data.resize(count.into());
-        Ok(())
+        Ok(true)
+    }
+
+    fn first_pointer(&self, blocks: std::ops::Range<u16>, device: &mut Device) -> Result<Option<u16>, Error> {
+        for index in blocks {
+            let [pointer] = device.read_words(self.block(index) + block::DATA)?;
+            if pointer != block::NO_POINTER {
+                return Ok(Some(pointer));
+            }
+        }
+        Ok(None)
     }
 
     /// Gives up everything in the ring, and goes on from where the chip is.
@@ -229,47 +344,23 @@ impl Ring {
         self.wipe_all(position, device)?;
         let in_message = device.operational()?.contains(Operational::IN_MESSAGE);
         let meanwhile = (self.position(device)? + self.count - position) % self.count + u16::from(in_message);
-        let behind = self.laps_ahead * i64::from(self.count) + i64::from(position) - i64::from(self.next);
-        // If that is less than the host has seen, the chip has made a lap whose log entry is still to come.
-        let unlogged = i64::from(behind < i64::from(if lapped { self.count } else { self.doomed.saturating_sub(1) }));
-        let uncounted = behind + unlogged * i64::from(self.count) - i64::from(self.doomed) + i64::from(meanwhile);
-        let lost = uncounted.max(lapped.into()) as u64;
-        (self.next, self.doomed, self.laps_ahead) = (position, meanwhile, -unlogged);
+        // The last doomed message may still be under way.
+        let ahead = if lapped { self.count } else { self.doomed.saturating_sub(1) };
+        let stored = self.laps.fewest_stored(position, ahead);
+        // Those that were doomed have been counted already.
+        let given_up = (stored - self.laps.passed + u64::from(meanwhile)).saturating_sub(self.doomed.into());
+        let lost = given_up.max(lapped.into());
+        self.laps.passed = stored;
+        self.next = position;
+        self.doomed = meanwhile;
+        self.tentative = None;
         self.clock.caught_up();
         device.count(|health| health.lost_messages += lost);
         self.events.clear();
-        self.events.extend((lost > 0).then_some(Event::Overrun(lost)));
+        if lost > 0 {
+            self.events.extend(std::mem::take(&mut self.log_has_gap).then_some(Event::LogOverrun));
+            self.events.push_back(Event::Overrun(lost));
+        }
         Ok(())
     }
-}
-
-/// Puts a block's words back into bus order.
-fn assemble(block: &Block, data: &[u16], time: Duration) -> Message {
-    let info = Info::from_bits_retain(block.get(block::CONTROL));
-    let command = Command::from_bits(block.get(block::COMMAND_1));
-    let mut message = Message::new(time, info.bus(), command);
-    message.rt_to_rt = info.contains(Info::RT_TO_RT);
-    let [first, second] =
-        [block::STATUS_1, block::STATUS_2].map(|word| Some(block.get(word)).filter(|&word| word != block::NO_STATUS));
-    let leads = message.rt_to_rt || command.direction() == Direction::Transmit;
-    let (leading, closing) = if leads { (first, second) } else { (None, first) };
-    let second_command = message.rt_to_rt.then_some(block.get(block::COMMAND_2));
-    for words in [second_command.as_slice(), leading.as_slice(), data, closing.as_slice()] {
-        message.append(words);
-    }
-    if info.contains(Info::ERROR) {
-        let statuses_due = usize::from(message.rt_to_rt) + usize::from(!command.is_broadcast());
-        let silent = first.iter().chain(&second).count() < statuses_due;
-        let excused =
-            leads && data.is_empty() && leading.is_none_or(|word| Status::from_bits(word).withholds_data(command));
-        let timed_out = info.contains(Info::TIMEOUT);
-        let errors = &mut message.errors;
-        errors.set(MessageErrors::INVALID_WORD, info.intersects(Info::PARITY | Info::MANCHESTER));
-        errors.set(MessageErrors::NO_RESPONSE, timed_out && silent);
-        let short = timed_out && !excused && data.len() < command.data_words();
-        errors.set(MessageErrors::WORD_COUNT, short || info.contains(Info::OVERRUN));
-        errors.set(MessageErrors::FORMAT, errors.is_empty());
-        errors.insert(MessageErrors::MESSAGE);
-    }
-    message
 }

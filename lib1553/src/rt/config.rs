@@ -145,7 +145,18 @@ impl Config {
         codes.into_iter().fold(none, |config, code| config.legal_mode_code(code, true))
     }
 
-    /// Whether the terminal hears broadcasts at all.
+    /// The illegalization registers.
+    pub(super) fn illegal_registers(&self) -> [u16; ILLEGALIZATION_COUNT] {
+        if self.broadcast || self.monitor.is_none() {
+            return self.illegal;
+        }
+        let config =
+            Subaddress::all().fold(self.clone(), |config, subaddress| config.legal_broadcast(subaddress, false));
+        ModeCode::all().fold(config, |config, code| config.legal_broadcast_mode_code(code, false)).illegal
+    }
+
+    /// Whether the terminal hears broadcasts at all. Beside a [monitor](Self::monitor) the chip has to
+    /// hear them, so there `false` makes them all illegal instead.
     pub fn broadcast(self, accept: bool) -> Self {
         Self { broadcast: accept, ..self }
     }

@@ -24,7 +24,7 @@ const INTERRUPTS: Interrupts = Interrupts::SUBADDRESS
     .union(Interrupts::BROADCAST)
     .union(Interrupts::MESSAGE_ERROR)
     .union(Interrupts::ILLEGAL_COMMAND)
-    .union(Interrupts::MONITOR_WRAPPED);
+    .union(Interrupts::MONITOR_COUNTER);
 
 /// A card as remote terminal. After set-up it allocates nothing.
 ///
@@ -71,7 +71,8 @@ impl RemoteTerminal {
             return Err(Error::Invalid("separate broadcast data needs the single, indexed or ping-pong buffer mode"));
         }
         control.insert(Control::BUS_A | Control::BUS_B);
-        control.set(Control::BROADCAST, config.broadcast);
+        // Without this bit the monitor would take the command after a broadcast for its status word.
+        control.set(Control::BROADCAST, config.broadcast || config.monitor.is_some());
         control.set(Control::DYNAMIC_BUS_CONTROL, config.dynamic_bus_control);
         let mut mode = Operational::TERMINAL;
         mode.set(Operational::MONITOR, config.monitor.is_some());
@@ -89,7 +90,7 @@ impl RemoteTerminal {
             port.load(words, config.buffering, false, &mut device)?;
         }
         device.set_register(registers::POINTER, table)?;
-        for (register, bits) in (registers::ILLEGALIZATION..).zip(config.illegal) {
+        for (register, bits) in (registers::ILLEGALIZATION..).zip(config.illegal_registers()) {
             device.set_register(register, bits)?;
         }
         let monitor =
@@ -128,7 +129,7 @@ impl RemoteTerminal {
     /// Sets what a subaddress transmits: up to 32 words, and zeros after them.
     ///
     /// A message has all of the old data or all of the new. The call waits only if it is the
-    /// third for this subaddress within 820 us.
+    /// third for this subaddress within 820 us, or in a circular mode while the subaddress is being read.
     pub fn set_data(&mut self, subaddress: Subaddress, words: &[u16]) -> Result<(), Error> {
         self.load(DescriptorId::data(Direction::Transmit, subaddress), words)
     }
@@ -250,7 +251,6 @@ impl RemoteTerminal {
     fn follow(&mut self, entry: Entry) -> Result<Option<Event>, Error> {
         let Some((id, target)) = DescriptorId::at(self.table, entry.address).and_then(|id| Some((id, target_of(id)?)))
         else {
-            self.monitor.iter_mut().for_each(|ring| ring.note(entry.events));
             return Ok(None);
         };
         if entry.events.contains(Interrupts::ILLEGAL_COMMAND) {
@@ -329,6 +329,9 @@ impl Events for RemoteTerminal {
             return Ok(Some(event));
         }
         let overrun = self.device.service()?;
+        if let Some(ring) = &mut self.monitor {
+            ring.note_log(&self.device, overrun);
+        }
         self.trust_log = !std::mem::replace(&mut self.swept, overrun) && !overrun;
         if overrun {
             self.unswept = u128::MAX;

@@ -1,17 +1,12 @@
 //! One descriptor with its buffers.
 
-use std::time::Duration;
-
-use super::inbox::{Cell, Found, Owner, Pair, Ring, Rows, SplitRing, Stored};
+use super::inbox::{Cell, Found, LONGEST_TRANSMISSION, Owner, Pair, Ring, Rows, SplitRing, Stored};
 use super::{Buffering, Config};
 use crate::memory::{Region, Rotation};
 use crate::summit::registers;
 use crate::summit::tables::descriptor::{self, HEADER_WORDS, INDEX_SHIFT};
 use crate::summit::tables::{DATA_WORDS, DescriptorControl, DescriptorId, Serves};
 use crate::{Command, Data, Destination, Device, Direction, Error, ModeCode, WordCount};
-
-/// From a transmit command until the fail-safe timer would have ended the answer (4.4.1.3).
-const LONGEST_TRANSMISSION: Duration = Duration::from_micros(820);
 
 #[derive(Debug)]
 enum Store {
@@ -200,16 +195,22 @@ impl Port {
     ) -> Result<(), Error> {
         let mut padded = [0; DATA_WORDS as usize];
         padded[..Data::new(words)?.len()].copy_from_slice(words);
-        let (padded, address) = (&padded[..self.owner.capacity().into()], self.owner.address);
+        let (padded, owner) = (&padded[..self.owner.capacity().into()], self.owner);
         match &mut self.store {
             Store::Outbox(buffers) if !running => device.write(Cell::at(buffers.current()).data, padded),
             Store::Echo(cell) if !running => device.write(cell.data, padded),
             Store::Outbox(buffers) => buffers.update(device, LONGEST_TRANSMISSION, |device, buffer| {
                 let cell = Cell::at(buffer);
                 device.write(cell.data, padded)?;
-                // Pointers A and B, or top and current. Assumed: a ring reads its top as it wraps.
+                // Pointers A and B, or top and current.
                 let pointer = if buffering == Buffering::Circular2 { cell.data } else { cell.header };
-                device.write(address + descriptor::POINTER_A, &[pointer; 2])
+                device.write(owner.address + descriptor::POINTER_A, &[pointer; 2])?;
+                if matches!(buffering, Buffering::Circular1 | Buffering::Circular2) {
+                    // A message that began before may end by going back to the top that it found then.
+                    owner.await_end_of_message(device)?;
+                    device.write(owner.address + descriptor::CURRENT, &[pointer])?;
+                }
+                Ok(())
             }),
             Store::Echo(_) => Err(Error::Invalid("the wrap-around subaddress transmits what it has received")),
             _ => Err(Error::Invalid("that transmit command is illegal for this terminal")),

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use crate::ValueError;
+use crate::mock::Variants;
 
 /// How bus time follows the wall clock.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -44,6 +45,7 @@ pub struct Config {
     pub(super) transient: bool,
     pub(super) word_error_rate: f64,
     pub(super) seed: u64,
+    pub(super) variants: Variants,
 }
 
 impl Config {
@@ -58,6 +60,7 @@ impl Config {
             transient: false,
             word_error_rate: 0.0,
             seed: 0,
+            variants: Variants::default(),
         }
     }
 
@@ -75,6 +78,11 @@ impl Config {
     /// Damages one bit in this share of all the words that cards send, drawn from `seed`.
     pub fn word_error_rate(self, rate: f64, seed: u64) -> Self {
         Self { word_error_rate: rate, seed, ..self }
+    }
+
+    /// The variants that its cards' chips have.
+    pub fn variants(self, variants: impl Into<Variants>) -> Self {
+        Self { variants: variants.into(), ..self }
     }
 
     /// Whether the bus ends when its last card has left.

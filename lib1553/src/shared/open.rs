@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use mil1553_driver::shared::{self, Attached, Detached, Endpoint, FOLDER_VARIABLE};
-use mil1553_driver::{Board, InterruptMode};
+use mil1553_driver::{Board, Card, InterruptMode, Trace, Traced};
 
 use super::{Config, Server, refused};
 use crate::{Device, Error};
@@ -37,6 +37,7 @@ pub fn open(name: &str) -> Result<Device, Error> {
 pub struct OpenOptions {
     hardware: mil1553_driver::OpenOptions,
     server_program: Option<PathBuf>,
+    trace: Option<Trace>,
 }
 
 impl OpenOptions {
@@ -58,7 +59,7 @@ impl OpenOptions {
     /// The `mil1553` program with which to start a bus that is not running, or the holder of a PCI card.
     pub fn server_program(self, program: impl Into<PathBuf>) -> Self {
         let program = program.into();
-        Self { hardware: self.hardware.holder_program(&program), server_program: Some(program) }
+        Self { hardware: self.hardware.holder_program(&program), server_program: Some(program), ..self }
     }
 
     /// Has `warn` get the warning about a PCI card's dead interrupt, which otherwise goes to standard error.
@@ -66,14 +67,27 @@ impl OpenOptions {
         Self { hardware: self.hardware.on_warning(warn), ..self }
     }
 
+    /// Writes every access to the card into `trace`.
+    pub fn trace(self, trace: &Trace) -> Self {
+        Self { trace: Some(trace.clone()), ..self }
+    }
+
     /// Opens a card by any name that [`open`] takes.
     pub fn open(&self, name: &str) -> Result<Device, Error> {
+        let card = self.open_card(name)?;
+        Ok(match &self.trace {
+            Some(trace) => Traced::new(card, trace).into(),
+            None => card.into(),
+        })
+    }
+
+    fn open_card(&self, name: &str) -> Result<Box<dyn Card>, Error> {
         let Some(bus) = bus_name(name) else {
-            return Ok(mil1553_driver::open(name, &self.hardware)?.into());
+            return Ok(mil1553_driver::open(name, &self.hardware)?);
         };
         for endpoint in Endpoint::candidates(bus)? {
             if let Some(attached) = shared::attach(&endpoint)? {
-                return Ok(attached.card.into());
+                return Ok(attached.card);
             }
         }
         start(&Endpoint::own(bus)?, self.server_program.as_deref().unwrap_or(PROGRAM.as_ref()))
@@ -89,13 +103,13 @@ pub fn bus_name(device: &str) -> Option<&str> {
 
 /// Starts the bus and takes a card. Of several programs that do so at once, the bus's lock lets
 /// one's server through, and all attach to that.
-pub(super) fn start(endpoint: &Endpoint, program: &Path) -> Result<Device, Error> {
+pub(super) fn start(endpoint: &Endpoint, program: &Path) -> Result<Box<dyn Card>, Error> {
     let mut child = None;
     let attached = attach_or_serve(endpoint, program, &mut child);
     if let Some(child) = child {
         child.keep_if(attached.as_ref().ok().map(|attached| attached.server));
     }
-    Ok(attached?.card.into())
+    Ok(attached?.card)
 }
 
 fn attach_or_serve(endpoint: &Endpoint, program: &Path, child: &mut Option<Detached>) -> Result<Attached, Error> {

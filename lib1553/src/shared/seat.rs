@@ -191,6 +191,7 @@ impl Seat {
             let value = self.read(index);
             self.port.mirror(index, value);
         }
+        self.port.declare(self.card.info().behaviour.variants);
         self.port.publish(now);
     }
 

@@ -66,7 +66,7 @@ impl Server {
     }
 
     pub(super) fn bind_at(endpoint: &Endpoint, config: &Config) -> Result<Option<Self>, Error> {
-        let bus = VirtualBus::new();
+        let bus = VirtualBus::with_variants(config.variants);
         bus.set_word_error_rate(config.word_error_rate, config.seed);
         Ok(Hub::bind(endpoint, MAX_CARDS)?.map(|hub| Self {
             hub,
@@ -167,6 +167,7 @@ impl Server {
             transient: self.config.transient,
             time: self.bus.now(),
             word_error_rate,
+            variants: self.config.variants,
             cards: self.seats.iter_mut().map(Seat::status).collect(),
         });
         question.answer(&answer);

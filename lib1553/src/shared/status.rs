@@ -9,6 +9,7 @@ use mil1553_driver::shared::Endpoint;
 
 use super::Pace;
 use crate::RtAddress;
+use crate::mock::Variants;
 
 /// What a card is running as.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -78,6 +79,8 @@ pub struct BusStatus {
     pub time: Duration,
     /// The share of words that are damaged at random.
     pub word_error_rate: f64,
+    /// The variants that its cards' chips have.
+    pub variants: Variants,
     /// Its cards, in the order in which they came.
     pub cards: Vec<CardStatus>,
 }
@@ -90,9 +93,10 @@ fn value<T: FromStr>(line: &str, key: &str) -> Option<T> {
 impl BusStatus {
     /// A line for the bus, then one for each card.
     pub(super) fn encode(&self) -> String {
-        let Self { process, pace, transient, time, word_error_rate, .. } = self;
+        let Self { process, pace, transient, time, word_error_rate, variants, .. } = self;
         let mut text = format!(
-            "process={process} pace={pace} transient={transient} time_ns={} word_error_rate={word_error_rate:e}\n",
+            "process={process} pace={pace} transient={transient} time_ns={} word_error_rate={word_error_rate:e} \
+             variants={variants}\n",
             time.as_nanos()
         );
         for CardStatus { card, process, role, rt, late_services, malformed_requests } in &self.cards {
@@ -128,6 +132,7 @@ impl BusStatus {
             transient: value(bus, "transient")?,
             time: Duration::from_nanos(value(bus, "time_ns")?),
             word_error_rate: value(bus, "word_error_rate")?,
+            variants: value(bus, "variants").unwrap_or_default(),
             cards: lines.map(card).collect::<Option<_>>()?,
         })
     }

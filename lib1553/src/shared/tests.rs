@@ -213,7 +213,7 @@ fn without_the_program_one_thread_serves_all_who_start_at_once() {
     let folder = tempfile::tempdir().unwrap();
     let endpoint = Endpoint::new(folder.path(), "lab").unwrap();
     // One program is missing, and one fails.
-    let start = |program: &str| open::start(&endpoint, program.as_ref()).unwrap();
+    let start = |program: &str| crate::Device::from(open::start(&endpoint, program.as_ref()).unwrap());
     let mut cards: Vec<_> = thread::scope(|scope| {
         let threads = ["/missing", "/missing", "/missing", "false"].map(|program| scope.spawn(move || start(program)));
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()

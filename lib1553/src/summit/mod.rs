@@ -2,6 +2,7 @@
 //!
 //! Both the library and the mock chip take every layout from here. Addresses count 16-bit words.
 
+pub(crate) mod dump;
 pub(crate) mod registers;
 pub(crate) mod tables;
 
@@ -11,8 +12,6 @@ use std::time::Duration;
 pub(crate) const TICK_NS: u64 = 64_000;
 /// One count of the time tag and of the minor-frame timer.
 pub(crate) const TICK: Duration = Duration::from_nanos(TICK_NS);
-/// A Skip block counts core clocks. Assumed: the clock is 24 MHz.
-pub(crate) const CLOCKS_PER_US: u64 = 24;
 pub(crate) const NS_PER_US: u64 = 1_000;
 pub(crate) const WORD_NS: u64 = crate::WORD_TIME.as_nanos() as u64;
 /// The standard measures gaps from mid-parity to mid-sync, which adds this to the silence.
@@ -21,7 +20,7 @@ pub(crate) const GAP_MEASURE_NS: u64 = 2_000;
 pub(crate) const TIMEOUT_NS: u64 = 14_000 - GAP_MEASURE_NS;
 /// The same with `LONG_TIMEOUT`: 30 us as measured.
 pub(crate) const LONG_TIMEOUT_NS: u64 = 30_000 - GAP_MEASURE_NS;
-/// Assumed: the silence that the bus controller leaves between messages.
+/// The least silence that a bus controller leaves between messages.
 pub(crate) const MESSAGE_GAP_NS: u64 = 4_000;
 
 /// Nanoseconds, capped at 146 years so that sums cannot overflow.

@@ -92,8 +92,8 @@ bitflags! {
         const ILLEGAL_OPCODE = 1 << 3;
         const RETRIES_FAILED = 1 << 2;
         const BLOCK_REACHED = 1 << 1;
-        const MONITOR_WRAPPED = 1 << 0;
-        /// These are never logged, and have the same places in the BIT word.
+        const MONITOR_COUNTER = 1 << 0;
+        /// These have the same places in the BIT word.
         const HARDWARE = 0xF000;
     }
 }

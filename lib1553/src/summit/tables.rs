@@ -43,6 +43,8 @@ pub(crate) mod block {
     /// Monitor blocks only.
     pub(crate) const TIME_TAG: u16 = 6;
     pub(crate) const TIMER: u16 = 7;
+    /// Put where a monitor block's data pointer may arrive. The last address is never used for data.
+    pub(crate) const NO_POINTER: u16 = 0xFFFF;
     /// Put where a status word may arrive. No terminal has address 31.
     pub(crate) const NO_STATUS: u16 = 0xFFFF;
 }
@@ -229,6 +231,10 @@ impl Opcode {
             RetryBranch, RetryBranchIfAllFail, Interrupt, Call, ReturnToCall, Reserved, LoadTimer, ReturnToBranch,
         ];
         ALL[usize::from(control >> Self::SHIFT)]
+    }
+
+    pub(crate) fn sends(self) -> bool {
+        (Self::Execute as u8..=Self::RetryBranchIfAllFail as u8).contains(&(self as u8))
     }
 
     /// The opcode's place in a control word.

@@ -42,8 +42,11 @@ pub struct Preempted {
 }
 
 /// Every kind of stall with each of `seeds` seeds, or as many as `MIL1553_TEST_SEEDS` says.
+/// In one of the many rounds under variants, a single case.
 pub fn cases(seeds: u64) -> impl Iterator<Item = (Stalls, u64)> {
-    (0..crate::support::seeds(seeds)).flat_map(|seed| STALLS.map(|stalls| (stalls, seed)))
+    let all = (0..crate::support::seeds(seeds)).flat_map(|seed| STALLS.map(|stalls| (stalls, seed)));
+    let few = crate::variants::round().map(|round| (STALLS[round as usize % STALLS.len()], round));
+    all.filter(move |_| few.is_none()).chain(few)
 }
 
 impl Preempted {

@@ -155,7 +155,7 @@ pub fn sender(bus: &VirtualBus, messages: impl IntoIterator<Item = (u16, Vec<u16
         (block, data) = (block + 8, data + words.len() as u16);
     }
     card.poke(block, &[if repeats { 0x2000 } else { 0 }]);
-    card.set(0, 0x8000);
+    card.set(0, 0x8010);
     card
 }
 

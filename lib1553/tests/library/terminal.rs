@@ -1,11 +1,12 @@
 //! The remote terminal, in every buffer mode.
 
-use lib1553::mock::VirtualBus;
+use lib1553::mock::Variant;
 use lib1553::rt::{Buffering, Config, Event, Received, RemoteTerminal, Target};
 use lib1553::{Bus, Direction, Error, ModeCode, StatusFlags};
 
 use crate::preempted::{Preempted, STALLS, Stalls, cases};
 use crate::support::{NOTHING, Tester, is_never_stale, ms, rt, sa, sender, us};
+use crate::variants::{has, shortened};
 
 const MODES: [Buffering; 5] =
     [Buffering::Single, Buffering::Indexed, Buffering::PingPong, Buffering::Circular1, Buffering::Circular2];
@@ -15,7 +16,7 @@ fn config(mode: Buffering) -> Config {
 }
 
 fn start(config: &Config) -> (RemoteTerminal, Tester) {
-    let bus = VirtualBus::new();
+    let bus = crate::variants::bus();
     (RemoteTerminal::new(bus.card().unwrap(), config).unwrap(), Tester::new(&bus))
 }
 
@@ -32,7 +33,7 @@ fn a_message_arrives_with_how_it_came() {
     for mode in MODES {
         let (mut terminal, mut tester) = start(&config(mode));
         // Enough rounds to go round every ring several times.
-        for round in 0..150 {
+        for round in 0..shortened(150, 40) {
             for (message, line, broadcast, rt_to_rt) in [
                 ("c2862 1 2", Bus::A, false, false),
                 ("cF862 1 2", Bus::B, true, false),
@@ -44,7 +45,8 @@ fn a_message_arrives_with_how_it_came() {
                 let [Event::Received(got)] = events(&mut terminal)[..] else {
                     panic!("{mode:?}, round {round}: {message}")
                 };
-                assert_eq!((got.subaddress, &got.data[..], got.time_tag), (sa(3), &[1, 2][..], tag));
+                assert_eq!((got.subaddress, &got.data[..]), (sa(3), &[1, 2][..]));
+                assert!(got.time_tag - tag <= if has(Variant::TagAtMessageEnd) { 3 } else { 0 });
                 assert_eq!((got.bus, got.broadcast, got.rt_to_rt), (line, broadcast, rt_to_rt), "{mode:?}");
             }
         }
@@ -77,6 +79,34 @@ fn each_mode_keeps_as_many_messages_as_it_promises_and_reports_an_overrun() {
             send(7);
             assert!(matches!(events(&mut terminal)[..], [Event::Received(next)] if next.data == [7; 32]), "{case}");
         }
+    }
+}
+
+#[test]
+fn a_late_host_loses_nothing_where_a_message_ends_exactly_at_the_bottom_of_a_ring() {
+    for lag in 1..=4 {
+        let (mut terminal, mut tester) = start(&config(Buffering::Circular1).depth(4));
+        let mut found = Vec::new();
+        for word in 0..24 {
+            tester.say(&format!("c2820{}", format!(" {word:04X}").repeat(32)));
+            if word % lag == lag - 1 {
+                found.extend(events(&mut terminal));
+            }
+        }
+        assert!(found.len() == 24 && received(&found).iter().map(|message| message.data[31]).eq(0..24), "lag {lag}");
+    }
+}
+
+#[test]
+fn data_that_is_set_during_a_read_is_what_the_next_read_gets() {
+    for mode in MODES {
+        let (mut terminal, mut tester) = start(&config(mode));
+        tester.start("c2C40");
+        tester.bus.run_for(us(200));
+        terminal.set_data(sa(2), &[7]).unwrap();
+        tester.bus.run_for(ms(5));
+        tester.heard();
+        assert_eq!(tester.say("c2C41"), [0x2800, 7], "{mode:?}");
     }
 }
 
@@ -146,8 +176,10 @@ fn broadcast_data_can_be_kept_apart() {
             received(&events(&mut terminal)).iter().map(|message| (message.data[0], message.broadcast)).collect();
         assert_eq!((found, tester.say("c2FC1")), (vec![(1, false), (2, true), (3, false), (4, true)], vec![0x2800, 3]));
     }
-    let refused =
-        RemoteTerminal::new(VirtualBus::new().card().unwrap(), &config(Buffering::Circular1).separate_broadcast(true));
+    let refused = RemoteTerminal::new(
+        crate::variants::bus().card().unwrap(),
+        &config(Buffering::Circular1).separate_broadcast(true),
+    );
     assert!(matches!(refused, Err(Error::Invalid(_))));
 }
 
@@ -208,7 +240,7 @@ fn the_host_can_sleep_until_the_interrupt_or_poll_without_any() {
 #[test]
 fn buffers_that_do_not_fit_are_refused() {
     for mode in [Buffering::Indexed, Buffering::Circular1, Buffering::Circular2] {
-        let refused = RemoteTerminal::new(VirtualBus::new().card().unwrap(), &config(mode).depth(255));
+        let refused = RemoteTerminal::new(crate::variants::bus().card().unwrap(), &config(mode).depth(255));
         assert!(matches!(refused, Err(Error::OutOfRam { .. })), "{mode:?}");
     }
 }
@@ -217,7 +249,7 @@ fn buffers_that_do_not_fit_are_refused() {
 fn receive_under_stalls(mode: Buffering, stalls: Stalls, seed: u64) {
     const MESSAGES: u16 = 600;
     let (bus, mut rng, case) =
-        (VirtualBus::new(), fastrand::Rng::with_seed(seed), format!("{mode:?}, {stalls:?}, seed {seed}"));
+        (crate::variants::bus(), fastrand::Rng::with_seed(seed), format!("{mode:?}, {stalls:?}, seed {seed}"));
     let (card, switch) = Preempted::new(&bus, stalls, seed);
     let mut terminal = RemoteTerminal::new(card, &config(mode).depth(rng.u8(2..9))).unwrap();
     let sent: Vec<_> =
@@ -256,7 +288,7 @@ const ONCE_TORN: [(Stalls, u64); 2] = [(STALLS[2], 31), (STALLS[0], 56)];
 
 macro_rules! under_stalls {
     ($($name:ident: $mode:ident;)*) => {
-        $(#[test] fn $name() { cases(8).chain(ONCE_TORN).for_each(|(stalls, seed)| receive_under_stalls(Buffering::$mode, stalls, seed)); })*
+        $(#[test] fn $name() { cases(8).chain(ONCE_TORN.into_iter().filter(|_| crate::variants::round().is_none())).for_each(|(stalls, seed)| receive_under_stalls(Buffering::$mode, stalls, seed)); })*
     };
 }
 
@@ -272,7 +304,7 @@ under_stalls! {
 #[test]
 fn transmit_data_is_never_torn() {
     for (mode, (stalls, seed)) in MODES.into_iter().flat_map(|mode| cases(2).map(move |case| (mode, case))) {
-        let (bus, mut rng) = (VirtualBus::new(), fastrand::Rng::with_seed(seed));
+        let (bus, mut rng) = (crate::variants::bus(), fastrand::Rng::with_seed(seed));
         let (card, switch) = Preempted::new(&bus, stalls, seed);
         let mut terminal = RemoteTerminal::new(card, &config(mode)).unwrap();
         let (tap, _reader) = (bus.tap().unwrap(), sender(&bus, [(0x2C20, vec![])], true));

@@ -1,7 +1,7 @@
 //! A full bus, and the same run twice.
 
 use lib1553::bc::{BusController, Event, Frame, Schedule};
-use lib1553::mock::{Hosts, VirtualBus};
+use lib1553::mock::Hosts;
 use lib1553::monitor::{self, Monitor};
 use lib1553::rt::{Config, RemoteTerminal};
 use lib1553::{Error, Message, RtAddress, Transfer};
@@ -10,7 +10,7 @@ use crate::support::{count, ms, rt, sa, terminal, transfer};
 
 #[test]
 fn a_controller_31_terminals_and_a_monitor_share_one_bus() {
-    let bus = VirtualBus::new();
+    let bus = crate::variants::bus();
     let start = |address: RtAddress| {
         RemoteTerminal::new(bus.card().unwrap(), &Config::new(address).data(sa(2), &[address.get().into()])).unwrap()
     };
@@ -36,7 +36,7 @@ fn a_controller_31_terminals_and_a_monitor_share_one_bus() {
 
 #[test]
 fn a_full_bus_refuses_a_card_until_one_leaves() {
-    let bus = VirtualBus::new();
+    let bus = crate::variants::bus();
     let mut cards: Vec<_> = (0..64).map(|_| bus.card().unwrap()).collect();
     assert!(matches!(bus.card(), Err(Error::Full { limit: 64, .. })));
     cards.pop();
@@ -45,7 +45,7 @@ fn a_full_bus_refuses_a_card_until_one_leaves() {
 
 /// Five seconds with one word in a hundred damaged and a host that stalls.
 fn noisy_run(seed: u64) -> (Vec<Message>, Vec<(std::time::Duration, Event)>) {
-    let bus = VirtualBus::new();
+    let bus = crate::variants::bus();
     let (_terminal, tap) = (terminal(&bus, 5), bus.tap().unwrap());
     bus.set_word_error_rate(0.01, seed);
     let schedule = Schedule::new().frame(ms(1), Frame::new().with(transfer(0xF823, &[1, 2, 3])));

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lib1553::mock::{CardId, Hosts, VirtualBus};
+use lib1553::mock::{CardId, Hosts, Variants, VirtualBus};
 use lib1553::{Error, RtAddress};
 use mil1553_ccsds::{Ledger, Packet, QueueError, Tally};
 
@@ -30,6 +30,8 @@ pub struct Options {
     pub generate_reports: bool,
     /// Whether TCs are made. If not, the only ones are those given to [`Simulation::send_tc`].
     pub generate_tc: bool,
+    /// How every chip differs from what is assumed.
+    pub variants: Variants,
 }
 
 impl Default for Options {
@@ -41,6 +43,7 @@ impl Default for Options {
             generate_tm: true,
             generate_reports: true,
             generate_tc: true,
+            variants: Variants::default(),
         }
     }
 }
@@ -118,7 +121,7 @@ pub struct Simulation {
 impl Simulation {
     /// Starts a bus controller, and a terminal for every unit of `profile` that is simulated.
     pub fn new(profile: Profile, options: &Options) -> Result<Self, Error> {
-        let bus = VirtualBus::new();
+        let bus = VirtualBus::with_variants(options.variants);
         bus.set_word_error_rate(options.word_error_rate, options.seed);
         let mut simulation = Self {
             hosts: Hosts::new(&bus).with_stalls(options.stall, options.seed),

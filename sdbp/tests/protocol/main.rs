@@ -10,3 +10,4 @@ mod support;
 mod terminal;
 mod threads;
 mod time;
+mod variants;

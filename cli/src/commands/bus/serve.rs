@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use lib1553::mock::{Variant, Variants};
 use lib1553::shared::{self, BusStatus, Config, Control, Pace, Server};
 use serde_json::json;
 
@@ -12,6 +13,7 @@ const EXAMPLES: &str = "\
 Examples:
   mil1553 bus lab                  serve mock:lab in lockstep
   mil1553 bus lab --pace real      never wait for a slow host
+  mil1553 bus lab --variant read-ahead
   mil1553 bus lab --status         show the cards on the running bus
 
 Any command that names mock:NAME starts that bus if need be, so this one is for a bus that has
@@ -24,7 +26,8 @@ const MAX_PATIENCE_MS: u64 = 3_600_000;
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The name that follows mock: in -d
-    name: String,
+    #[arg(required_unless_present = "list_variants")]
+    name: Option<String>,
     /// lockstep waits for a host that services its card; real waits for nobody
     #[arg(long, value_name = "lockstep|real", default_value = "lockstep")]
     pace: Pace,
@@ -38,6 +41,12 @@ pub struct Args {
     /// The seed of the word errors
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    /// Give every card's chip this other behaviour (repeatable, or with commas)
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    variant: Vec<Variant>,
+    /// Serve nothing, but print the name of each variant
+    #[arg(long, exclusive = true)]
+    list_variants: bool,
     /// End when the last card has left
     #[arg(long)]
     transient: bool,
@@ -45,7 +54,7 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
     timeout: Option<Duration>,
     /// Serve nothing, but show the running bus and its cards
-    #[arg(long, conflicts_with_all = ["pace", "patience_ms", "word_error_rate", "seed", "transient", "timeout"])]
+    #[arg(long, conflicts_with_all = ["pace", "patience_ms", "word_error_rate", "seed", "variant", "transient", "timeout"])]
     status: bool,
     /// Show the status as JSON
     #[arg(long, requires = "status")]
@@ -56,7 +65,10 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let name = shared::bus_name(&self.name).unwrap_or(&self.name);
+        let Some(name) = &self.name else {
+            return Ok(Variant::all().try_for_each(output::line)?);
+        };
+        let name = shared::bus_name(name).unwrap_or(name);
         if self.status {
             let status = Control::find(name)?.status()?;
             return Ok(if self.json { print_json(&status) } else { print_text(&status) }?);
@@ -64,7 +76,8 @@ impl Args {
         stop::requested();
         self.real_time.apply()?;
         let patience = Duration::from_millis(self.patience_ms);
-        let config = Config::new().pace(self.pace).patience(patience).transient(self.transient);
+        let variants: Variants = self.variant.iter().copied().collect();
+        let config = Config::new().pace(self.pace).patience(patience).variants(variants).transient(self.transient);
         let server = Server::bind(name, &config.word_error_rate(self.word_error_rate, self.seed))?;
         output::note(format_args!("ready: serving mock:{name} at {} pace on {}", self.pace, server.socket().display()));
         let started = Instant::now();
@@ -79,6 +92,9 @@ fn print_text(bus: &BusStatus) -> std::io::Result<()> {
     output::line(format_args!(
         "mock:{name}: {pace} pace, bus time {seconds:.3} s, process {process}, socket {socket}"
     ))?;
+    if bus.variants != Variants::default() {
+        output::line(format_args!("variants: {}", bus.variants))?;
+    }
     output::line("card  process  role        rt  late  malformed")?;
     bus.cards.iter().try_for_each(|card| {
         let rt = card.rt.map_or("-".into(), |rt| rt.to_string());
@@ -108,6 +124,7 @@ fn print_json(bus: &BusStatus) -> std::io::Result<()> {
         "transient": bus.transient,
         "time_ns": bus.time.as_nanos() as u64,
         "word_error_rate": bus.word_error_rate,
+        "variants": bus.variants.iter().map(Variant::name).collect::<Vec<_>>(),
         "cards": cards.collect::<Vec<_>>(),
     }))
 }

@@ -4,13 +4,14 @@ use anyhow::bail;
 use lib1553::checkup::{self, Checkup};
 use lib1553::shared::bus_name;
 use mil1553_driver::host::{Host, PciDevice};
-use mil1553_driver::{Board, Error, Problem, ProblemKind};
+use mil1553_driver::{Board, Error, Problem, ProblemKind, Trace};
 use mil1553_text::printable;
 use serde::Serialize;
 
 use super::BoardFiles;
 use crate::support::device::DEVICE_VARIABLE;
 use crate::support::output;
+use crate::support::trace::TraceArgs;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -31,6 +32,8 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     boards: BoardFiles,
+    #[command(flatten)]
+    trace: TraceArgs,
 }
 
 #[derive(Serialize)]
@@ -60,7 +63,7 @@ impl From<Problem> for Finding {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let host = self.boards.host()?;
+        let (host, trace) = (self.boards.host()?, self.trace.open()?);
         let reports = match self.card.or(self.device) {
             Some(name) if bus_name(&name).is_some() => {
                 lib1553::open(&name)?;
@@ -69,14 +72,14 @@ impl Args {
             Some(name) => vec![match host.resolve(&name) {
                 Ok((device, channel)) => {
                     let picked = name.ends_with(&format!("/{channel}")).then_some(channel);
-                    examine(&host, &device, picked)?
+                    examine(&host, &device, picked, trace.as_ref())?
                 }
                 Err(error @ Error::Unavailable { .. }) => {
                     Report::of_problems(Some(name), vec![checkup::problem_of(error)])
                 }
                 Err(error) => return Err(error.into()),
             }],
-            None => examine_all(&host)?,
+            None => examine_all(&host, trace.as_ref())?,
         };
         for report in &reports {
             if self.json { output::json(report)? } else { report.print()? }
@@ -89,7 +92,7 @@ impl Args {
     }
 }
 
-fn examine_all(host: &Host) -> anyhow::Result<Vec<Report>> {
+fn examine_all(host: &Host, trace: Option<&Trace>) -> anyhow::Result<Vec<Report>> {
     // Another product of a known maker is probably the card that the user is looking for.
     let makers = || host.boards().iter().filter(|board| !board.is_opt_in()).flat_map(Board::pci_ids);
     let mut devices = host.cards()?;
@@ -98,7 +101,7 @@ fn examine_all(host: &Host) -> anyhow::Result<Vec<Report>> {
         devices.retain(|device| makers().any(|id| id.vendor == device.id.vendor && id.subsystem.is_none()));
     }
     if !devices.is_empty() {
-        return devices.iter().map(|device| examine(host, device, None)).collect();
+        return devices.iter().map(|device| examine(host, device, None, trace)).collect();
     }
     let no_card = Problem::new(
         ProblemKind::NoSuchDevice,
@@ -108,9 +111,10 @@ fn examine_all(host: &Host) -> anyhow::Result<Vec<Report>> {
     Ok(vec![Report::of_problems(None, [no_card].into_iter().chain(host.diagnose_machine()).collect())])
 }
 
-fn examine(host: &Host, device: &PciDevice, channel: Option<u8>) -> anyhow::Result<Report> {
+fn examine(host: &Host, device: &PciDevice, channel: Option<u8>, trace: Option<&Trace>) -> anyhow::Result<Report> {
     let program = std::env::current_exe().unwrap_or_default();
-    let Checkup { usable, busy, interrupt_untested, problems, .. } = checkup::examine(host, device, channel, &program)?;
+    let Checkup { usable, busy, interrupt_untested, problems, .. } =
+        checkup::examine(host, device, channel, &program, trace)?;
     Ok(Report {
         board: host.boards().find(device.id).map(|board| board.name().into()),
         usable_channels: usable,

@@ -1,10 +1,11 @@
-//! The commands that look after the machine: finding cards, binding them, and udev.
+//! The commands that look after the machine: finding cards, trying them, binding them, and udev.
 
 mod bind;
 mod doctor;
 mod holder;
 mod list;
 mod manual;
+mod probe;
 mod rules;
 mod udev;
 
@@ -21,6 +22,8 @@ pub enum Command {
     List(list::Args),
     /// Say why a card cannot be opened, and the cure
     Doctor(doctor::Args),
+    /// Test what the library assumes of a card's chip; it transmits
+    Probe(probe::Args),
     /// Give a card to the kernel's vfio-pci driver
     Bind(bind::Bind),
     /// Take a card from vfio-pci
@@ -43,6 +46,7 @@ impl Command {
         match self {
             Self::List(args) => args.run(),
             Self::Doctor(args) => args.run(),
+            Self::Probe(args) => args.run(),
             Self::Bind(args) => args.run(),
             Self::Unbind(args) => args.run(),
             Self::Udev(command) => command.run(),

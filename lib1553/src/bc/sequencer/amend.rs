@@ -2,7 +2,7 @@
 
 use super::{Sequencer, State};
 use crate::bc::outcome::{self, Outcome};
-use crate::summit::registers;
+use crate::summit::TICK;
 use crate::summit::tables::block;
 use crate::{Error, Transfer};
 
@@ -33,7 +33,12 @@ impl Sequencer {
                     placed.data = new;
                     device.write(placed.block + block::DATA, &[new])?;
                 }
-                source.blocks.iter().try_for_each(|address| device.write(address + block::DATA, &[new]))
+                source.blocks.iter().try_for_each(|address| device.write(address + block::DATA, &[new]))?;
+                if self.quirks.reads_ahead {
+                    // The chip may have read a block with the old pointer, and be in the delay before it.
+                    device.pause_until(device.now() + TICK)?;
+                }
+                Ok(())
             })?;
             found = true;
         }
@@ -66,9 +71,9 @@ impl Sequencer {
     pub fn progress(&mut self, number: u64) -> Result<&[Outcome], Error> {
         self.outcomes.clear();
         let device = &mut self.bc.device;
-        let position = device.register(registers::POINTER)?;
+        let position = self.quirks.position(device)?;
         let running = |frame: &&super::Queued| {
-            frame.at.number == number && (frame.entry..=frame.listing.wait).contains(&position)
+            frame.at.number == number && (frame.entry..=frame.listing.landmarks.link).contains(&position)
         };
         if let Some(frame) = self.frames.iter().find(running) {
             let passed = frame.listing.placed.partition_point(|placed| placed.block < position);

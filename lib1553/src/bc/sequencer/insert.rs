@@ -6,9 +6,8 @@ use super::{Event, Sequencer, State};
 use crate::Error;
 use crate::bc::hook::{Hook, ROUTINE_WORDS};
 use crate::bc::outcome::Placed;
-use crate::bc::program::{Assembler, Listing};
+use crate::bc::program::{Assembler, Listing, Target};
 use crate::bc::{Slot, TransferError, timing};
-use crate::summit::registers;
 
 const MAX_WAITING: usize = 16;
 
@@ -64,7 +63,7 @@ impl Sequencer {
     /// so much is free after the frame's last slot with an offset. The next frame never moves.
     /// [Marks](Slot::mark) give places to insert at where the bus is idle.
     pub fn insert(&mut self, slot: impl Into<Slot>) -> Result<(), Error> {
-        let slot = slot.into().standalone()?;
+        let slot = slot.into().standalone(&self.quirks)?;
         if self.inserts.waiting.len() == MAX_WAITING {
             return Err(Error::Full { what: "messages waiting to be inserted", limit: MAX_WAITING });
         }
@@ -74,12 +73,12 @@ impl Sequencer {
 
     pub(in crate::bc) fn schedule_has_room_for(&self, slot: &Slot) -> bool {
         let (cycle, mut assembler, mut listing) =
-            (&self.cycles[self.next.bank], Assembler::default(), Listing::default());
+            (&self.cycles[self.next.bank], Assembler::new(self.quirks), Listing::default());
         cycle.stops.iter().any(|stop| {
             let frame = &cycle.schedule.frames[stop.place.index].1;
-            timing::plan(frame, stop.place, &mut assembler.segments).is_ok() && {
-                assembler.assemble(frame, (0, None), true, |_, _| 0, &mut listing);
-                listing.hooks.iter().any(|hook| hook.has_room_for(slot))
+            timing::plan(frame, stop.place, &self.quirks, &mut assembler.segments).is_ok() && {
+                assembler.assemble(frame, Target { base: 0, next: None, is_queued: true }, |_, _| 0, &mut listing);
+                listing.hooks.iter().any(|hook| hook.has_room_for(slot, &self.quirks))
             }
         })
     }
@@ -87,7 +86,7 @@ impl Sequencer {
     pub(super) fn arm_insertion(&mut self) -> Result<(), Error> {
         let Some(slot) = self.inserts.waiting.front().filter(|_| !self.inserts.armed) else { return Ok(()) };
         let device = &mut self.bc.device;
-        let mut position = device.register(registers::POINTER)?;
+        let mut position = self.quirks.position(device)?;
         let running = self.frames.iter().position(|frame| frame.ram.contains(&position)).filter(|_| self.started);
         for (index, frame) in self.frames.iter_mut().enumerate().skip(running.unwrap_or(0)) {
             if frame.state != State::Queued || frame.insertion.is_some() {
@@ -95,15 +94,16 @@ impl Sequencer {
             }
             let routine = frame.ram.start;
             let placed = Placed::new(slot, Hook::message_block(routine), Hook::data(routine));
-            for hook in frame.listing.hooks.iter().filter(|hook| hook.has_room_for(slot)) {
+            for hook in frame.listing.hooks.iter().filter(|hook| hook.has_room_for(slot, &self.quirks)) {
                 if running == Some(index) && hook.block <= position {
                     continue;
                 }
-                hook.arm(slot, routine, device)?;
-                position = device.register(registers::POINTER)?;
+                hook.arm(slot, routine, &self.quirks, device)?;
+                position = self.quirks.position(device)?;
                 // If the card slipped past meanwhile, the next hook is sooner than the next frame.
-                let passed =
-                    position > hook.block && position <= frame.listing.wait && position >= routine + ROUTINE_WORDS;
+                let passed = position > hook.block
+                    && position <= frame.listing.landmarks.link
+                    && position >= routine + ROUTINE_WORDS;
                 if passed && placed.is_answered() && placed.outcome(device)?.result == Err(TransferError::Skipped) {
                     continue;
                 }

@@ -12,12 +12,13 @@ use self::insert::{Insertion, Inserts};
 use super::cycle::Cycle;
 use super::outcome::{self, Outcome};
 use super::position::{Clock, Cursor};
-use super::program::{self, Assembler, Listing};
-use super::{BusController, Schedule};
+use super::program::{Assembler, Listing};
+use super::quirks::Quirks;
+use super::{BusController, INTERRUPTS, Schedule, Slot, TransferError, blocks, list, timing};
 use crate::device::{Events, event_methods};
 use crate::memory::Region;
 use crate::summit::TICK;
-use crate::summit::registers::{self, Control};
+use crate::summit::registers::Operational;
 use crate::summit::tables::Opcode;
 use crate::{Device, Error};
 
@@ -79,6 +80,17 @@ struct Queued {
     home: usize,
     listing: Listing,
     insertion: Option<Insertion>,
+    evidence: Evidence,
+}
+
+/// What shows whether a queued frame has run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Evidence {
+    Log,
+    /// Its log entry may have been overwritten, so the signs of its messages in RAM.
+    Messages,
+    /// Nothing. It is reported as done, with outcomes that are unknown.
+    Lost,
 }
 
 /// Runs frames that its caller makes up one at a time, as packet protocols need.
@@ -89,6 +101,7 @@ struct Queued {
 #[derive(Debug)]
 pub struct Sequencer {
     bc: BusController,
+    quirks: Quirks,
     /// Room for two schedules, so that one can replace the other while it runs.
     banks: [Region; 2],
     cycles: Vec<Cycle>,
@@ -121,12 +134,17 @@ pub struct Sequencer {
 impl Sequencer {
     pub(super) fn new(mut bc: BusController, idle: &Schedule) -> Result<Self, Error> {
         idle.check()?;
+        let quirks = bc.find_quirks()?;
+        timing::check(idle, &quirks)?;
+        // A count of the frame timer may be left from an earlier run.
+        bc.device.restart(Operational::empty(), INTERRUPTS)?;
         let mut arena = bc.free;
         let bank_words = arena.len() / 3;
         let banks = [arena.split(bank_words, "a schedule")?, arena.split(bank_words, "a schedule")?];
-        let cycle = Cycle::install(idle, 0, banks[0], &mut bc.device)?;
+        let cycle = Cycle::install(idle, 0, banks[0], quirks, &mut bc.device)?;
         Ok(Self {
             bc,
+            quirks,
             banks,
             cycles: vec![cycle],
             successor: None,
@@ -135,7 +153,7 @@ impl Sequencer {
             retired: None,
             spare: Vec::with_capacity(queue::MAX_QUEUED + 1),
             most_slots: 0,
-            assembler: Assembler::default(),
+            assembler: Assembler::new(quirks),
             started: false,
             floor: Cursor::default(),
             next: Cursor::default(),
@@ -169,6 +187,12 @@ impl Sequencer {
         self.frames.len()
     }
 
+    /// As [`Slot::longest`], on this card: with the gap and the block time of its board description.
+    #[must_use]
+    pub fn longest(&self, slot: &Slot) -> Duration {
+        Duration::from_nanos(timing::longest_with_blocks_ns(slot, &self.quirks))
+    }
+
     /// Stops after the message under way.
     pub fn stop(mut self) -> Result<BusController, Error> {
         self.bc.device.stop()?;
@@ -177,13 +201,10 @@ impl Sequencer {
     }
 
     pub(super) fn begin(&mut self) -> Result<(), Error> {
-        let first = self.frames.front().map_or(self.cycles[0].stops[0].entry[0], |frame| frame.entry);
+        let first = self.frames.front().map_or(self.cycles[0].stops[0].entry(0), |frame| frame.entry);
         // One tick goes first, so that frame 0 starts on a tick like every other.
-        let preamble = [program::load_timer(1).0, program::jump(Opcode::GoTo, first).0];
         let device = &mut self.bc.device;
-        device.write(self.bc.one_shot, preamble.as_flattened())?;
-        device.set_register(registers::POINTER, self.bc.one_shot)?;
-        device.set_control(Control::START, true)?;
+        list::start(device, self.bc.one_shot, &[blocks::load_timer(1), blocks::jump(Opcode::GoTo, first)])?;
         self.clock = Clock::starting_at(device.now() + TICK);
         self.started = true;
         if self.frames.is_empty() {
@@ -230,7 +251,11 @@ impl Sequencer {
         self.expected = frame.after.number;
         self.spare.extend(self.retired.take().map(|frame| frame.listing));
         let frame = self.retired.insert(frame);
-        outcome::collect(&frame.listing.placed, &mut self.bc.device, &mut self.outcomes)?;
+        if frame.evidence == Evidence::Lost {
+            self.outcomes.extend(frame.listing.placed.iter().map(|placed| placed.with(Err(TransferError::Unknown))));
+        } else {
+            outcome::collect(&frame.listing.placed, &mut self.bc.device, &mut self.outcomes)?;
+        }
         Ok(Some(Event::Done(info)))
     }
 }

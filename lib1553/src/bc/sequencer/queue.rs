@@ -1,13 +1,14 @@
 //! Adding frames to the chain that the card follows.
 
-use super::{FrameInfo, Queued, Sequencer, State};
+use super::{Evidence, FrameInfo, Queued, Sequencer, State};
 use crate::Error;
 use crate::bc::cycle::Cycle;
 use crate::bc::hook::ROUTINE_WORDS;
 use crate::bc::position::Cursor;
+use crate::bc::program::Target;
 use crate::bc::timing::{self, Placement};
 use crate::bc::{Frame, Schedule, Slot};
-use crate::summit::{TICK, TICK_NS};
+use crate::summit::TICK_NS;
 
 pub(super) const MAX_QUEUED: usize = 256;
 
@@ -40,7 +41,7 @@ impl Sequencer {
     /// Replaces the schedule where a major frame ends, without a gap and with frame numbers
     /// going on. That happens once frames are queued past such an end.
     pub fn set_schedule(&mut self, schedule: &Schedule) -> Result<(), Error> {
-        schedule.check()?;
+        timing::check(schedule, &self.quirks)?;
         if self.next.bank != self.floor.bank {
             return Err(Error::Invalid("the last change of schedule has not taken effect yet"));
         }
@@ -53,7 +54,7 @@ impl Sequencer {
     /// Writes `schedule` into the bank that the card is not using.
     fn install(&mut self, schedule: &Schedule, phase_ns: u64) -> Result<usize, Error> {
         let bank = 1 - self.floor.bank;
-        let cycle = Cycle::install(schedule, phase_ns, self.banks[bank], &mut self.bc.device)?;
+        let cycle = Cycle::install(schedule, phase_ns, self.banks[bank], self.quirks, &mut self.bc.device)?;
         match self.cycles.get_mut(bank) {
             Some(old) => *old = cycle,
             None => self.cycles.push(cycle),
@@ -103,13 +104,13 @@ impl Sequencer {
         if own.is_some() {
             place.period_ns = place.period_ns.saturating_add_signed(i64::from(frame.stretch) * TICK_NS as i64);
         }
-        timing::plan(frame, place, &mut self.assembler.segments)?;
+        timing::plan(frame, place, &self.quirks, &mut self.assembler.segments)?;
         let header = usize::from(ROUTINE_WORDS) + frame.slots.iter().map(Slot::data_words).sum::<usize>();
         let Some(base) = self.find_room(header + self.assembler.most_words(frame))? else {
             return Ok(false);
         };
         let (entry, after) = (base + header as u16, at.next(cycle, place.period_ns));
-        let tail = self.tail().map(|tail| (tail.listing.link(), tail.home));
+        let tail = self.tail().map(|tail| (tail.listing.landmarks.link_word(), tail.home));
         let home = tail.map_or(1 - self.looping.unwrap_or(0), |(_, home)| home);
 
         // All listings grow together, so that allocation ends once the longest frame has been seen.
@@ -126,8 +127,13 @@ impl Sequencer {
             let shared = if own.is_none() { cycle.data_of(place.index, index) } else { None };
             shared.unwrap_or(free - slot.data_words() as u16)
         };
-        let fallback = cycle.stops[after.stop].entry[home];
-        self.assembler.assemble(frame, (entry, Some(fallback)), true, data_of, &mut listing);
+        let fallback = cycle.stops[after.stop].entry(home);
+        self.assembler.assemble(
+            frame,
+            Target { base: entry, next: Some(fallback), is_queued: true },
+            data_of,
+            &mut listing,
+        );
         let device = &mut self.bc.device;
         device.write(entry, self.assembler.words())?;
         for placed in listing.placed.iter().filter(|_| own.is_some()) {
@@ -137,7 +143,7 @@ impl Sequencer {
             }
         }
 
-        let (due, mut state, mut just_missed) = (self.clock.time_of(at.start_ns), State::Queued, false);
+        let (due, mut state, mut opens_exit) = (self.clock.time_of(at.start_ns), State::Queued, false);
         if let Some((link, _)) = tail {
             device.write(link, &[entry])?;
         } else if let Some(side) = self.looping {
@@ -146,16 +152,28 @@ impl Sequencer {
                 let (link, closed) = self.cycles[self.floor.bank].link(side, self.floor.stop);
                 device.write(link, &[entry])?;
                 self.exit = Some((link, closed));
-                just_missed = device.now() + TICK >= due;
+                opens_exit = true;
             } else {
                 state = State::Cancelled;
             }
         }
         let ram = base..entry + self.assembler.words().len() as u16;
         let index = place.index;
-        self.frames.push_back(Queued { at, after, index, state, ram, entry, home, listing, insertion: None });
+        self.frames.push_back(Queued {
+            at,
+            after,
+            index,
+            state,
+            ram,
+            entry,
+            home,
+            listing,
+            insertion: None,
+            evidence: Evidence::Log,
+        });
         self.next = after;
-        if just_missed {
+        if opens_exit {
+            // If the card had passed the exit already, it has to be closed before the card comes round.
             self.track()?;
         }
         Ok(true)

@@ -1,12 +1,14 @@
 //! The chip as bus controller: it runs command blocks.
 
+use mil1553_driver::Variant;
+
 use super::core::Core;
 use crate::mock::burst::{Burst, Payload};
 use crate::mock::medium::{Medium, Timer};
 use crate::mock::word::{BusWord, NEXT_WORD_NS, SyncPattern};
 use crate::summit::registers::{self, Control, Interrupts};
 use crate::summit::tables::{Block, BlockControl, Conditions, Opcode, block};
-use crate::summit::{CLOCKS_PER_US, MESSAGE_GAP_NS, NS_PER_US, TICK_NS};
+use crate::summit::{MESSAGE_GAP_NS, NS_PER_US, nanos};
 use crate::{Bus, Command, Direction, Status, Transfer};
 
 /// Blocks take no time of their own, but a list that loops without waiting must let time pass.
@@ -51,9 +53,9 @@ impl Exchange {
         control.contains(BlockControl::RT_TO_RT).then(|| Command::from_bits(self.block.get(block::COMMAND_2)))
     }
 
-    fn after_data(&self) -> Awaiting {
+    fn after_data(&self, core: &Core) -> Awaiting {
         let command = self.command();
-        let closes = command.direction() == Direction::Receive && !command.is_broadcast();
+        let closes = command.direction() == Direction::Receive && !core.is_broadcast(command);
         if closes { Awaiting::ClosingStatus } else { Awaiting::Gap }
     }
 
@@ -63,7 +65,7 @@ impl Exchange {
             Awaiting::Data if word.is_valid(SyncPattern::DATA) && word.follows(self.end) => {
                 core.ram.store(self.block.get(block::DATA).wrapping_add(self.data_stored as u16), word.value);
                 self.data_stored += 1;
-                if self.data_stored < self.command().data_words() { Awaiting::Data } else { self.after_data() }
+                if self.data_stored < self.command().data_words() { Awaiting::Data } else { self.after_data(core) }
             }
             Awaiting::LeadingStatus | Awaiting::ClosingStatus => self.take_status(word, core),
             _ => Awaiting::Silence,
@@ -77,7 +79,9 @@ impl Exchange {
             Some(_) => (self.command(), block::STATUS_2),
             None => (self.command(), block::STATUS_1),
         };
-        core.ram.store(core.get(registers::POINTER).wrapping_add(place), word.value);
+        if word.is_valid(SyncPattern::COMMAND) || !core.has(Variant::DamagedStatusUnstored) {
+            core.ram.store(core.get(registers::POINTER).wrapping_add(place), word.value);
+        }
         let status = Status::from_bits(word.value);
         if !word.is_valid(SyncPattern::COMMAND) || status.address() != command.destination() {
             return Awaiting::Silence;
@@ -88,52 +92,57 @@ impl Exchange {
     }
 
     /// Whether the message is good if the bus now stays silent.
-    fn is_whole(&self) -> bool {
+    fn is_whole(&self, core: &Core) -> bool {
         let withheld = self.awaiting == Awaiting::Data && self.excused && self.data_stored == 0;
-        self.awaiting == Awaiting::Gap || (withheld && self.after_data() == Awaiting::Gap)
+        self.awaiting == Awaiting::Gap || (withheld && self.after_data(core) == Awaiting::Gap)
     }
 }
 
 #[derive(Debug)]
 enum State {
-    Fetching,
+    /// It goes on to the current block when its timer fires.
+    Pausing,
+    /// It carries out the current block when its timer fires.
+    Fetching(Block),
     /// Waiting at the current block, after which the minor-frame timer may be loaded.
     Waiting {
         load: Option<u16>,
     },
     Exchanging(Exchange),
+    /// Leaving the rest of a long gap before another try.
+    BeforeRetry {
+        block: Block,
+        bus: Bus,
+        retries_left: u8,
+    },
     Ended,
 }
 
 #[derive(Debug)]
 pub(super) struct Controller {
     state: State,
-    /// The 64 us prescaler runs freely from here, so a reload within a tick loses no time.
-    started_at: u64,
-    timer_ends: u64,
     after_call: u16,
     after_branch: u16,
+    /// The block that has been read ahead, and its address.
+    ahead: Option<(u16, Block)>,
 }
 
 impl Controller {
-    pub(super) fn new(now: u64) -> Self {
-        Self { state: State::Fetching, started_at: now, timer_ends: now, after_call: 0, after_branch: 0 }
+    pub(super) fn new() -> Self {
+        Self { state: State::Pausing, after_call: 0, after_branch: 0, ahead: None }
     }
 
     pub(super) fn in_message(&self) -> bool {
-        matches!(self.state, State::Exchanging(_))
+        matches!(self.state, State::Exchanging(_) | State::BeforeRetry { .. })
     }
 
     pub(super) fn has_ended(&self) -> bool {
         matches!(self.state, State::Ended)
     }
 
-    pub(super) fn ticks_left(&self, now: u64) -> u16 {
-        self.timer_ends.saturating_sub(now).div_ceil(TICK_NS) as u16
-    }
-
-    fn load_timer(&mut self, ticks: u16, now: u64) {
-        self.timer_ends = now - (now - self.started_at) % TICK_NS + u64::from(ticks) * TICK_NS;
+    /// What register 8 reads as.
+    pub(super) fn pointer(&self, core: &Core) -> u16 {
+        if core.has(Variant::PointerOneBlockAhead) { Self::next_block(core) } else { core.get(registers::POINTER) }
     }
 
     fn next_block(core: &Core) -> u16 {
@@ -145,74 +154,103 @@ impl Controller {
         self.state = State::Ended;
     }
 
+    fn wait_until(&mut self, time: u64, state: State, core: &Core, medium: &mut Medium) {
+        self.state = state;
+        medium.arm(core.node, Timer::Role, time);
+    }
+
+    fn note_branch(&mut self, core: &Core) {
+        self.after_branch = Self::next_block(core);
+        if core.has(Variant::OneReturnAddress) {
+            self.after_call = self.after_branch;
+        }
+    }
+
+    #[inline]
+    fn fetch(&mut self, core: &Core) -> Block {
+        let read = |address| {
+            let mut block = Block::default();
+            core.ram.read(address, &mut block.0);
+            block
+        };
+        let (address, next) = (core.get(registers::POINTER), Self::next_block(core));
+        if !core.has(Variant::ReadAhead) {
+            return read(address);
+        }
+        match self.ahead.replace((next, read(next))) {
+            Some((read_ahead, block)) if read_ahead == address => block,
+            _ => read(address),
+        }
+    }
+
     /// Runs blocks until one takes time.
     fn run(&mut self, core: &mut Core, medium: &mut Medium) {
-        self.state = State::Fetching;
+        self.state = State::Pausing;
         if !core.control().contains(Control::START) {
             return;
         }
         for _ in 0..BLOCKS_AT_ONCE {
-            let (address, next) = (core.get(registers::POINTER), Self::next_block(core));
-            let word = |word| core.ram.load(address.wrapping_add(word));
-            let target = match Opcode::of(word(block::CONTROL)) {
-                Opcode::EndOfList => return self.end(Interrupts::END_OF_LIST, core, medium),
-                Opcode::Reserved => return self.end(Interrupts::ILLEGAL_OPCODE, core, medium),
-                Opcode::BuiltInTest => {
-                    if !core.passes_self_test(medium) {
-                        return self.end(Interrupts::empty(), core, medium);
-                    }
-                    next
-                }
-                Opcode::Skip => match u64::from(word(block::TIMER)) {
-                    0 => next,
-                    clocks => {
-                        self.state = State::Waiting { load: None };
-                        return medium.arm(core.node, Timer::Role, medium.now + clocks * NS_PER_US / CLOCKS_PER_US);
-                    }
-                },
-                Opcode::LoadTimer if self.timer_ends > medium.now => {
-                    self.state = State::Waiting { load: Some(word(block::TIMER)) };
-                    return medium.arm(core.node, Timer::Role, self.timer_ends);
-                }
-                Opcode::LoadTimer => {
-                    self.load_timer(word(block::TIMER), medium.now);
-                    next
-                }
-                Opcode::GoTo => {
-                    self.after_branch = next;
-                    word(block::BRANCH)
-                }
-                Opcode::Call => {
-                    self.after_call = next;
-                    word(block::BRANCH)
-                }
-                Opcode::ReturnToCall => self.after_call,
-                Opcode::ReturnToBranch => self.after_branch,
-                Opcode::Interrupt => {
-                    core.raise(Interrupts::BLOCK_REACHED, address, medium);
-                    next
-                }
-                Opcode::Execute
-                | Opcode::ExecuteBranch
-                | Opcode::ExecuteBranchIf
-                | Opcode::Retry
-                | Opcode::RetryBranch
-                | Opcode::RetryBranchIfAllFail => return self.execute(core, medium),
-            };
-            core.set(registers::POINTER, target);
+            let block = self.fetch(core);
+            if !core.behaviour.block_time.is_zero() {
+                let fetched = medium.now + nanos(core.behaviour.block_time);
+                return self.wait_until(fetched, State::Fetching(block), core, medium);
+            }
+            if !self.carry_out(&block, core, medium) {
+                return;
+            }
         }
         medium.arm(core.node, Timer::Role, medium.now + BLOCKS_AT_ONCE * BLOCK_NS);
     }
 
-    fn execute(&mut self, core: &mut Core, medium: &mut Medium) {
-        let mut block = Block::default();
-        core.ram.read(core.get(registers::POINTER), &mut block.0);
-        let control = block.get(block::CONTROL);
-        let retries = match Opcode::of(control) {
-            Opcode::Retry | Opcode::RetryBranch | Opcode::RetryBranchIfAllFail => Opcode::retries_of(control),
-            _ => 0,
-        };
-        let bus = if control & BlockControl::BUS_A.bits() == 0 { Bus::B } else { Bus::A };
+    /// True if the block is over at once, and the pointer has moved on.
+    #[inline]
+    fn carry_out(&mut self, block: &Block, core: &mut Core, medium: &mut Medium) -> bool {
+        let (next, count) = (Self::next_block(core), block.get(block::TIMER));
+        let mut target = None;
+        match Opcode::of(block.get(block::CONTROL)) {
+            Opcode::EndOfList => self.end(Interrupts::END_OF_LIST, core, medium),
+            Opcode::Reserved => self.end(Interrupts::ILLEGAL_OPCODE, core, medium),
+            Opcode::BuiltInTest if core.passes_self_test(medium) => target = Some(next),
+            Opcode::BuiltInTest => self.end(Interrupts::empty(), core, medium),
+            Opcode::Skip if count == 0 => target = Some(next),
+            Opcode::Skip => {
+                let delay = u64::from(count) * NS_PER_US / u64::from(core.behaviour.clock_mhz);
+                self.wait_until(medium.now + delay, State::Waiting { load: None }, core, medium);
+            }
+            Opcode::LoadTimer if core.frame_timer.ends > medium.now => {
+                self.wait_until(core.frame_timer.ends, State::Waiting { load: Some(count) }, core, medium);
+            }
+            Opcode::LoadTimer => {
+                core.frame_timer.load(count, medium.now);
+                target = Some(next);
+            }
+            Opcode::GoTo => {
+                self.note_branch(core);
+                target = Some(block.get(block::BRANCH));
+            }
+            Opcode::Call => {
+                self.after_call = next;
+                target = Some(block.get(block::BRANCH));
+            }
+            Opcode::ReturnToCall => target = Some(self.after_call),
+            Opcode::ReturnToBranch => target = Some(self.after_branch),
+            Opcode::Interrupt => {
+                core.raise(Interrupts::BLOCK_REACHED, core.get(registers::POINTER), medium);
+                target = Some(next);
+            }
+            Opcode::Execute | Opcode::ExecuteBranch | Opcode::ExecuteBranchIf => self.execute(*block, 0, core, medium),
+            Opcode::Retry | Opcode::RetryBranch | Opcode::RetryBranchIfAllFail => {
+                self.execute(*block, Opcode::retries_of(block.get(block::CONTROL)), core, medium);
+            }
+        }
+        if let Some(target) = target {
+            core.set(registers::POINTER, target);
+        }
+        target.is_some()
+    }
+
+    fn execute(&mut self, block: Block, retries: u8, core: &mut Core, medium: &mut Medium) {
+        let bus = if block.get(block::CONTROL) & BlockControl::BUS_A.bits() == 0 { Bus::B } else { Bus::A };
         self.try_once(block, bus, retries, core, medium);
     }
 
@@ -243,8 +281,8 @@ impl Controller {
     pub(super) fn on_sent(&mut self, core: &mut Core, medium: &mut Medium) {
         let State::Exchanging(exchange) = &mut self.state else { return };
         let command = exchange.transmit_command().unwrap_or(exchange.command());
-        let asks = command.direction() == Direction::Transmit && !command.is_broadcast();
-        exchange.awaiting = if asks { Awaiting::LeadingStatus } else { exchange.after_data() };
+        let asks = command.direction() == Direction::Transmit && !core.is_broadcast(command);
+        exchange.awaiting = if asks { Awaiting::LeadingStatus } else { exchange.after_data(core) };
         exchange.end = medium.now;
         medium.set_attentive(core.node, true);
         Self::listen(exchange, core, medium);
@@ -300,10 +338,16 @@ impl Controller {
     pub(super) fn on_timer(&mut self, core: &mut Core, medium: &mut Medium) {
         match &self.state {
             State::Ended => {}
-            State::Fetching => self.run(core, medium),
+            State::Pausing => self.run(core, medium),
+            &State::Fetching(block) => {
+                if self.carry_out(&block, core, medium) {
+                    self.run(core, medium);
+                }
+            }
+            &State::BeforeRetry { block, bus, retries_left } => self.try_once(block, bus, retries_left, core, medium),
             &State::Waiting { load } => {
                 if let Some(ticks) = load {
-                    self.load_timer(ticks, medium.now);
+                    core.frame_timer.load(ticks, medium.now);
                 }
                 core.set(registers::POINTER, Self::next_block(core));
                 self.run(core, medium);
@@ -322,19 +366,26 @@ impl Controller {
         medium.set_attentive(core.node, false);
         let (block, address) = (exchange.block, core.get(registers::POINTER));
         let control = block.get(block::CONTROL);
-        let failed = !exchange.is_whole();
+        let failed = !exchange.is_whole(core);
         let met = exchange.met | if failed { Conditions::FAILED } else { Conditions::empty() };
         let met = met.intersects(Conditions::from_bits_truncate(control));
-        if met && exchange.retries_left > 0 {
-            let alternates = core.control().contains(Control::RETRY_OTHER_BUS);
+        let retries = met && exchange.retries_left > 0;
+        if failed && (!retries || core.has(Variant::ErrorBitSticks)) {
+            core.ram.store(address, core.ram.load(address) | BlockControl::FAILED.bits());
+        }
+        // It has listened through the shortest gap already.
+        let gap_ends = medium.now + nanos(core.behaviour.message_gap) - MESSAGE_GAP_NS;
+        if retries {
+            let alternates = core.control().contains(Control::RETRY_OTHER_BUS) != core.has(Variant::RetryBitInverted);
             let bus = if alternates { exchange.bus.other() } else { exchange.bus };
-            return self.try_once(block, bus, exchange.retries_left - 1, core, medium);
+            let retries_left = exchange.retries_left - 1;
+            if gap_ends > medium.now {
+                return self.wait_until(gap_ends, State::BeforeRetry { block, bus, retries_left }, core, medium);
+            }
+            return self.try_once(block, bus, retries_left, core, medium);
         }
         let mut events = Interrupts::empty();
-        if failed {
-            core.ram.store(address, core.ram.load(address) | BlockControl::FAILED.bits());
-            events |= Interrupts::MESSAGE_ERROR;
-        }
+        events.set(Interrupts::MESSAGE_ERROR, failed);
         let (branches, retried) = match Opcode::of(control) {
             Opcode::ExecuteBranch => (true, false),
             Opcode::ExecuteBranchIf => (met, false),
@@ -347,9 +398,12 @@ impl Controller {
         core.raise(events, address, medium);
         let next = Self::next_block(core);
         if branches {
-            self.after_branch = next;
+            self.note_branch(core);
         }
         core.set(registers::POINTER, if branches { block.get(block::BRANCH) } else { next });
+        if gap_ends > medium.now {
+            return self.wait_until(gap_ends, State::Pausing, core, medium);
+        }
         self.run(core, medium);
     }
 }

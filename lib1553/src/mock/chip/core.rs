@@ -1,18 +1,21 @@
 //! What the chip's three roles share: registers, RAM, interrupts and the transmitter.
 
-use mil1553_driver::Ram;
+use mil1553_driver::{Behaviour, Ram, Variant};
 
+use super::frame_timer::FrameTimer;
 use crate::mock::burst::Burst;
 use crate::mock::medium::{Medium, Timer, only};
 use crate::summit::registers::{self, Control, Interrupts, Operational};
 use crate::summit::tables::log;
 use crate::summit::{LONG_TIMEOUT_NS, TICK_NS, TIMEOUT_NS};
-use crate::{Destination, HardwareFault};
+use crate::{Command, Destination, HardwareFault};
 
 #[derive(Debug)]
 pub(super) struct Core {
     pub(super) node: usize,
+    pub(super) behaviour: Behaviour,
     pub(super) ram: Ram,
+    pub(super) frame_timer: FrameTimer,
     registers: [u16; registers::COUNT],
     /// Pending bits that the host has read, and that its next register read will clear.
     pub(super) seen: u16,
@@ -22,8 +25,20 @@ pub(super) struct Core {
 }
 
 impl Core {
-    pub(super) fn new(node: usize, ram: Ram, now: u64) -> Self {
-        Self { node, ram, registers: [0; registers::COUNT], seen: 0, tag_loaded_at: now, burst: None }
+    pub(super) fn new(node: usize, behaviour: Behaviour, ram: Ram, now: u64) -> Self {
+        let (frame_timer, registers) = (FrameTimer::new(behaviour.variants, now), [0; registers::COUNT]);
+        Self { node, behaviour, ram, frame_timer, registers, seen: 0, tag_loaded_at: now, burst: None }
+    }
+
+    #[inline]
+    pub(super) fn has(&self, variant: Variant) -> bool {
+        self.behaviour.variants.has(variant)
+    }
+
+    /// Without the enable bit, 31 is an ordinary address in every role.
+    #[inline]
+    pub(super) fn is_broadcast(&self, command: Command) -> bool {
+        command.is_broadcast() && self.control().contains(Control::BROADCAST)
     }
 
     /// Registers that do not exist read as zero.
@@ -67,14 +82,15 @@ impl Core {
         self.tag_loaded_at = now;
     }
 
-    /// Masked events reach neither the pending register nor the log.
     #[inline]
     pub(super) fn raise(&mut self, events: Interrupts, address: u16, medium: &mut Medium) {
-        let events = events.bits() & self.get(registers::INTERRUPT_MASK);
+        let enabled = events.bits() & self.get(registers::INTERRUPT_MASK);
+        let events = if self.has(Variant::MaskedEventsLogged) { events.bits() } else { enabled };
         if events == 0 {
             return;
         }
-        let logged = events & !Interrupts::HARDWARE.bits();
+        let logged =
+            if self.has(Variant::HardwareFaultsLogged) { events } else { events & !Interrupts::HARDWARE.bits() };
         if logged != 0 && self.control().contains(Control::LOG) {
             let entry = self.get(registers::LOG_POINTER);
             self.ram.write(entry, &[logged, address]);
@@ -83,12 +99,14 @@ impl Core {
         }
         self.set(registers::PENDING, self.get(registers::PENDING) | events);
         self.seen &= !events;
-        medium.raised |= only(self.node);
+        if enabled != 0 {
+            medium.raised |= only(self.node);
+        }
     }
 
     pub(super) fn report_failure(&mut self, failure: Interrupts, medium: &mut Medium) {
         self.set(registers::BIT_WORD, self.get(registers::BIT_WORD) | failure.bits());
-        self.raise(failure, 0, medium);
+        self.raise(failure, self.get(registers::POINTER), medium);
     }
 
     #[inline]

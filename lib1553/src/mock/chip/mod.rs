@@ -3,10 +3,11 @@
 mod buffers;
 mod controller;
 mod core;
+mod frame_timer;
 mod monitor;
 mod terminal;
 
-use mil1553_driver::{Chip as Variant, Ram};
+use mil1553_driver::{Behaviour, Chip as Model, Ram, Variant};
 
 use self::controller::Controller;
 use self::core::Core;
@@ -31,15 +32,15 @@ enum Role {
 
 #[derive(Debug)]
 pub(super) struct Chip {
-    variant: Variant,
+    model: Model,
     core: Core,
     role: Role,
     monitor: Option<Monitor>,
 }
 
 impl Chip {
-    pub(super) fn new(node: usize, variant: Variant, ram: Ram, now: u64) -> Self {
-        Self { variant, core: Core::new(node, ram, now), role: Role::None, monitor: None }
+    pub(super) fn new(node: usize, model: Model, behaviour: Behaviour, ram: Ram, now: u64) -> Self {
+        Self { model, core: Core::new(node, behaviour, ram, now), role: Role::None, monitor: None }
     }
 
     fn is_running(&self) -> bool {
@@ -54,7 +55,8 @@ impl Chip {
                 control.set(Control::PING_PONG_ACK, control.contains(Control::PING_PONG));
                 control.bits()
             }
-            (registers::TIMER, Role::Controller(controller), _) => controller.ticks_left(medium.now),
+            (registers::TIMER, Role::Controller(_), _) => self.core.frame_timer.read(medium.now),
+            (registers::POINTER, Role::Controller(controller), _) => controller.pointer(&self.core),
             (registers::TIMER, ..) => self.core.time_tag(medium.now),
             (registers::MONITOR_COUNTER, _, Some(monitor)) => monitor.counter(),
             _ => self.core.get(index),
@@ -62,7 +64,7 @@ impl Chip {
         if index == registers::PENDING {
             self.core.seen = value;
         }
-        if index != registers::PENDING || self.variant == Variant::Core1553Brm {
+        if index != registers::PENDING || self.model == Model::Core1553Brm {
             let seen = std::mem::take(&mut self.core.seen);
             self.core.set(registers::PENDING, self.core.get(registers::PENDING) & !seen);
         }
@@ -101,7 +103,8 @@ impl Chip {
         if matches!(self.role, Role::Resetting | Role::Testing) {
             return;
         }
-        let starts = control.difference(self.core.control()).contains(Control::START);
+        let has_edge = !self.core.control().contains(Control::START);
+        let starts = control.contains(Control::START) && (has_edge || self.core.has(Variant::RestartWithoutEdge));
         self.core.set(registers::CONTROL, control.bits());
         if self.is_running() {
             self.core.clear_control(Control::SELF_TEST);
@@ -118,7 +121,7 @@ impl Chip {
     pub(super) fn reset(&mut self, medium: &mut Medium) {
         let hangs = self.core.suffers(HardwareFault::Initialisation, medium);
         self.halt(medium);
-        self.core = Core::new(self.core.node, self.core.ram.clone(), medium.now);
+        self.core = Core::new(self.core.node, self.core.behaviour, self.core.ram.clone(), medium.now);
         self.core.set(registers::CONTROL, Control::RESET.bits());
         self.role = Role::Resetting;
         if !hangs {
@@ -137,7 +140,8 @@ impl Chip {
             medium.listen_for(node, status.address());
             medium.listen_for(node, Destination::Broadcast);
         } else if self.monitor.is_none() {
-            self.role = Role::Controller(Controller::new(medium.now));
+            self.core.frame_timer.start(medium.now);
+            self.role = Role::Controller(Controller::new());
             medium.arm(node, Timer::Role, medium.now);
         }
         self.check_hardware(medium);
@@ -173,7 +177,7 @@ impl Chip {
         let told = !self.core.control().contains(Control::START);
         let stops = match &self.role {
             Role::Controller(controller) if controller.has_ended() => {
-                if self.variant == Variant::Core1553Brm {
+                if self.model == Model::Core1553Brm {
                     self.core.clear_control(Control::START);
                 }
                 true
@@ -223,7 +227,7 @@ impl Chip {
     #[inline]
     pub(super) fn on_run(&mut self, words: &[u16], bus: Bus, own: bool, medium: &mut Medium) {
         if let Some(monitor) = &mut self.monitor {
-            monitor.decoder.on_run(words, bus, medium);
+            monitor.on_run(words, bus, &self.core, medium);
         }
         match &mut self.role {
             Role::Controller(controller) if !own => controller.on_run(words, &self.core, medium),

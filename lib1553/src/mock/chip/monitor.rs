@@ -1,5 +1,7 @@
 //! The chip as bus monitor: it fills a ring of monitor blocks.
 
+use mil1553_driver::Variant;
+
 use super::core::Core;
 use crate::mock::decoder::{Decoded, Decoder};
 use crate::mock::medium::Medium;
@@ -7,7 +9,7 @@ use crate::mock::word::BusWord;
 use crate::summit::registers::{self, Control, Interrupts};
 use crate::summit::tables::{DATA_WORDS, Info, Opcode, block};
 use crate::summit::{TIMEOUT_NS, nanos};
-use crate::{Command, Destination};
+use crate::{Bus, Command, Destination};
 
 /// Where the next message goes.
 #[derive(Debug)]
@@ -27,7 +29,8 @@ impl Monitor {
     pub(super) fn new(core: &Core) -> Self {
         // Beside a terminal, the time-out bit has another meaning.
         let timeout = if core.terminal_address().is_some() { TIMEOUT_NS } else { core.timeout_ns() };
-        Self { decoder: Decoder::new(core.node, timeout), cursor: Cursor::first(core) }
+        let decoder = Decoder::new(core.node, timeout, core.control().contains(Control::BROADCAST));
+        Self { decoder, cursor: Cursor::first(core) }
     }
 
     pub(super) fn counter(&self) -> u16 {
@@ -41,6 +44,22 @@ impl Monitor {
     #[inline]
     pub(super) fn on_word(&mut self, word: &BusWord, core: &mut Core, medium: &mut Medium) {
         self.decoder.on_word(word, medium, |decoded, medium| self.cursor.record(decoded, core, medium));
+        self.store_early(word.bus, core);
+    }
+
+    #[inline]
+    pub(super) fn on_run(&mut self, words: &[u16], bus: Bus, core: &Core, medium: &mut Medium) {
+        self.decoder.on_run(words, bus, medium);
+        self.store_early(bus, core);
+    }
+
+    #[inline]
+    fn store_early(&self, bus: Bus, core: &Core) {
+        if core.has(Variant::MonitorStoresEarly)
+            && let Some(decoded) = self.decoder.open_on(bus).filter(|decoded| is_wanted(decoded, core))
+        {
+            self.cursor.store_data(decoded, core);
+        }
     }
 
     pub(super) fn on_timer(&mut self, core: &mut Core, medium: &mut Medium) {
@@ -48,8 +67,15 @@ impl Monitor {
     }
 }
 
-fn is_wanted(commands: &[u16], core: &Core) -> bool {
-    let mut addresses = commands.iter().map(|&bits| Command::from_bits(bits).destination());
+fn commands(decoded: &Decoded) -> &[u16] {
+    &decoded.message.words()[..1 + usize::from(decoded.message.rt_to_rt)]
+}
+
+fn is_wanted(decoded: &Decoded, core: &Core) -> bool {
+    if !decoded.has_valid_command && core.has(Variant::DamagedCommandUnrecorded) {
+        return false;
+    }
+    let mut addresses = commands(decoded).iter().map(|&bits| Command::from_bits(bits).destination());
     let filter = u32::from(core.get(registers::FILTER_HIGH)) << u16::BITS | u32::from(core.get(registers::FILTER_LOW));
     let passes =
         |address: Destination| !core.control().contains(Control::MONITOR_FILTER) || filter >> address.get() & 1 != 0;
@@ -65,42 +91,53 @@ impl Cursor {
         }
     }
 
-    /// Writes only the words that came, and the information word last.
-    fn record(&mut self, decoded: &Decoded, core: &mut Core, medium: &mut Medium) {
-        let message = &decoded.message;
-        let commands = &message.words()[..1 + usize::from(message.rt_to_rt)];
-        if !is_wanted(commands, core) {
-            return;
-        }
-        let store = |word, value| core.ram.store(self.block.wrapping_add(word), value);
+    /// Gives the number of data words.
+    #[inline]
+    fn store_data(&self, decoded: &Decoded, core: &Core) -> u16 {
         let mut stored = 0;
-        for (place, &word) in message.words().iter().enumerate().skip(commands.len()) {
-            if decoded.status_at[0] == Some(place) {
-                store(block::STATUS_1, word);
-            } else if decoded.status_at[1] == Some(place) {
-                store(block::STATUS_2, word);
-            } else if stored < DATA_WORDS {
+        for (place, &word) in decoded.message.words().iter().enumerate().skip(commands(decoded).len()) {
+            if !decoded.status_at.contains(&Some(place)) && stored < DATA_WORDS {
                 core.ram.store(self.data.wrapping_add(stored), word);
                 stored += 1;
             }
         }
-        core.ram.write(self.block.wrapping_add(block::COMMAND_1), commands);
-        store(block::DATA, self.data);
-        store(block::TIME_TAG, core.time_tag(nanos(message.time)));
-        let command = message.command();
+        stored
+    }
+
+    /// Writes only the words that came, and the information word last.
+    fn record(&mut self, decoded: &Decoded, core: &mut Core, medium: &mut Medium) {
+        if !is_wanted(decoded, core) {
+            return;
+        }
+        let (message, stored) = (&decoded.message, self.store_data(decoded, core));
+        let store = |word, value| core.ram.store(self.block.wrapping_add(word), value);
+        for (word, place) in [block::STATUS_1, block::STATUS_2].into_iter().zip(decoded.status_at) {
+            if let Some(&status) = place.and_then(|place| message.words().get(place)) {
+                store(word, status);
+            }
+        }
+        core.ram.write(self.block.wrapping_add(block::COMMAND_1), commands(decoded));
+        if stored > 0 || !core.has(Variant::DataPointerUnwritten) {
+            store(block::DATA, self.data);
+        }
+        let tagged_at = if core.has(Variant::TagAtMessageEnd) { decoded.end } else { nanos(message.time) };
+        store(block::TIME_TAG, core.time_tag(tagged_at));
         let mut info = decoded.complaints | Info::on(message.bus);
         info.set(Info::RT_TO_RT, message.rt_to_rt);
-        info.set(Info::BROADCAST, command.is_broadcast());
-        info.set(Info::MODE_WITHOUT_DATA, command.data_words() == 0);
-        store(block::CONTROL, Opcode::Execute.bits() | info.bits());
+        info.set(Info::BROADCAST, decoded.is_broadcast);
+        info.set(Info::MODE_WITHOUT_DATA, message.command().data_words() == 0);
+        let opcode = if core.has(Variant::OtherMonitorOpcode) { Opcode::ExecuteBranch } else { Opcode::Execute };
+        store(block::CONTROL, opcode.bits() | info.bits());
 
+        let interrupts_at = u16::from(!core.has(Variant::CounterInterruptAtWrap));
         let mut events = Interrupts::empty();
         events.set(Interrupts::MESSAGE_ERROR, info.contains(Info::ERROR));
-        events.set(Interrupts::MONITOR_WRAPPED, self.counter == 0);
+        events.set(Interrupts::MONITOR_COUNTER, self.counter == interrupts_at);
         core.raise(events, self.block, medium);
+        let used = if core.has(Variant::MonitorKeeps32Words) { DATA_WORDS } else { stored };
         *self = match self.counter.checked_sub(1) {
             Some(counter) => {
-                Self { block: self.block.wrapping_add(block::WORDS), data: self.data.wrapping_add(stored), counter }
+                Self { block: self.block.wrapping_add(block::WORDS), data: self.data.wrapping_add(used), counter }
             }
             None => Self::first(core),
         };

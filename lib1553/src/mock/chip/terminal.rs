@@ -1,5 +1,7 @@
 //! The chip as remote terminal. Clause numbers are those of MIL-STD-1553B.
 
+use mil1553_driver::Variant;
+
 use super::buffers::Buffer;
 use super::core::Core;
 use crate::mock::burst::{Burst, Payload};
@@ -7,7 +9,7 @@ use crate::mock::medium::{Medium, Timer};
 use crate::mock::word::{BusWord, CONTIGUOUS_NS, NEXT_WORD_NS, SyncPattern};
 use crate::summit::registers::{self, Control};
 use crate::summit::tables::Info;
-use crate::{Bus, Command, Destination, Direction, ModeCode, Status, StatusFlags};
+use crate::{Bus, Command, Data, Destination, Direction, ModeCode, Status, StatusFlags};
 
 /// RT to RT: the latest start of the first data word after the end of the receive command.
 /// That is the 57 us of Notice 2 (30.9), which are measured from mid-parity to mid-sync.
@@ -34,6 +36,8 @@ struct Exchange {
     tag: u16,
     /// False when the terminal is busy or the command illegal.
     moves_data: bool,
+    /// The data of a chip that stores it only at the end.
+    gathered: [u16; Data::CAPACITY],
     awaiting: Awaiting,
     data_seen: usize,
     last_data: u16,
@@ -41,6 +45,19 @@ struct Exchange {
     place: usize,
     command_end: u64,
     end: u64,
+}
+
+impl Exchange {
+    /// Takes the next data words, which are no more than the command has announced.
+    #[inline]
+    fn receive(&mut self, words: &[u16], core: &Core) {
+        if core.has(Variant::DataStoredAtEnd) {
+            self.gathered[self.data_seen..][..words.len()].copy_from_slice(words);
+        } else if self.moves_data {
+            core.ram.write(self.buffer.data.wrapping_add(self.data_seen as u16), words);
+        }
+        self.data_seen += words.len();
+    }
 }
 
 #[derive(Debug)]
@@ -77,10 +94,6 @@ impl Terminal {
         self.exchange.is_some()
     }
 
-    fn is_broadcast(command: Command, core: &Core) -> bool {
-        command.is_broadcast() && core.control().contains(Control::BROADCAST)
-    }
-
     #[inline]
     pub(super) fn on_word(&mut self, word: &BusWord, core: &mut Core, medium: &mut Medium) {
         if word.is_valid(SyncPattern::COMMAND) && self.take_command(word, core, medium) {
@@ -103,7 +116,7 @@ impl Terminal {
     /// Begins a message if the command is for this terminal. It supersedes any other (4.4.3.2).
     fn take_command(&mut self, word: &BusWord, core: &mut Core, medium: &mut Medium) -> bool {
         let command = Command::from_bits(word.value);
-        let broadcast = Self::is_broadcast(command, core);
+        let broadcast = core.is_broadcast(command);
         if !(broadcast || command.destination() == self.address)
             || !core.control().contains(Control::enabling(word.bus))
         {
@@ -143,13 +156,19 @@ impl Terminal {
         info.set(Info::BROADCAST, broadcast);
         info.set(Info::ILLEGAL | Info::ERROR, illegal);
         let receives = command.direction() == Direction::Receive && command.data_words() > 0;
+        let moves_data = if illegal {
+            receives && core.has(Variant::IllegalDataStored)
+        } else {
+            !self.flags.contains(StatusFlags::BUSY) || (receives && core.has(Variant::BusyTerminalReceives))
+        };
         let exchange = self.exchange.insert(Exchange {
             command,
             bus: word.bus,
             buffer: Buffer::pick(command, core),
             info,
             tag: core.time_tag(word.start_ns),
-            moves_data: !illegal && !self.flags.contains(StatusFlags::BUSY),
+            moves_data,
+            gathered: [0; Data::CAPACITY],
             awaiting: if receives { Awaiting::Data } else { Awaiting::Gap },
             data_seen: 0,
             last_data: 0,
@@ -157,6 +176,9 @@ impl Terminal {
             command_end: medium.now,
             end: medium.now,
         });
+        if moves_data && core.has(Variant::TagStoredFirst) {
+            exchange.buffer.store_tag(exchange.tag, core);
+        }
         medium.set_attentive(core.node, true);
         Self::listen(exchange, core, medium);
         true
@@ -184,11 +206,8 @@ impl Terminal {
                 if late || !word.follows(exchange.end) {
                     return Err(Info::TIMEOUT);
                 }
-                if exchange.moves_data {
-                    core.ram.store(exchange.buffer.data.wrapping_add(exchange.data_seen as u16), word.value);
-                }
+                exchange.receive(&[word.value], core);
                 exchange.last_data = word.value;
-                exchange.data_seen += 1;
                 if exchange.data_seen == exchange.command.data_words() {
                     exchange.awaiting = Awaiting::Gap;
                 }
@@ -234,10 +253,7 @@ impl Terminal {
     #[inline]
     pub(super) fn on_run(&mut self, words: &[u16], core: &Core, medium: &mut Medium) {
         let Some(exchange) = &mut self.exchange else { return };
-        if exchange.moves_data {
-            core.ram.write(exchange.buffer.data.wrapping_add(exchange.data_seen as u16), words);
-        }
-        exchange.data_seen += words.len();
+        exchange.receive(words, core);
         exchange.place += words.len();
         exchange.end = medium.now;
         Self::listen(exchange, core, medium);
@@ -304,6 +320,7 @@ impl Terminal {
                 let accepts = core.control().contains(Control::DYNAMIC_BUS_CONTROL) && !info.contains(Info::BROADCAST);
                 self.flags.set(StatusFlags::DYNAMIC_BUS_CONTROL_ACCEPTANCE, accepts);
             }
+            ModeCode::SYNCHRONIZE | ModeCode::SYNCHRONIZE_WITH_DATA if core.has(Variant::SyncKeepsTag) => {}
             ModeCode::SYNCHRONIZE => core.load_time_tag(0, medium.now),
             ModeCode::SYNCHRONIZE_WITH_DATA => core.load_time_tag(data, medium.now),
             ModeCode::INITIATE_SELF_TEST => _ = core.passes_self_test(medium),
@@ -324,7 +341,9 @@ impl Terminal {
         if defined_code(exchange.command) == Some(ModeCode::RESET) && !exchange.info.contains(Info::ILLEGAL) {
             self.shut_down = [false; 2];
             self.terminal_flag_inhibited = false;
-            core.load_time_tag(0, medium.now);
+            if !core.has(Variant::SyncKeepsTag) {
+                core.load_time_tag(0, medium.now);
+            }
         }
         self.finish(Info::empty(), core, medium);
     }
@@ -341,7 +360,11 @@ impl Terminal {
         let kept = !info.contains(Info::ERROR) && (exchange.moves_data || exchange.command.data_words() == 0);
         // A busy terminal leaves its buffers as they are.
         if kept || info.contains(Info::ERROR) {
-            exchange.buffer.close(exchange.command, info, exchange.tag, kept, core, medium);
+            if exchange.moves_data && core.has(Variant::DataStoredAtEnd) {
+                core.ram.write(exchange.buffer.data, &exchange.gathered[..exchange.data_seen]);
+            }
+            let tag = if core.has(Variant::TagAtMessageEnd) { core.time_tag(medium.now) } else { exchange.tag };
+            exchange.buffer.close(exchange.command, info, tag, kept, core, medium);
         }
         medium.disarm(core.node, Timer::Role);
         medium.set_attentive(core.node, self.always_attentive);

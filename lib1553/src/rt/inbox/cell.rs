@@ -42,15 +42,18 @@ impl Cell {
     }
 
     /// Takes its message if that has `tag`, which was read before anything else of it.
-    /// `exposed` is asked after the copy whether a message under way may be going into this cell.
+    /// `exposed` tells whether a message under way may be going into this cell.
     pub(super) fn take_tagged(
         self,
         tag: u16,
         owner: Owner,
         stored: &mut Stored,
         device: &mut Device,
-        exposed: impl FnOnce(&mut Device) -> Result<bool, Error>,
+        exposed: impl Fn(&mut Device) -> Result<bool, Error>,
     ) -> Result<Found, Error> {
+        let is_overwritten = |device: &mut Device| Ok::<_, Error>(exposed(device)? && owner.is_receiving(device)?);
+        // On some chips the tag can be that of a message under way, beside the rest of an older one.
+        let may_be_mixed = is_overwritten(device)?;
         let [info] = device.read_words(self.header)?;
         if info == READ {
             return Ok(Found::Nothing);
@@ -59,8 +62,8 @@ impl Cell {
         (stored.info, stored.tag) = (Info::from_bits_retain(info), tag);
         let words = owner.words(stored.info);
         device.read(self.data, stored.data.resize(words.into()))?;
-        let torn = words > 0
-            && ((exposed(device)? && owner.is_receiving(device)?) || device.read_words(self.header)? != [READ, tag]);
+        let torn =
+            words > 0 && (may_be_mixed || is_overwritten(device)? || device.read_words(self.header)? != [READ, tag]);
         Ok(if torn || stored.info.contains(Info::ERROR) { Found::Nothing } else { Found::Message })
     }
 }
@@ -69,13 +72,14 @@ impl Cell {
 #[derive(Debug)]
 pub(in crate::rt) struct Pair {
     pub cells: [Cell; 2],
-    /// The host may have marked a message as read that it never saw.
+    /// The last message was given up while both sides were full, so the chip may be on either.
     unsure: bool,
 }
 
 impl Pair {
     pub fn new(ram: &mut Region, capacity: u16, device: &mut Device) -> Result<Self, Error> {
-        Ok(Self { cells: [Cell::new(ram, capacity, device)?, Cell::new(ram, capacity, device)?], unsure: false })
+        let cells = [Cell::new(ram, capacity, device)?, Cell::new(ram, capacity, device)?];
+        Ok(Self { cells, unsure: false })
     }
 
     /// The side and the time tag of the older unread message.
@@ -99,7 +103,7 @@ impl Pair {
         // The chip comes back to this side only after it has filled the other.
         let exposed = |device: &mut Device| Ok(unsure || other.peek(device)?.is_some());
         let found = cell.take_tagged(tag, owner, stored, device, exposed)?;
-        self.unsure = found == Found::Nothing && cell.tag(device)? != tag;
+        self.unsure = found == Found::Nothing && (cell.tag(device)? != tag || other.peek(device)?.is_some());
         Ok(found)
     }
 }

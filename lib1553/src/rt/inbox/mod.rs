@@ -8,16 +8,21 @@ mod cell;
 mod ring;
 mod row;
 
+use std::time::Duration;
+
 pub(super) use self::cell::{Cell, Pair};
 pub(super) use self::ring::{Ring, SplitRing};
 pub(super) use self::row::Rows;
 use crate::summit::registers::{self, Operational};
 
 use crate::summit::tables::{DescriptorControl, DescriptorId, Info, Serves};
-use crate::{Command, Data, Device, Error, WordCount};
+use crate::{Command, Data, Device, Error, WORD_TIME, WordCount};
 
 /// Put over a header that has been read. No information word has every bit set.
 const READ: u16 = 0xFFFF;
+
+/// From a transmit command until the fail-safe timer would have ended the answer (4.4.1.3).
+pub(super) const LONGEST_TRANSMISSION: Duration = Duration::from_micros(820);
 
 const BUFFERS: &str = "the terminal's buffers";
 
@@ -70,6 +75,17 @@ impl Owner {
     fn is_receiving(self, device: &mut Device) -> Result<bool, Error> {
         Ok(device.operational()?.contains(Operational::IN_MESSAGE)
             && DescriptorId::of(Command::from_bits(device.register(registers::CURRENT_COMMAND)?)) == self.id)
+    }
+
+    /// Waits until a message that is under way for this descriptor has ended.
+    pub(super) fn await_end_of_message(self, device: &mut Device) -> Result<(), Error> {
+        const STEP: Duration = WORD_TIME.saturating_mul(4);
+        let mut waited = Duration::ZERO;
+        while waited < LONGEST_TRANSMISSION && self.is_receiving(device)? {
+            device.pause_until(device.now() + STEP)?;
+            waited += STEP;
+        }
+        Ok(())
     }
 
     /// Reads the message whose header is at `header`, and gives its number of data words.

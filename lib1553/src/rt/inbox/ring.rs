@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{BUFFERS, Found, Owner, READ, Stored};
 use crate::memory::Region;
+use crate::summit::tables::Info;
 use crate::summit::tables::descriptor::{self, HEADER_WORDS};
 use crate::{Device, Error, WORD_TIME};
 
@@ -25,6 +26,9 @@ fn in_time(
 }
 
 /// Circular mode 1: whole messages, one after the other.
+///
+/// After a message that ends exactly at the bottom, one chip may go to the top, and another stay.
+/// Until that has been seen once, a mark at the bottom shows whether a message has been put there.
 #[derive(Debug)]
 pub(in crate::rt) struct Ring {
     pub top: u16,
@@ -36,6 +40,8 @@ pub(in crate::rt) struct Ring {
     guarded: bool,
     /// The next message was under way during an overrun, so a guard may have been written into it.
     spoilt: bool,
+    /// The log's mark from when the bottom was marked, unless messages have been given up since.
+    bottom_marked: Option<u64>,
 }
 
 impl Ring {
@@ -44,15 +50,52 @@ impl Ring {
         let message = HEADER_WORDS + capacity;
         let top = ram.take(usize::from(depth + 3) * usize::from(message), BUFFERS)?;
         let bottom = top + (depth + 2) * message;
-        let ring = Self { top, bottom, next: top, guard: bottom - HEADER_WORDS, guarded: true, spoilt: false };
+        let guard = bottom - HEADER_WORDS;
+        let mut ring = Self { top, bottom, next: top, guard, guarded: true, spoilt: false, bottom_marked: None };
         device.write(ring.guard, &GUARD)?;
+        ring.mark_bottom(device)?;
         Ok(ring)
+    }
+
+    /// Only where the chip cannot be writing: while the host is at the end of a lap.
+    fn mark_bottom(&mut self, device: &mut Device) -> Result<(), Error> {
+        if device.wraps_past_bottom.is_none() {
+            self.bottom_marked = Some(device.log.mark());
+            device.write(self.bottom, &[READ])?;
+        }
+        Ok(())
+    }
+
+    /// Whether the chip has stayed at the bottom after a message that ends there. None if that cannot be told.
+    #[cold]
+    fn has_stayed(&self, device: &mut Device) -> Result<Option<bool>, Error> {
+        const NEVER_KEPT: Info = Info::ERROR
+            .union(Info::ILLEGAL)
+            .union(Info::TIMEOUT)
+            .union(Info::OVERRUN)
+            .union(Info::PARITY)
+            .union(Info::MANCHESTER);
+        if device.wraps_past_bottom.is_some() {
+            return Ok(device.wraps_past_bottom);
+        }
+        let [header] = device.read_words(self.bottom)?;
+        if Info::from_bits_retain(header).intersects(NEVER_KEPT) {
+            return Ok(Some(false));
+        }
+        // What looks like a header may also be the data of a faulty message, or of one that was given up.
+        match self.bottom_marked {
+            Some(mark) if !device.faulty_since(mark)? => Ok(Some(true)),
+            _ => Ok(None),
+        }
     }
 
     fn current(&self, owner: Owner, device: &mut Device) -> Result<u16, Error> {
         let [value] = device.read_words(owner.address + descriptor::CURRENT)?;
-        if !(self.top..self.bottom).contains(&value) {
-            return Err(Error::Corrupt { what: "a descriptor's ring pointer", value });
+        if !(self.top..=self.bottom).contains(&value) {
+            return Err(device.corrupt("a descriptor's ring pointer", value));
+        }
+        if value == self.bottom {
+            device.wraps_past_bottom = Some(true);
         }
         Ok(value)
     }
@@ -75,7 +118,7 @@ impl Ring {
     #[inline]
     fn take_next(&mut self, owner: Owner, stored: &mut Stored, device: &mut Device) -> Result<Found, Error> {
         let (old_guard, mut found, mut intact) = (self.guard, Found::Nothing, self.guarded);
-        let current = self.current(owner, device)?;
+        let (current, mut stays_at_bottom) = (self.current(owner, device)?, None);
         if intact && current != self.next {
             let end = self.next + HEADER_WORDS + owner.copy(self.next, self.next + HEADER_WORDS, stored, device)?;
             device.write(self.next, &GUARD)?;
@@ -85,12 +128,22 @@ impl Ring {
             // The chip never stands inside a message. If it seems to, the header was none.
             intact &= !(self.next..end).contains(&current);
             self.guard = self.next;
-            self.next = if end < self.bottom { end } else { self.top };
+            if end == self.bottom {
+                stays_at_bottom = self.has_stayed(device)?;
+                intact &= stays_at_bottom.is_some();
+            }
+            self.next = if end < self.bottom || stays_at_bottom == Some(true) { end } else { self.top };
+            if end >= self.bottom && stays_at_bottom.is_none() {
+                self.mark_bottom(device)?;
+            }
             found = Found::Message;
         }
         if intact && device.read_words(old_guard)? == GUARD {
+            // Only now is it certain that the chip had not come round.
+            device.wraps_past_bottom = device.wraps_past_bottom.or(stays_at_bottom);
             return Ok(found);
         }
+        self.bottom_marked = None;
         self.recover(owner, device)
     }
 
@@ -140,7 +193,7 @@ impl SplitRing {
         let [data, value] = device.read_words(owner.address + descriptor::CURRENT)?;
         let offset = value.wrapping_sub(self.headers);
         if offset >= self.size || !offset.is_multiple_of(HEADER_WORDS) {
-            return Err(Error::Corrupt { what: "a descriptor's header pointer", value });
+            return Err(device.corrupt("a descriptor's header pointer", value));
         }
         Ok((offset, data))
     }
@@ -203,7 +256,7 @@ impl SplitRing {
         if !(self.data..=self.data + chip / HEADER_WORDS * owner.capacity()).contains(&data)
             && self.current(owner, device)? == place
         {
-            return Err(Error::Corrupt { what: "a descriptor's data pointer", value: data });
+            return Err(device.corrupt("a descriptor's data pointer", data));
         }
         // The two pointers belong together only if no message ended between reading them.
         self.next_data = (guarded && self.current(owner, device)? == place).then_some(data);

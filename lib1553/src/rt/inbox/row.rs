@@ -50,7 +50,7 @@ impl Rows {
     fn pointer(&self, owner: Owner, device: &mut Device) -> Result<(u16, bool), Error> {
         let [control, value] = device.read_words(owner.address)?;
         if !(self.next..=self.start + self.length).contains(&value) {
-            return Err(Error::Corrupt { what: "a descriptor's buffer pointer", value });
+            return Err(device.corrupt("a descriptor's buffer pointer", value));
         }
         Ok((value, control >> INDEX_SHIFT == 0))
     }
@@ -59,21 +59,35 @@ impl Rows {
         if let Some(tag) = self.spare.map(|(cell, _)| cell.peek(device)).transpose()?.flatten() {
             return Ok(Some(tag));
         }
-        let (pointer, _) = self.pointer(owner, device)?;
+        let (pointer, used_up) = self.pointer(owner, device)?;
+        if used_up && pointer == self.next {
+            return Cell::at(pointer).peek(device);
+        }
         (pointer != self.next).then(|| Ok(device.read_words::<2>(self.next)?[1])).transpose()
+    }
+
+    /// Takes a message from the other row's spare. `pointer` is the chip's place in this row.
+    fn take_spare(
+        &mut self,
+        pointer: u16,
+        owner: Owner,
+        stored: &mut Stored,
+        device: &mut Device,
+    ) -> Result<Found, Error> {
+        let Some((cell, awaited)) = self.spare else { return Ok(Found::Nothing) };
+        // Once a message is in this row, none can still be on its way to the other.
+        let open = awaited && pointer == self.start;
+        self.spare = self.spare.filter(|_| open);
+        match cell.peek(device)? {
+            Some(tag) => cell.take_tagged(tag, owner, stored, device, |_| Ok(open)),
+            None => Ok(Found::Nothing),
+        }
     }
 
     pub fn take(&mut self, owner: Owner, stored: &mut Stored, device: &mut Device) -> Result<Found, Error> {
         let (pointer, used_up) = self.pointer(owner, device)?;
-        if let Some((cell, awaited)) = self.spare {
-            // Once a message is in this row, none can still be on its way to the other.
-            let open = awaited && pointer == self.start;
-            self.spare = self.spare.filter(|_| open);
-            if let Some(tag) = cell.peek(device)?
-                && cell.take_tagged(tag, owner, stored, device, |_| Ok(open))? == Found::Message
-            {
-                return Ok(Found::Message);
-            }
+        if self.take_spare(pointer, owner, stored, device)? == Found::Message {
+            return Ok(Found::Message);
         }
         let mut found = Found::Nothing;
         if pointer != self.next {
@@ -91,6 +105,10 @@ impl Rows {
             let (awaited, begun) = (owner.is_receiving(device)?, std::mem::replace(&mut self.begun, device.log.mark()));
             self.spare = (!near_stray && !device.faulty_since(begun)?).then_some((Cell::at(pointer), awaited));
             self.stray = awaited || Cell::at(self.start).peek(device)?.is_some();
+            // Some chips may not move past the row's last message, which then lies in the spare.
+            if found == Found::Nothing {
+                found = self.take_spare(self.start, owner, stored, device)?;
+            }
         }
         Ok(found)
     }

@@ -48,13 +48,22 @@ fn the_information_word_says_what_happened() {
 }
 
 #[test]
-fn the_ring_restarts_by_itself_when_the_counter_runs_out() {
+fn the_counter_interrupts_as_it_reaches_zero_and_the_ring_restarts_one_block_later() {
     let (mut card, mut tester) = monitor(0x0200, 0x0012, 3);
-    for (data, counter, pending) in [(1, 1, 0), (2, 0, 0), (3, 2, 0x0001), (4, 1, 0)] {
+    for (data, counter, pending) in [(1, 1, 0), (2, 0, 0x0001), (3, 2, 0), (4, 1, 0)] {
         tester.say(&format!("cF821 {data}"));
         assert_eq!((card.get(13), card.take_pending()), (counter, pending));
     }
-    assert_eq!((card.peek(0x2000), card.peek(0x0040), card.peek(0x0818)), ([4, 2, 3, 0], [0x0001, 0x0810], [0]));
+    assert_eq!((card.peek(0x2000), card.peek(0x0040), card.peek(0x0818)), ([4, 2, 3, 0], [0x0001, 0x0808], [0]));
+}
+
+#[test]
+fn without_control_bit_4_address_31_is_expected_to_answer() {
+    let (mut card, mut tester) = monitor(0x0200, 0x0002, 1);
+    for (message, info) in [("cF821 1", 0x4288), ("cF821 1 _4 cF800", 0x4200)] {
+        tester.say(message);
+        assert_eq!(card.peek(0x0800), [info], "{message}");
+    }
 }
 
 #[test]

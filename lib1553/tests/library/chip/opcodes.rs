@@ -37,7 +37,7 @@ impl Bench {
     fn with(chip: Chip) -> Self {
         let bus = VirtualBus::new();
         let (card, terminal) = (Raw(bus.card_with(chip).unwrap()), Raw::terminal(&bus, 0x2D00, 0x1800));
-        Self { card, terminal, tap: bus.tap().unwrap(), bus, control: 0x8002 }
+        Self { card, terminal, tap: bus.tap().unwrap(), bus, control: 0x8012 }
     }
 
     fn start(&mut self, blocks: &[[u16; 8]]) {
@@ -65,7 +65,7 @@ impl Bench {
 
 #[test]
 fn opcode_0_ends_the_list() {
-    for (chip, control) in [(Chip::Summit, 0x8002), (Chip::Core1553Brm, 0x0002)] {
+    for (chip, control) in [(Chip::Summit, 0x8012), (Chip::Core1553Brm, 0x0012)] {
         let mut bench = Bench::with(chip);
         assert_eq!(bench.commands(&[mark(1), END, mark(3)]), [0xFC01]);
         assert_eq!((bench.card.take_pending(), bench.card.peek(0x0040)), (0x0020, [0x0020, 0x0108]));
@@ -117,6 +117,15 @@ fn a_failed_message_sets_bit_0_and_is_logged() {
     let mut bench = Bench::new();
     assert_eq!(bench.branching(0x4280, ABSENT), [ABSENT, 0xFC01]);
     assert_eq!((bench.card.peek(0x0100), bench.card.peek(0x0040)), ([0x4281], [0x0800, 0x0100, 0x0020, 0x0110]));
+}
+
+#[test]
+fn without_control_bit_4_a_message_to_address_31_needs_an_answer() {
+    for (control, failed) in [(0x8012, 0), (0x8002, 1)] {
+        let mut bench = Bench { control, ..Bench::new() };
+        bench.run(&[mark(1), END]);
+        assert_eq!(bench.card.peek(0x0100), [0x4200 | failed]);
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The bus controller, judged by a tap on the bus.
 
 mod one_shot;
+mod random_frames;
 mod runner;
 mod sequencer;
 mod stalls;
@@ -20,7 +21,7 @@ struct Bench {
 
 impl Bench {
     fn new() -> Self {
-        let bus = VirtualBus::new();
+        let bus = crate::variants::bus();
         Self { terminals: [5, 6].map(|address| terminal(&bus, address)), tap: bus.tap().unwrap(), bus }
     }
 

@@ -1,10 +1,12 @@
 //! One transfer at a time.
 
 use lib1553::bc::{Conditions, RetryBus, Slot, TransferError};
+use lib1553::mock::Variant;
 use lib1553::{Bus, Destination, Error, ModeCode, Status, StatusFlags, Transfer};
 
 use super::Bench;
 use crate::support::{count, inject, rt, sa, traffic, transfer};
+use crate::variants::has;
 use crate::wire::ten_formats;
 
 #[test]
@@ -102,7 +104,12 @@ fn retries_stay_on_the_bus_or_alternate() {
         let mut bc = bench.controller();
         inject(&bench.bus, "no-response bus=A");
         bc.set_retry_bus(choice).unwrap();
-        let outcome = bc.attempt(Slot::new(transfer(0x2C42, &[])).retry(3, Conditions::FAILED)).unwrap();
+        let outcome = bc.attempt(Slot::new(transfer(0x2C42, &[])).retry(3, Conditions::FAILED));
+        if has(Variant::ErrorBitSticks) {
+            assert!(outcome.unwrap_err().to_string().contains("error-bit-sticks") && bench.tap.count() == 0);
+            continue;
+        }
+        let outcome = outcome.unwrap();
         assert_eq!(outcome.result.map(|response| assert_eq!(response.data, [0xD001, 0xD002])), result);
         assert_eq!(bench.tap.map(|message| message.bus).collect::<Vec<_>>(), buses);
     }
@@ -115,6 +122,10 @@ fn retries_can_wait_for_a_status_bit_and_number_at_most_four() {
     bench.terminals[0].set_flags(StatusFlags::BUSY).unwrap();
     let slot = Slot::new(transfer(0x2C42, &[]));
     for (conditions, tries) in [(Conditions::FAILED, 1), (Conditions::BUSY, 5)] {
+        if has(Variant::ErrorBitSticks) {
+            assert!(matches!(bc.transfer(slot.retry(4, conditions)), Err(Error::Invalid(_))));
+            continue;
+        }
         assert_eq!(bc.transfer(slot.retry(4, conditions)).unwrap().flags(), StatusFlags::BUSY);
         assert_eq!(bench.tap.by_ref().count(), tries);
     }

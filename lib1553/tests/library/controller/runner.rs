@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use lib1553::bc::{Conditions, Event, Frame, Runner, Schedule, Slot, TransferError};
+use lib1553::mock::Variant;
 use lib1553::{Error, Message, StatusFlags};
 
 use super::Bench;
 use crate::support::{inject, ms, transfer, us};
+use crate::variants::{has, is_near, longer_gap_us, shortened};
 
 /// A broadcast of one word, to tell frames and slots apart.
 fn marker(word: u16) -> Slot {
@@ -29,6 +31,15 @@ fn timeline(messages: impl Iterator<Item = Message>) -> Vec<(u64, u16)> {
     messages.iter().map(|message| (micros(message).round() as u64, message.words()[1])).collect()
 }
 
+#[track_caller]
+fn assert_timeline(messages: impl Iterator<Item = Message>, expected: &[(u64, u16)]) {
+    let found = timeline(messages);
+    assert_eq!(found.len(), expected.len(), "{found:?}");
+    for (found, expected) in found.iter().zip(expected) {
+        assert!(is_near(us(found.0), us(expected.0)) && found.1 == expected.1, "{found:?} is not {expected:?}");
+    }
+}
+
 #[test]
 fn minor_frames_and_slots_keep_their_times_without_a_host() {
     // Neither period is a whole number of the card's 64 us ticks.
@@ -38,14 +49,15 @@ fn minor_frames_and_slots_keep_their_times_without_a_host() {
     for host_is_there in [true, false] {
         let mut bench = Bench::new();
         let mut runner = bench.controller().run(&schedule).unwrap();
+        let seconds = shortened(20, 3);
         if host_is_there {
-            assert_eq!(serve(&mut runner, ms(20_000)), []);
+            assert_eq!(serve(&mut runner, ms(1_000 * seconds)), []);
         } else {
-            bench.bus.run_for(ms(20_000));
+            bench.bus.run_for(ms(1_000 * seconds));
         }
         let major = |start: u64| [(start, 1), (start + 750, 2), (start + 15_001, 3), (start + 15_725, 4)];
-        let expected: Vec<_> = (0..1_200).flat_map(|frame| major(frame * 16_625)).collect();
-        assert_eq!(timeline(bench.tap.by_ref().take(expected.len())), expected);
+        let expected: Vec<_> = (0..60 * seconds).flat_map(|frame| major(frame * 16_625)).collect();
+        assert_timeline(bench.tap.by_ref().take(expected.len()), &expected);
     }
 }
 
@@ -57,7 +69,8 @@ fn each_frame_is_reported_with_its_time_and_outcomes() {
     let mut runner = bench.controller().run(&Schedule::new().frame(ms(5), frame.clone()).frame(ms(5), frame)).unwrap();
     for number in 0..100 {
         let Some(Event::Done(info)) = runner.wait(ms(10)).unwrap() else { panic!("frame {number} is not done") };
-        assert_eq!((info.number, info.index as u64, info.start), (number, number % 2, bench.tap.next().unwrap().time));
+        assert_eq!((info.number, info.index as u64), (number, number % 2));
+        assert!(is_near(info.start, bench.tap.next().unwrap().time));
         let [read, silent] = runner.outcomes() else { panic!("two outcomes are due") };
         assert_eq!((read.tag, &read.result.unwrap().data[..]), (7, &[0xD001, 0xD002][..]));
         assert_eq!((silent.tag, silent.result), (8, Err(TransferError::NoResponse)));
@@ -78,7 +91,7 @@ fn a_status_bit_decides_which_slots_are_sent() {
         .with(marker(4).at(us(2_000)));
     for (flags, status, sent, skipped) in [
         (StatusFlags::empty(), 0x2800, vec![(1_000, 2), (1_500, 3)], vec![1]),
-        (StatusFlags::SERVICE_REQUEST, 0x2900, vec![(68, 1)], vec![3, 4]),
+        (StatusFlags::SERVICE_REQUEST, 0x2900, vec![(68 + longer_gap_us(), 1)], vec![3, 4]),
     ] {
         let mut bench = Bench::new();
         bench.terminals[0].set_flags(flags).unwrap();
@@ -86,7 +99,7 @@ fn a_status_bit_decides_which_slots_are_sent() {
         runner.wait(ms(3)).unwrap();
         let mut expected = [vec![(0, status), (500, status), (2_000, 4)], sent].concat();
         expected.sort();
-        assert_eq!(timeline(bench.tap), expected);
+        assert_timeline(bench.tap, &expected);
         let outcomes = runner.outcomes().iter().enumerate();
         assert_eq!(
             outcomes.filter(|(_, o)| o.result == Err(TransferError::Skipped)).map(|(i, _)| i).collect::<Vec<_>>(),
@@ -107,8 +120,16 @@ fn an_inserted_message_goes_between_two_slots_once_and_the_next_frame_stays() {
         matches!(events[..], [Event::Inserted { frame, outcome }] if frame.number == 0 && outcome.tag == 77 && outcome.result.is_ok()),
         "{events:?}"
     );
+    let second = [(5_000, 0), (5_750, 1), (6_500, 2), (7_250, 3)];
+    if has(Variant::OneReturnAddress) {
+        // Such a chip cannot move later slots, so the message goes where there is time to spare.
+        let mut messages: Vec<_> = bench.tap.collect();
+        let next_frame = messages.split_off(5);
+        assert_eq!(messages.iter().filter(|message| message.words()[1] == 9).count(), 1);
+        return assert_timeline([messages[0]].into_iter().chain(next_frame), &[&[(0, 0)], &second[..]].concat());
+    }
     let first = [(0, 0), (750, 1), (1_500, 9), (1_500 + 768, 2), (2_250 + 768, 3)];
-    assert_eq!(timeline(bench.tap), [&first[..], &[(5_000, 0), (5_750, 1), (6_500, 2), (7_250, 3)]].concat());
+    assert_timeline(bench.tap, &[&first[..], &second].concat());
 }
 
 #[test]
@@ -148,7 +169,8 @@ fn a_new_schedule_takes_over_at_the_end_of_a_major_frame_without_a_gap() {
     let mut timeline = timeline(bench.tap);
     for pair in timeline.windows(2) {
         let ((start, word), (end, next)) = (pair[0], pair[1]);
-        assert_eq!((end - start, next % 2), ([1_000, 2_500, 750][usize::from(word / 2)], 1 - word % 2), "{pair:?}");
+        let period = [1_000, 2_500, 750][usize::from(word / 2)];
+        assert!(is_near(us(end - start), us(period)) && next % 2 == 1 - word % 2, "{pair:?}");
     }
     timeline.dedup_by_key(|(_, word)| *word / 2);
     assert_eq!(timeline.iter().map(|(_, word)| *word).collect::<Vec<_>>(), [0, 2, 4]);

@@ -1,9 +1,11 @@
 //! Frames that the host makes up one at a time.
 
 use lib1553::bc::{Event, Frame, Schedule, Sequencer, Slot, TransferError};
+use lib1553::mock::Variant;
 
 use super::Bench;
 use crate::support::{ms, traffic, transfer, us};
+use crate::variants::{has, is_near};
 
 /// Frames of 2 ms, in which the card on its own broadcasts FC01.
 fn sequencer(bench: &Bench) -> Sequencer {
@@ -45,6 +47,43 @@ fn a_frame_whose_time_has_passed_is_cancelled() {
 }
 
 #[test]
+fn frames_that_ran_are_not_taken_for_cancelled_after_many_errors_of_the_idle_schedule() {
+    let (answered, unanswered) = (Frame::new().with(transfer(0x2C02, &[])), Frame::new().with(transfer(0x4C02, &[])));
+    for last in [&answered, &numbered(2)] {
+        let mut bench = Bench::new();
+        let mut sequencer = bench.controller().sequence(&Schedule::new().frame(ms(2), unanswered.clone())).unwrap();
+        for frame in [&numbered(1), &answered, last] {
+            sequencer.queue(frame).unwrap();
+        }
+        sequencer.poll().unwrap();
+        bench.bus.run_for(ms(200));
+        // This one is linked long after the card has passed.
+        sequencer.queue(&answered).unwrap();
+        for number in 0..3 {
+            assert!(matches!(sequencer.poll().unwrap(), Some(Event::Done(frame)) if frame.number == number));
+            let result = sequencer.outcomes()[0].result;
+            let may_be_unknown = number == 2 && *last != answered && has(Variant::MaskedEventsLogged);
+            assert!(
+                result.is_ok() || (may_be_unknown && result == Err(TransferError::Unknown)),
+                "{number}: {result:?}"
+            );
+        }
+        assert!(matches!(sequencer.poll().unwrap(), Some(Event::Cancelled(_))));
+        assert_eq!(traffic(&mut bench.tap).iter().filter(|words| words[0] != 0x4C02).count(), 3);
+    }
+}
+
+#[test]
+fn a_new_run_does_not_wait_for_the_frame_that_the_last_one_was_stopped_in() {
+    let mut bench = Bench::new();
+    let mut first = bench.controller().sequence(&Schedule::new().frame(ms(3_000), Frame::new())).unwrap();
+    first.wait(ms(1)).unwrap();
+    let _second = first.stop().unwrap().run(&Schedule::new().frame(ms(2), numbered(1))).unwrap();
+    bench.bus.run_for(ms(1));
+    assert_eq!(traffic(&mut bench.tap), [[0xF811, 1]]);
+}
+
+#[test]
 fn a_stretched_frame_moves_all_later_ones() {
     let bench = Bench::new();
     let mut sequencer = sequencer(&bench);
@@ -56,7 +95,10 @@ fn a_stretched_frame_moves_all_later_ones() {
     sequencer.poll().unwrap();
     bench.bus.run_for(ms(7));
     let times: Vec<_> = bench.tap.map(|message| message.time).collect();
-    assert_eq!(times.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>(), [us(2_192), us(1_936), us(2_000)]);
+    assert_eq!(times.len(), 4);
+    for (pair, period) in times.windows(2).zip([2_192, 1_936, 2_000]) {
+        assert!(is_near(pair[1] - pair[0], us(period)), "{times:?}");
+    }
 }
 
 #[test]
