@@ -198,6 +198,18 @@ class Carrier(Boot):
         expect("pass" in results and "fail" not in results, tests)
         return f"{results.count('pass')} passed, {results.count('skipped')} skipped"
 
+    def check_the_probe_finds_nothing(self):
+        findings = self.member_starts(f"probe -d {CARD}/0 --partner {CARD}/1 --json").wait().succeeds().objects()
+        results = [finding["result"] for finding in findings]
+        expect("differs" not in results and results.count("holds") >= 30, findings)
+        expect(self.status("modules") == [QUIET] * 3, self.card.status())
+        untested = [finding["assumption"] for finding in findings if finding["result"] == "untested"]
+        return f"{results.count('holds')} hold; untested: {', '.join(untested)}"
+
+    def check_a_trace_shows_the_cards_registers(self):
+        self.send(0xCAFE, "--trace /tmp/trace.txt").fails("no response")
+        self.guest.ok("grep -q 'read pending(4) 0020' /tmp/trace.txt && grep -q ': CAFE$' /tmp/trace.txt")
+
     def check_a_killed_controller_falls_silent_and_the_others_go_on(self):
         with self.terminal() as terminal, self.member_starts(f"monitor -d {CARD}/1 --json").ready() as monitor:
             start, resets = self.status("time_ns"), self.status("function_resets")

@@ -106,10 +106,10 @@ impl Replay {
             sequencer.wait(LEAD_IN)?;
         }
         Ok(Self {
+            planner: Planner::new(sequencer.gap()),
             sequencer,
             terminals,
             speed,
-            planner: Planner::default(),
             last: None,
             ready: VecDeque::new(),
             queued: VecDeque::new(),

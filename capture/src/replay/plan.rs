@@ -18,8 +18,8 @@ pub const MIN_FRAME_NS: u64 = 2 * TICK_NS;
 /// A frame ends at the first chance after this many messages, and by force after the second number.
 const USUAL_MESSAGES: usize = 20;
 const MAX_MESSAGES: usize = 40;
-/// The usual silence between messages, and before a status word whose response time is not known.
-const GAP_NS: u64 = 4_000;
+/// The usual silence before a status word whose response time is not known.
+const RESPONSE_NS: u64 = 4_000;
 /// The silence after which the card gives up on a terminal.
 const TIMEOUT_NS: u64 = 12_000;
 
@@ -45,6 +45,8 @@ pub struct Batch {
 
 #[derive(Debug, Default)]
 pub struct Planner {
+    /// The silence that the card leaves between messages.
+    gap_ns: u64,
     open: Batch,
     pub placed: u64,
     /// When the bus is free if every terminal answers in full and as late as it may.
@@ -56,6 +58,10 @@ pub struct Planner {
 }
 
 impl Planner {
+    pub fn new(gap: Duration) -> Self {
+        Self { gap_ns: gap.as_nanos() as u64, ..Self::default() }
+    }
+
     /// Places a message that is due at `due_ns`, and gives the frame that this completes.
     /// It can hold the card's bus for `longest`.
     pub fn place(&mut self, due_ns: u64, transfer: Transfer, longest: Duration, message: &Message) -> Option<Batch> {
@@ -82,12 +88,12 @@ impl Planner {
         self.surely_free_ns += longest_ns;
         let silence_ns = match message.response_ns {
             _ if message.errors.contains(MessageErrors::NO_RESPONSE) => TIMEOUT_NS,
-            [0, 0] => transfer.status_words() as u64 * GAP_NS,
+            [0, 0] => transfer.status_words() as u64 * RESPONSE_NS,
             _ => 0,
         };
-        self.likely_free_ns += longest_ns.min(Record::from(message).duration_ns() as u64 + silence_ns + GAP_NS);
+        self.likely_free_ns += longest_ns.min(Record::from(message).duration_ns() as u64 + silence_ns + self.gap_ns);
         self.open.frame.push(slot);
-        let end = Duration::from_nanos(self.likely_free_ns - GAP_NS - self.open.start_ns);
+        let end = Duration::from_nanos(self.likely_free_ns - self.gap_ns - self.open.start_ns);
         self.open.messages.push(Planned { recorded: *message, number: self.placed, end });
         self.placed += 1;
         closed

@@ -116,3 +116,18 @@ fn simulated_terminals_answer_each_command_as_recorded() {
     assert_eq!(seen.iter().map(|message| (message.bus, message.words().to_vec())).collect::<Vec<_>>(), recorded);
     assert_eq!((report.sent, report.different), (11, 0));
 }
+
+#[test]
+fn on_every_variant_of_the_chip_no_message_moves_by_more_than_is_reported() {
+    let mut random = fastrand::Rng::with_seed(9);
+    let times: Vec<u64> = (0..400).scan(0, |us, _| Some(std::mem::replace(us, *us + random.u64(..600)))).collect();
+    for variant in lib1553::mock::Variant::all() {
+        let bus = VirtualBus::with_variants(variant);
+        let replay = Replay::new(BusController::new(bus.card().unwrap()).unwrap(), Vec::new(), 1.0).unwrap();
+        let (report, seen) = play(replay, bus.tap().unwrap(), &numbered(&times), || {});
+        assert_in_order(&seen, times.len());
+        let shift_us = offsets_us(&seen).iter().zip(&times).map(|(seen, &wanted)| seen.abs_diff(wanted)).max().unwrap();
+        let reported_us = (report.max_shift_ns + report.delay_ns) / 1_000;
+        assert!(shift_us <= reported_us + 4, "{variant}: moved by {shift_us} us, {report:?}");
+    }
+}

@@ -3,6 +3,7 @@
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
+mod first_card;
 
 /// A file of the repository.
 fn source(path: &str) -> String {

@@ -3,7 +3,7 @@
 use ctdb::schedule::Schedule;
 use ctdb::sim::Simulation;
 use ctdb::{Channel, Event, Wait, bc, rt};
-use lib1553::mock::{Hosts, VirtualBus};
+use lib1553::mock::{Hosts, Variant, VirtualBus};
 
 use crate::{drain, inject, ms, packet};
 
@@ -151,5 +151,26 @@ fn a_new_terminal_is_not_taken_for_the_old_one() {
         }
         let spacecraft = controller.spacecraft();
         assert_eq!(drain(|buffer, wait| spacecraft.receive_telemetry(buffer, wait)), [packet(mark, 10)]);
+    }
+}
+
+#[test]
+fn exactly_once_on_every_variant_of_the_chip_but_one_that_is_refused() {
+    for (seed, variant) in (0..).zip(Variant::all()) {
+        let bus = VirtualBus::with_variants(variant);
+        bus.set_word_error_rate(0.001, seed);
+        let simulation = Simulation::new(&bus, Hosts::new(&bus).with_stalls(ms(50), seed), &Schedule::default());
+        let tallies = simulation.and_then(|mut simulation| {
+            simulation.generate(seed);
+            while simulation.step(ms(30_000), |_| ())? {}
+            Ok(CHANNELS.map(|channel| simulation.tally(channel)))
+        });
+        match tallies {
+            Err(error) if variant == Variant::ErrorBitSticks => assert!(error.to_string().contains(variant.name())),
+            Err(error) => panic!("{variant}: {error}"),
+            Ok(tallies) => {
+                assert!(tallies.iter().all(|it| it.is_clean() && it.delivered > 25), "{variant}: {tallies:?}")
+            }
+        }
     }
 }

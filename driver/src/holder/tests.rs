@@ -300,7 +300,8 @@ fn chips_that_outlived_the_kernels_reset_are_stopped_and_one_that_will_not_stop_
 
 #[test]
 fn a_card_is_withdrawn_on_removal_on_a_pcie_error_and_when_the_holder_ends() {
-    let causes: [(fn(&Bench), &str); 3] = [
+    type Cause = fn(&Bench);
+    let causes: [(Cause, &str); 3] = [
         (|bench| bench.function().events.release.raise(), "card: the card was removed (the kernel asked for it back)"),
         (|bench| bench.function().events.error.raise(), "card: the card had a PCIe error"),
         (|bench| bench.end.raise(), "card: the process that held the card has ended, so the channel was stopped"),

@@ -48,7 +48,10 @@ impl Bench {
     fn all() -> impl Iterator<Item = Self> {
         FILES
             .into_iter()
-            .flat_map(|file| [Chip::Summit, Chip::Core1553Brm].into_iter().map(move |chip| Self::new(file, chip)))
+            .flat_map(|file| [(file, Chip::Summit), (file, Chip::Core1553Brm)])
+            // The FPGA's model insists on its clock register, which a SuMMIT lacks.
+            .filter(|&((_, map), chip)| map != Map::Fpga || chip == Chip::Core1553Brm)
+            .map(|(file, chip)| Self::new(file, chip))
     }
 
     fn open(&self, channel: u8) -> Result<DirectCard<Model>, Error> {

@@ -15,7 +15,7 @@ use super::quirks::Quirks;
 use super::timing::Segment;
 use super::{Frame, Slot};
 use crate::summit::tables::{Block, Opcode, block};
-use crate::summit::{MESSAGE_GAP_NS, TICK_NS};
+use crate::summit::{MESSAGE_GAP_NS, NS_PER_US, TICK_NS};
 
 /// The blocks of a frame by which the host follows the card.
 #[derive(Debug, Clone, Copy, Default)]
@@ -156,9 +156,9 @@ impl Assembler {
         for segment in self.segments.iter_mut().rev() {
             let has_time_for_gate = segment.ticks >= 2 && segment.slack_ns >= TICK_NS;
             segment.has_gate = has_time_for_gate && (is_last_count || gates_everywhere);
-            // A gate that is reached late costs that time for good if the prescaler restarts.
-            let kept_ns = if segment.has_gate && self.quirks.prescaler_restarts { TICK_NS } else { 0 };
-            segment.room_ns = segment.slack_ns - kept_ns;
+            // A gate has to be reached within its tick, or at that tick's start if the prescaler restarts.
+            let gate_ns = if self.quirks.prescaler_restarts { TICK_NS } else { NS_PER_US };
+            segment.room_ns = segment.slack_ns - if segment.has_gate { gate_ns } else { 0 };
             let own_end = segment.first_tick + segment.ticks - u16::from(segment.has_gate);
             // Segments that begin on the same tick share one count, which the first of them loads.
             segment.count_ends = later_count_ends.filter(|_| segment.ticks == 0).unwrap_or(own_end);

@@ -90,10 +90,10 @@ struct Load {
 impl Load {
     #[inline]
     fn add(&mut self, slot: &Slot, quirks: &Quirks) {
-        // Its hook, its interrupt, and the Go To of a skip on the opposite of a condition.
-        self.blocks += 1 + u64::from(slot.notifies) + u64::from(slot.skip.is_some_and(|skip| !skip.when_met));
+        // Its interrupt, and the Go To of a skip on the opposite of a condition.
+        self.blocks += if slot.transfer.is_some() { message_blocks(quirks) } else { 1 };
+        self.blocks += u64::from(slot.notifies) + u64::from(slot.skip.is_some_and(|skip| !skip.when_met));
         if let Some(transfer) = &slot.transfer {
-            self.blocks += 1 + u64::from(quirks.reads_ahead);
             let tries = 1 + u64::from(slot.retries);
             self.words += tries * transfer.bus_words() as u64;
             self.responses += tries * transfer.status_words() as u64;
@@ -105,6 +105,11 @@ impl Load {
     fn ns(self, quirks: &Quirks) -> u64 {
         self.words * WORD_NS + self.responses * TIMEOUT_NS + self.messages * quirks.gap_ns
     }
+}
+
+/// A message's own block, its hook, and a spacer.
+pub(super) fn message_blocks(quirks: &Quirks) -> u64 {
+    2 + u64::from(quirks.reads_ahead)
 }
 
 /// The longest that `slot` can hold the bus.

@@ -174,10 +174,11 @@ impl Ring {
                 self.events.push_back(Event::TimeUncertain);
             }
         }
-        let mut end = first + unread.min(BATCH).min(self.count - first);
+        let batch = first..first + unread.min(BATCH).min(self.count - first);
+        let mut end = batch.end;
         let mut data: Option<std::ops::Range<u16>> = None;
         let (doomed, mut sound, mut is_put_off) = (self.doomed, true, false);
-        for index in first..end {
+        for index in batch {
             let used = match self.read_block(index, device)? {
                 Read::Used(used) => used,
                 Read::Later => {
@@ -354,6 +355,8 @@ impl Ring {
         self.next = position;
         self.doomed = meanwhile;
         self.tentative = None;
+        // It may be the time of a message that is being given up.
+        self.last_start = self.last_start.and(Some(Duration::ZERO));
         self.clock.caught_up();
         device.count(|health| health.lost_messages += lost);
         self.events.clear();

@@ -19,6 +19,8 @@ const TRIES: usize = 50;
 /// So long after a message is seen to be under way, its first data words have come.
 const FIRST_WORDS: Duration = WORD_TIME.saturating_mul(4);
 
+const NEVER_IN_TIME: &str = "the host never caught a message half way";
+
 #[derive(Debug)]
 pub(super) struct Rig {
     pub(super) subject: Chip,
@@ -144,7 +146,24 @@ impl Rig {
                 return Ok(seen);
             }
         }
-        Err(Stop::Untested("the host never got a look at a message under way"))
+        Err(Stop::Untested(NEVER_IN_TIME))
+    }
+
+    /// As [`half_way`](Self::half_way), but the partner is reset, which breaks the message off.
+    pub(super) fn break_off(&mut self, prepare: impl Fn(&mut Self, Command) -> Checked<u16>) -> Checked {
+        let command = self.receive(Subaddress::MIN, DATA_WORDS);
+        for _ in 0..TRIES {
+            let data = prepare(self, command)?;
+            self.start_sending(&[command])?;
+            let has_begun = self.await_message()?;
+            self.subject.pause(FIRST_WORDS)?;
+            self.partner()?.be_controller(Control::empty())?;
+            self.subject.pause(SETTLE)?;
+            if has_begun && self.subject.word(data + DATA_WORDS - 1)? == BLANK {
+                return Ok(());
+            }
+        }
+        Err(Stop::Untested(NEVER_IN_TIME))
     }
 
     /// False if the message was over before the host saw it.

@@ -33,6 +33,7 @@ pub(super) const CHECKS: &[Check] = &[
         expect("the information word of a message under way", info, BLANK)?;
         holds_unless(tag != BLANK, Variant::TagStoredFirst)
     }),
+    ("broken-message-marked", &[], broken_message),
     ("busy-stores-nothing", &[Variant::BusyTerminalReceives], busy),
     ("illegal-stores-no-data", &[Variant::IllegalDataStored], illegal),
     ("chip-answers-modes-18-and-19", &[], own_mode_codes),
@@ -158,6 +159,22 @@ fn split_rings(rig: &mut Rig) -> Checked {
         expect("the header pointer", rig.subject.word(address + descriptor::HEADER_POINTER)?, next_header)?;
     }
     Ok(())
+}
+
+fn broken_message(rig: &mut Rig) -> Checked {
+    let ([buffer, bottom], address) = (rig.subject.buffers, rig.subject.descriptor(short(rig)));
+    rig.break_off(|rig, _| {
+        rig.prepare_terminal(Operational::empty(), Control::CIRCULAR, Interrupts::MESSAGE_ERROR)?;
+        rig.subject.device.write(address, &[0, buffer, buffer, bottom])?;
+        rig.subject.device.start()?;
+        Ok(buffer + HEADER_WORDS)
+    })?;
+    let info = rig.subject.word(buffer)?;
+    if info == BLANK || info & Info::ERROR.bits() == 0 {
+        return Err(Stop::Unexpected(format!("a message that broke off has the information word {info:04X}")));
+    }
+    expect("the pointer", rig.subject.word(address + descriptor::CURRENT)?, buffer)?;
+    expect("the logged descriptor", rig.subject.logged(Interrupts::MESSAGE_ERROR)?.unwrap_or(BLANK), address)
 }
 
 /// Whether the terminal stores the data of a message that `refuse` makes it answer with `flag`.

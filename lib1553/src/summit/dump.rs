@@ -80,8 +80,9 @@ fn read<const N: usize>(card: &mut dyn Card, address: u16) -> Option<[u16; N]> {
 
 fn dump_log(card: &mut dyn Card, pointer: u16, text: &mut String) -> Outcome {
     let base = pointer - pointer % log::WORDS;
+    let next = (pointer - base) / log::ENTRY_WORDS * log::ENTRY_WORDS;
     for age in 0..log::ENTRIES as u16 {
-        let entry = base + (pointer - base + age * log::ENTRY_WORDS) % log::WORDS;
+        let entry = base + (next + age * log::ENTRY_WORDS) % log::WORDS;
         match read(card, entry) {
             None | Some([0, _]) => {}
             Some([u16::MAX, address]) => writeln!(text, "log {entry:04X}: at {address:04X}, read by the host")?,

@@ -13,6 +13,7 @@ mod probe;
 mod random;
 mod support;
 mod terminal;
+mod trace;
 mod variants;
 mod whole_bus;
 mod wire;

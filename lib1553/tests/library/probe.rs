@@ -15,13 +15,13 @@ const UNOBSERVABLE: [Variant; 2] = [Variant::DamagedCommandUnrecorded, Variant::
 
 /// A card whose description is given, and whose reads of one register can be falsified.
 #[derive(Debug)]
-struct Described {
+pub struct Described {
     card: MockCard,
     info: CardInfo,
-    stuck_register: Option<(u8, u16)>,
+    pub stuck_register: Option<(u8, u16)>,
 }
 
-fn described(bus: &VirtualBus, variants: Variants) -> Described {
+pub fn described(bus: &VirtualBus, variants: Variants) -> Described {
     let card = bus.card().unwrap();
     let mut info = card.info().clone();
     info.behaviour = Behaviour::of(variants);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lib1553::driver::{Card, CardInfo, Error, Wake, Waker};
-use lib1553::mock::{Fault, MockCard, VirtualBus};
+use lib1553::mock::{Fault, MockCard, Variant, VirtualBus};
 use lib1553::rt::{Config, RemoteTerminal};
 use lib1553::{Bus, Direction, ModeCode, RtAddress, Subaddress};
 use mil1553_validate::{Outcome, Report, Terminal, Test, Validator};
@@ -12,7 +12,16 @@ const ADDRESS: RtAddress = RtAddress::of::<5>();
 
 /// Runs the tests under `paragraph` on a terminal made from `config` and described as `terminal`.
 fn run(config: Config, terminal: Terminal, fault: Option<&str>, paragraph: &str) -> Vec<(&'static str, Report)> {
-    let bus = VirtualBus::new();
+    run_on(VirtualBus::new(), config, terminal, fault, paragraph)
+}
+
+fn run_on(
+    bus: VirtualBus,
+    config: Config,
+    terminal: Terminal,
+    fault: Option<&str>,
+    paragraph: &str,
+) -> Vec<(&'static str, Report)> {
     let _terminal = RemoteTerminal::new(bus.card().unwrap(), &config).unwrap();
     let mut validator = Validator::with_card(bus.card().unwrap().into(), terminal).unwrap();
     fault.into_iter().for_each(|fault| _ = bus.inject(fault.parse::<Fault>().unwrap()).unwrap());
@@ -39,6 +48,18 @@ fn only_the_tests_whose_stimulus_a_card_can_make_pass_and_the_rest_say_why() {
         others.iter().all(|(_, report)| report.outcome == Outcome::Skipped && report.detail.is_some()),
         "{others:#?}"
     );
+}
+
+#[test]
+fn the_outcomes_are_the_same_on_every_variant_of_the_chip() {
+    let outcomes = |bus| {
+        let reports = run_on(bus, Config::new(ADDRESS), Terminal::new(ADDRESS), None, "5.2.2");
+        reports.into_iter().map(|(paragraph, report)| (paragraph, report.outcome, report.detail)).collect::<Vec<_>>()
+    };
+    let usual = outcomes(VirtualBus::new());
+    for variant in Variant::all() {
+        assert_eq!(outcomes(VirtualBus::with_variants(variant)), usual, "{variant}");
+    }
 }
 
 #[test]

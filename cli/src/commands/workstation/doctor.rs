@@ -2,7 +2,7 @@
 
 use anyhow::bail;
 use lib1553::checkup::{self, Checkup};
-use lib1553::shared::bus_name;
+use lib1553::shared::{OpenOptions, bus_name};
 use mil1553_driver::host::{Host, PciDevice};
 use mil1553_driver::{Board, Error, Problem, ProblemKind, Trace};
 use mil1553_text::printable;
@@ -66,7 +66,7 @@ impl Args {
         let (host, trace) = (self.boards.host()?, self.trace.open()?);
         let reports = match self.card.or(self.device) {
             Some(name) if bus_name(&name).is_some() => {
-                lib1553::open(&name)?;
+                trace.iter().fold(OpenOptions::new(), OpenOptions::trace).open(&name)?;
                 vec![Report { usable_channels: vec![0], ..Report::of_problems(Some(name), Vec::new()) }]
             }
             Some(name) => vec![match host.resolve(&name) {

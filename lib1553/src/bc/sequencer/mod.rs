@@ -193,6 +193,12 @@ impl Sequencer {
         Duration::from_nanos(timing::longest_with_blocks_ns(slot, &self.quirks))
     }
 
+    /// The silence that this card leaves before a slot that has no offset.
+    #[must_use]
+    pub fn gap(&self) -> Duration {
+        Duration::from_nanos(self.quirks.gap_ns + timing::message_blocks(&self.quirks) * self.quirks.block_ns)
+    }
+
     /// Stops after the message under way.
     pub fn stop(mut self) -> Result<BusController, Error> {
         self.bc.device.stop()?;

@@ -91,7 +91,7 @@ fn keeps_time(seed: u64) -> bool {
 
 #[test]
 fn frames_never_drift_and_slots_are_never_early() {
-    let seeds = round().map_or(0..seeds(1_500), |round| 40 * round..40 * (round + 1));
+    let seeds = round().map_or(0..seeds(1_700), |round| 40 * round..40 * (round + 1));
     let tried = seeds.end - seeds.start;
     assert!(seeds.filter(|&seed| keeps_time(seed)).count() as u64 > tried / 4, "too few of the frames fit");
 }
