@@ -7,10 +7,9 @@ use mil1553_capture::Format;
 use crate::support::{convert, walk};
 
 #[test]
+#[ignore = "needs the real data that MIL1553_SAMPLES names"]
 fn real_recordings_survive_the_log_and_come_back() {
-    let Some(folder) = std::env::var_os("MIL1553_SAMPLES") else {
-        return eprintln!("skipped: MIL1553_SAMPLES is not set");
-    };
+    let folder = std::env::var_os("MIL1553_SAMPLES").expect("MIL1553_SAMPLES is not set");
     for (name, messages) in [("pit-1553.c10", 21_849), ("datarec-sample.c10", 858)] {
         let original = std::fs::read(Path::new(&folder).join("ch10").join(name)).unwrap();
         let (again, warnings) = convert(&convert(&original[..], Format::Log).0[..], Format::Chapter10);

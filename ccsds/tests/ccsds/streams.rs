@@ -97,10 +97,9 @@ fn noise_gives_the_same_outcome_however_it_is_cut() {
 }
 
 #[test]
+#[ignore = "needs the real data that MIL1553_SAMPLES names"]
 fn flight_data_gives_the_reference_counts() {
-    let Some(samples) = std::env::var_os("MIL1553_SAMPLES") else {
-        return eprintln!("skipped: MIL1553_SAMPLES is not set");
-    };
+    let samples = std::env::var_os("MIL1553_SAMPLES").expect("MIL1553_SAMPLES is not set");
     let count = |name: &str, limit| {
         let mut reader = Reader::new(File::open(Path::new(&samples).join("ccsds").join(name)).unwrap(), limit);
         let mut packets = 0;

@@ -27,13 +27,10 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
-/// A file of the real data that `MIL1553_SAMPLES` names, or `None` with a note that the test is skipped.
-pub fn sample(relative: &str) -> Option<PathBuf> {
-    let Some(folder) = std::env::var_os("MIL1553_SAMPLES") else {
-        eprintln!("skipped: MIL1553_SAMPLES is not set");
-        return None;
-    };
-    Some(std::path::absolute(folder).unwrap().join(relative))
+/// A file of the real data that `MIL1553_SAMPLES` names.
+pub fn sample(relative: &str) -> PathBuf {
+    let folder = std::env::var_os("MIL1553_SAMPLES").expect("MIL1553_SAMPLES is not set");
+    std::path::absolute(folder).unwrap().join(relative)
 }
 
 /// Parses JSON Lines.

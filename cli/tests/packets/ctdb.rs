@@ -48,8 +48,9 @@ fn the_same_seed_gives_the_same_run() {
 }
 
 #[test]
+#[ignore = "needs the real data that MIL1553_SAMPLES names"]
 fn flight_data_crosses_unchanged() {
-    let Some(path) = sample("ccsds/jpss1-geolocation.bin") else { return };
+    let path = sample("ccsds/jpss1-geolocation.bin");
     let lab = Lab::new();
     for damage in ["", "--word-error-rate 0.001", "--word-error-rate 0.001 --stall-ms 50 --seed 5"] {
         let run = summary(&lab.ok(&format!("ctdb run --tm {} --tm-out out.bin --json {damage}", path.display())));

@@ -68,8 +68,9 @@ fn waiting_ends() {
 }
 
 #[test]
+#[ignore = "needs the real data that MIL1553_SAMPLES names"]
 fn flight_data_is_shown_whole() {
-    let Some(path) = sample("ccsds/clipper-ecm.bin") else { return };
+    let path = sample("ccsds/clipper-ecm.bin");
     let shown = Lab::new().ok(&format!("packet show {}", path.display()));
     assert_eq!((shown.lines().count(), shown.matches("PUS").count()), (1030, 0));
 }

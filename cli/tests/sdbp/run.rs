@@ -24,8 +24,9 @@ fn files_cross_both_ways_unchanged_under_errors_and_stalls() {
 }
 
 #[test]
+#[ignore = "needs the real data that MIL1553_SAMPLES names"]
 fn real_packets_cross_unchanged_up_to_the_first_that_is_too_long() {
-    let (lab, Some(folder)) = (Lab::new(), sample("ccsds")) else { return };
+    let (lab, folder) = (Lab::new(), sample("ccsds"));
     for (name, profile) in
         [("ctim.bin", "a"), ("ctim.bin", "max"), ("jpss1-geolocation.bin", "c"), ("clipper-ecm.bin", "a")]
     {
