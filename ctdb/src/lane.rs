@@ -99,15 +99,15 @@ impl Lane {
 
 /// A driver's hold on its queues. They close with it, so that no user waits for a driver that is gone.
 #[derive(Debug)]
-pub(crate) struct Lifeline(Vec<SharedQueue>);
+pub(crate) struct QueueCloser(Vec<SharedQueue>);
 
-impl Lifeline {
+impl QueueCloser {
     pub(crate) fn new(lanes: &[&Lane]) -> Self {
         Self(lanes.iter().map(|lane| lane.queue.clone()).collect())
     }
 }
 
-impl Drop for Lifeline {
+impl Drop for QueueCloser {
     fn drop(&mut self) {
         self.0.iter().for_each(SharedQueue::close);
     }

@@ -8,7 +8,7 @@ use lib1553::{Device, Service, Waker};
 use super::frames::{FRAMES_AHEAD, Frames};
 use super::{Config, Spacecraft};
 use crate::card::Card;
-use crate::lane::Lifeline;
+use crate::lane::QueueCloser;
 use crate::schedule::{FRAME_TIME, FRAMES};
 use crate::{Error, Event};
 
@@ -27,19 +27,19 @@ pub struct Controller {
     frames: Frames,
     frame: Frame,
     waker: Waker,
-    _lifeline: Lifeline,
+    _queue_closer: QueueCloser,
 }
 
 impl Controller {
     /// Tests the card and leaves the bus idle. Packets can be queued already.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
-        let ((spacecraft, lifeline), device) = (Spacecraft::new(config)?, device.into());
+        let ((spacecraft, queue_closer), device) = (Spacecraft::new(config)?, device.into());
         Ok(Self {
             waker: device.waker(),
             card: Card::new(device)?,
             frames: Frames::new(config.schedule.clone(), spacecraft)?,
             frame: Frame::new(),
-            _lifeline: lifeline,
+            _queue_closer: queue_closer,
         })
     }
 

@@ -9,7 +9,7 @@ use mil1553_ccsds::{Packet, Wait};
 
 use super::Config;
 use crate::journal::{Journal, lock};
-use crate::lane::{Lane, Lifeline};
+use crate::lane::{Lane, QueueCloser};
 use crate::schedule::CommandKind;
 use crate::{Channel, Error, MAX_COMMAND_OCTETS};
 
@@ -33,7 +33,7 @@ pub(crate) struct Queues {
 }
 
 impl Spacecraft {
-    pub(crate) fn new(config: &Config) -> Result<(Self, Lifeline), Error> {
+    pub(crate) fn new(config: &Config) -> Result<(Self, QueueCloser), Error> {
         let (journal, block_octets) = (Journal::new(), config.schedule.layout().block_octets());
         let queues = Queues {
             cmd_rx: Lane::new(Channel::CmdRx, "cmd_rx", config.cmd_rx, MAX_COMMAND_OCTETS, &journal)?,
@@ -43,8 +43,8 @@ impl Spacecraft {
             sync_commands: Mutex::new(None),
             bus: Mutex::new(config.bus),
         };
-        let lifeline = Lifeline::new(&[&queues.cmd_rx, &queues.cmd_tx, &queues.telemetry]);
-        Ok((Self(Arc::new(queues)), lifeline))
+        let queue_closer = QueueCloser::new(&[&queues.cmd_rx, &queues.cmd_tx, &queues.telemetry]);
+        Ok((Self(Arc::new(queues)), queue_closer))
     }
 
     /// Queues a copy of a telecommand to the instrument.

@@ -9,7 +9,7 @@ use mil1553_ccsds::{MIN_OCTETS, Packet, Wait};
 
 use super::Config;
 use crate::journal::{Journal, Traffic, lock};
-use crate::lane::{Lane, Lifeline};
+use crate::lane::{Lane, QueueCloser};
 use crate::{Channel, Error, Event, MAX_COMMAND_OCTETS};
 
 /// Which telemetry queue a packet joins.
@@ -52,7 +52,7 @@ pub(super) struct Contents {
 
 impl Instrument {
     /// Without `priorities`, both telemetry queues are one.
-    pub(crate) fn new(config: &Config, priorities: bool) -> Result<(Self, Lifeline), Error> {
+    pub(crate) fn new(config: &Config, priorities: bool) -> Result<(Self, QueueCloser), Error> {
         config.layout.check()?;
         let (journal, block_octets) = (Journal::new(), config.layout.block_octets());
         if config.housekeeping_octets > block_octets - MIN_OCTETS {
@@ -72,8 +72,8 @@ impl Instrument {
             block_octets,
             room: AtomicUsize::new(block_octets),
         };
-        let lifeline = Lifeline::new(&[&queues.cmd_rx, &queues.cmd_tx, &queues.high, &queues.low]);
-        Ok((Self(Arc::new(queues)), lifeline))
+        let queue_closer = QueueCloser::new(&[&queues.cmd_rx, &queues.cmd_tx, &queues.high, &queues.low]);
+        Ok((Self(Arc::new(queues)), queue_closer))
     }
 
     /// Queues a copy of a telemetry packet.

@@ -9,7 +9,7 @@ use super::instrument::Contents;
 use super::link::{Link, Notice};
 use super::{Config, Instrument};
 use crate::journal::Traffic;
-use crate::lane::Lifeline;
+use crate::lane::QueueCloser;
 use crate::{Channel, Error, Event, block};
 
 /// Notices that one service handles, so that a card with a standing fault cannot hold the thread.
@@ -48,13 +48,13 @@ pub struct Terminal {
     block: Contents,
     command: Traffic,
     chain: Vec<u8>,
-    _lifeline: Lifeline,
+    _queue_closer: QueueCloser,
 }
 
 impl Terminal {
     /// Tests the card and leaves it off the bus. Packets can be queued already.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
-        let ((instrument, lifeline), device) = (Instrument::new(config, true)?, device.into());
+        let ((instrument, queue_closer), device) = (Instrument::new(config, true)?, device.into());
         let timeouts = [(Channel::Telemetry, config.telemetry_timeout), (Channel::CmdTx, config.cmd_tx_timeout)];
         Ok(Self {
             waker: device.waker(),
@@ -64,7 +64,7 @@ impl Terminal {
             block: Contents::default(),
             command: Traffic::default(),
             chain: Vec::with_capacity(config.layout.block_octets()),
-            _lifeline: lifeline,
+            _queue_closer: queue_closer,
         })
     }
 

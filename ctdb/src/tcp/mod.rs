@@ -11,7 +11,7 @@ use std::net::{IpAddr, SocketAddr, TcpListener};
 use self::pump::{Peer, Pump, Pumps};
 use crate::Error;
 use crate::bc::{self, Spacecraft};
-use crate::lane::Lifeline;
+use crate::lane::QueueCloser;
 use crate::rt::{self, Instrument};
 
 /// The port of each channel.
@@ -31,13 +31,13 @@ pub struct Terminal {
     instrument: Instrument,
     ports: Ports,
     pumps: Pumps,
-    _lifeline: Lifeline,
+    _queue_closer: QueueCloser,
 }
 
 impl Terminal {
     /// Takes the ports on `host`. For a port of 0, a free one is chosen.
     pub fn new(host: IpAddr, ports: Ports, config: &rt::Config) -> Result<Self, Error> {
-        let (instrument, lifeline) = Instrument::new(config, false)?;
+        let (instrument, queue_closer) = Instrument::new(config, false)?;
         let listen = |port| {
             let address = SocketAddr::new(host, port);
             let bound = TcpListener::bind(address).and_then(|listener| {
@@ -54,7 +54,7 @@ impl Terminal {
             Pump::outward(&queues.cmd_tx, cmd_tx.1),
             Pump::outward(&queues.high, telemetry.1),
         ]);
-        Ok(Self { instrument, ports, pumps, _lifeline: lifeline })
+        Ok(Self { instrument, ports, pumps, _queue_closer: queue_closer })
     }
 
     /// The ports that it has.
@@ -83,20 +83,20 @@ impl Terminal {
 pub struct Controller {
     spacecraft: Spacecraft,
     pumps: Pumps,
-    _lifeline: Lifeline,
+    _queue_closer: QueueCloser,
 }
 
 impl Controller {
     /// Prepares to connect to the terminal on `host`.
     pub fn new(host: IpAddr, ports: Ports, config: &bc::Config) -> Result<Self, Error> {
-        let (spacecraft, lifeline) = Spacecraft::new(config)?;
+        let (spacecraft, queue_closer) = Spacecraft::new(config)?;
         let (queues, server) = (&spacecraft.0, |port| Peer::Server(SocketAddr::new(host, port)));
         let pumps = Pumps::new([
             Pump::outward(&queues.cmd_rx, server(ports.cmd_rx)),
             Pump::inward(&queues.cmd_tx, server(ports.cmd_tx)),
             Pump::inward(&queues.telemetry, server(ports.telemetry)),
         ]);
-        Ok(Self { spacecraft, pumps, _lifeline: lifeline })
+        Ok(Self { spacecraft, pumps, _queue_closer: queue_closer })
     }
 
     /// The packet interface.

@@ -16,8 +16,8 @@ use crate::summit::tables::DATA_WORDS;
 use crate::summit::{TICK_NS, nanos};
 use crate::{Device, Error};
 
-/// Only the host's clock tells one lap from the next, so short schedules are repeated to this length.
-const WANTED_LAP: Duration = Duration::from_millis(100);
+/// Only the host's clock tells one pass from the next, so short schedules are repeated to this length.
+const WANTED_PERIOD: Duration = Duration::from_millis(100);
 /// The RAM that is spent on that at most.
 const SPARE_WORDS: usize = 2_048;
 
@@ -34,7 +34,7 @@ pub(super) struct Source {
 
 /// One frame of the loops.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Stop {
+pub(super) struct LoopFrame {
     pub(super) place: Placement,
     /// From the start of the loop.
     pub(super) start_ns: u64,
@@ -42,18 +42,26 @@ pub(super) struct Stop {
     pub(super) landmarks: [Landmarks; 2],
 }
 
-impl Stop {
+impl LoopFrame {
     pub(super) fn entry(&self, side: usize) -> u16 {
         self.landmarks[side].first_load
     }
+}
+
+/// The word that says where the card goes after a frame of a loop.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Link {
+    pub(super) word: u16,
+    /// The value that keeps the card in the loop.
+    pub(super) in_loop: u16,
 }
 
 #[derive(Debug)]
 pub(super) struct Cycle {
     pub(super) schedule: Schedule,
     /// The schedule, repeated until it lasts a whole number of ticks.
-    pub(super) stops: Vec<Stop>,
-    pub(super) lap_ns: u64,
+    pub(super) loop_frames: Vec<LoopFrame>,
+    pub(super) period_ns: u64,
     ends: [u16; 2],
     pub(super) sources: Vec<Source>,
     /// For each frame and slot, its source if it sends data.
@@ -74,8 +82,8 @@ impl Cycle {
     ) -> Result<Self, Error> {
         let mut cycle = Self {
             schedule: schedule.clone(),
-            stops: Vec::new(),
-            lap_ns: 0,
+            loop_frames: Vec::new(),
+            period_ns: 0,
             ends: [0; 2],
             sources: Vec::new(),
             source_of: Vec::new(),
@@ -83,8 +91,8 @@ impl Cycle {
             quirks,
         };
         cycle.install_sources(&mut ram, device)?;
-        cycle.extend_lap(phase_ns);
-        let what = if cycle.stops.len() > schedule.frames.len() {
+        cycle.repeat_to_a_tick(phase_ns);
+        let what = if cycle.loop_frames.len() > schedule.frames.len() {
             "the schedule, repeated until it lasts a multiple of 64 us,"
         } else {
             "the schedule"
@@ -94,11 +102,11 @@ impl Cycle {
             return Err(Error::OutOfRam { what, needed, available: ram.len() });
         }
         cycle.sources.iter_mut().for_each(|source| source.blocks.clear());
-        let wanted = (nanos(WANTED_LAP).div_ceil(cycle.lap_ns) as usize).min(SPARE_WORDS / needed);
-        // In a lap of one frame, its end and the next one's start would look alike.
-        let least = if cycle.stops.len() == 1 { 2 } else { 1 };
+        let wanted = (nanos(WANTED_PERIOD).div_ceil(cycle.period_ns) as usize).min(SPARE_WORDS / needed);
+        // In a pass of one frame, its end and the next one's start would look alike.
+        let least = if cycle.loop_frames.len() == 1 { 2 } else { 1 };
         for _ in 1..wanted.max(least).min(ram.len() / needed) {
-            cycle.extend_lap(phase_ns);
+            cycle.repeat_to_a_tick(phase_ns);
         }
         for side in 0..2 {
             let words = cycle.assemble_loop(side, ram.start())?;
@@ -109,15 +117,15 @@ impl Cycle {
     }
 
     /// Appends the schedule as often as it takes to end on a tick.
-    fn extend_lap(&mut self, phase_ns: u64) {
+    fn repeat_to_a_tick(&mut self, phase_ns: u64) {
         loop {
             for (index, (period, _)) in self.schedule.frames.iter().enumerate() {
                 let place =
-                    Placement { index, phase_ns: (phase_ns + self.lap_ns) % TICK_NS, period_ns: nanos(*period) };
-                self.stops.push(Stop { place, start_ns: self.lap_ns, landmarks: Default::default() });
-                self.lap_ns += place.period_ns;
+                    Placement { index, phase_ns: (phase_ns + self.period_ns) % TICK_NS, period_ns: nanos(*period) };
+                self.loop_frames.push(LoopFrame { place, start_ns: self.period_ns, landmarks: Default::default() });
+                self.period_ns += place.period_ns;
             }
-            if self.lap_ns.is_multiple_of(TICK_NS) {
+            if self.period_ns.is_multiple_of(TICK_NS) {
                 return;
             }
         }
@@ -152,16 +160,16 @@ impl Cycle {
 
     fn assemble_loop(&mut self, side: usize, base: u16) -> Result<Vec<u16>, Error> {
         let (mut assembler, mut listing, mut words) = (Assembler::new(self.quirks), Listing::default(), Vec::new());
-        for index in 0..self.stops.len() {
-            let place = self.stops[index].place;
+        for index in 0..self.loop_frames.len() {
+            let place = self.loop_frames[index].place;
             let frame = &self.schedule.frames[place.index].1;
             let entry = base.wrapping_add(words.len() as u16);
-            let next = (index + 1 == self.stops.len()).then_some(base);
+            let next = (index + 1 == self.loop_frames.len()).then_some(base);
             timing::plan(frame, place, &self.quirks, &mut assembler.segments)?;
             let data_of = |slot, _: &Slot| self.data_of(place.index, slot).unwrap_or(self.scratch);
             assembler.assemble(frame, Target { base: entry, next, is_queued: false }, data_of, &mut listing);
             words.extend_from_slice(assembler.words());
-            self.stops[index].landmarks[side] = listing.landmarks;
+            self.loop_frames[index].landmarks[side] = listing.landmarks;
             for placed in &listing.placed {
                 if let Some(source) = self.source_of[place.index][placed.slot] {
                     self.sources[source].blocks.push(placed.block);
@@ -176,20 +184,20 @@ impl Cycle {
         self.source_of[frame][slot].map(|source| self.sources[source].buffers.current())
     }
 
-    /// The nearest whole number of laps from one time to a later one.
-    pub(super) fn laps_between(&self, from_ns: u64, to_ns: i64) -> u64 {
-        ((to_ns - from_ns as i64).max(0) as u64 + self.lap_ns / 2) / self.lap_ns
+    /// The nearest whole number of passes from one time to a later one.
+    pub(super) fn passes_between(&self, from_ns: u64, to_ns: i64) -> u64 {
+        ((to_ns - from_ns as i64).max(0) as u64 + self.period_ns / 2) / self.period_ns
     }
 
-    /// The loop and the stop that `address` lies in.
+    /// The loop, and the index in it of the frame that `address` lies in.
     pub(super) fn locate(&self, address: u16) -> Option<(usize, usize)> {
-        let side = (0..2).find(|&side| (self.stops[0].entry(side)..self.ends[side]).contains(&address))?;
-        Some((side, self.stops.partition_point(|stop| stop.entry(side) <= address) - 1))
+        let side = (0..2).find(|&side| (self.loop_frames[0].entry(side)..self.ends[side]).contains(&address))?;
+        Some((side, self.loop_frames.partition_point(|frame| frame.entry(side) <= address) - 1))
     }
 
-    /// The word that says where the card goes after a stop, and its value for staying in the loop.
-    pub(super) fn link(&self, side: usize, stop: usize) -> (u16, u16) {
-        let next = self.stops[(stop + 1) % self.stops.len()].entry(side);
-        (self.stops[stop].landmarks[side].link_word(), next)
+    /// The link that leads on from a frame of a loop.
+    pub(super) fn link(&self, side: usize, index: usize) -> Link {
+        let next = &self.loop_frames[(index + 1) % self.loop_frames.len()];
+        Link { word: self.loop_frames[index].landmarks[side].link_word(), in_loop: next.entry(side) }
     }
 }

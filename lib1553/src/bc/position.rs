@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::cycle::{Cycle, Stop};
+use super::cycle::Cycle;
 use super::program::Landmarks;
 use super::quirks::Quirks;
 use crate::summit::registers;
@@ -18,7 +18,7 @@ pub(super) struct Cursor {
     pub(super) number: u64,
     /// Which of the two installed schedules it belongs to.
     pub(super) bank: usize,
-    pub(super) stop: usize,
+    pub(super) index_in_loop: usize,
     /// From the start of frame 0, by the card's timer.
     pub(super) start_ns: u64,
 }
@@ -27,55 +27,60 @@ impl Cursor {
     pub(super) fn next(self, cycle: &Cycle, period_ns: u64) -> Self {
         Self {
             number: self.number + 1,
-            stop: (self.stop + 1) % cycle.stops.len(),
+            index_in_loop: (self.index_in_loop + 1) % cycle.loop_frames.len(),
             start_ns: self.start_ns + period_ns,
             ..self
         }
     }
 
-    /// The same place in the loop, so many laps later.
-    pub(super) fn laps_later(self, cycle: &Cycle, laps: u64) -> Self {
+    /// The same place in the loop, so many passes later.
+    pub(super) fn passes_later(self, cycle: &Cycle, passes: u64) -> Self {
         Self {
-            number: self.number + laps * cycle.stops.len() as u64,
-            start_ns: self.start_ns + laps * cycle.lap_ns,
+            number: self.number + passes * cycle.loop_frames.len() as u64,
+            start_ns: self.start_ns + passes * cycle.period_ns,
             ..self
         }
     }
 
-    /// The frame, from this one on, that is the loop's `stop` and lies nearest to `time_ns`. If the
+    /// The frame, from this one on, that has `index_in_loop` and lies nearest to `time_ns`. If the
     /// card `is_early`, waiting for that frame to begin, the time lies in the frame before.
-    pub(super) fn advanced_to(self, cycle: &Cycle, stop: usize, time_ns: i64, is_early: bool) -> Self {
-        let (from, to, count): (Stop, Stop, usize) = (cycle.stops[self.stop], cycle.stops[stop], cycle.stops.len());
-        let start_ns = self.start_ns + (to.start_ns + cycle.lap_ns - from.start_ns) % cycle.lap_ns;
-        let number = self.number + ((stop + count - self.stop) % count) as u64;
-        let before = cycle.stops[(stop + count - 1) % count];
+    pub(super) fn advanced_to(self, cycle: &Cycle, index_in_loop: usize, time_ns: i64, is_early: bool) -> Self {
+        let count = cycle.loop_frames.len();
+        let from = &cycle.loop_frames[self.index_in_loop];
+        let to = &cycle.loop_frames[index_in_loop];
+        let start_ns = self.start_ns + (to.start_ns + cycle.period_ns - from.start_ns) % cycle.period_ns;
+        let number = self.number + ((index_in_loop + count - self.index_in_loop) % count) as u64;
+        let soonest = Self { number, index_in_loop, start_ns, ..self };
+
+        // The middle of the frame that the card is in leaves the most room for the clock's error.
+        let before = &cycle.loop_frames[(index_in_loop + count - 1) % count];
         let to_middle_ns = if is_early { -(before.place.period_ns as i64) / 2 } else { to.place.period_ns as i64 / 2 };
-        Self { number, stop, start_ns, ..self }.laps_later(cycle, cycle.laps_between(start_ns, time_ns - to_middle_ns))
+        soonest.passes_later(cycle, cycle.passes_between(start_ns, time_ns - to_middle_ns))
     }
 }
 
 /// The block that the card was at, some time between two readings of the clock.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Sighting {
+pub(super) struct PointerSample {
     pub(super) block: u16,
     before: i64,
     after: i64,
 }
 
-impl Sighting {
-    /// A host that is held up for longer than this in the middle of a sighting takes another.
+impl PointerSample {
+    /// A host that is held up for longer than this in the middle of a sample takes another.
     const SHARP_NS: i64 = 250_000;
     const TRIES: usize = 4;
 
     pub(super) fn take(device: &mut Device, quirks: &Quirks) -> Result<Self, Error> {
-        let mut sighting = Self::take_once(device, quirks)?;
+        let mut sample = Self::take_once(device, quirks)?;
         for _ in 1..Self::TRIES {
-            if sighting.after - sighting.before <= Self::SHARP_NS {
+            if sample.after - sample.before <= Self::SHARP_NS {
                 break;
             }
-            sighting = Self::take_once(device, quirks)?;
+            sample = Self::take_once(device, quirks)?;
         }
-        Ok(sighting)
+        Ok(sample)
     }
 
     fn take_once(device: &mut Device, quirks: &Quirks) -> Result<Self, Error> {
@@ -96,7 +101,7 @@ pub(super) struct Clock {
     baseline: (i64, i64),
 }
 
-/// The span of a frame that the card was sighted in.
+/// The span of a frame that the card was seen in.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Span {
     pub(super) start_ns: u64,
@@ -117,42 +122,42 @@ impl Clock {
         Duration::from_nanos(card_ns.saturating_add_signed(self.epoch))
     }
 
-    pub(super) fn card_time_of(&self, sighting: Sighting) -> i64 {
-        sighting.before.midpoint(sighting.after) - self.epoch
+    pub(super) fn card_time_of(&self, sample: PointerSample) -> i64 {
+        sample.before.midpoint(sample.after) - self.epoch
     }
 
-    /// Moves the epoch as little as makes the sighting possible. Gives how late the card has
+    /// Moves the epoch as little as makes the sample possible. Gives how late the card has
     /// become, if that is more than drift explains.
     pub(super) fn correct(
         &mut self,
-        sighting: Sighting,
+        sample: PointerSample,
         span: Span,
         quirks: &Quirks,
         device: &mut Device,
     ) -> Result<Option<Duration>, Error> {
         let tick = TICK_NS as i64;
-        let mut earliest = sighting.before - span.end_ns as i64;
-        let is_early = sighting.block <= span.landmarks.first_load;
-        let mut latest = if is_early { i64::MAX } else { sighting.after - span.start_ns as i64 + tick };
-        let is_at_gate = span.landmarks.gate == Some(sighting.block);
+        let mut earliest = sample.before - span.end_ns as i64;
+        let is_early = sample.block <= span.landmarks.first_load;
+        let mut latest = if is_early { i64::MAX } else { sample.after - span.start_ns as i64 + tick };
+        let is_at_gate = span.landmarks.gate == Some(sample.block);
         let mut is_measured = false;
-        if is_at_gate && quirks.timer_counts_down && sighting.before - self.measured_at >= Self::MEASURE_EVERY_NS {
+        if is_at_gate && quirks.timer_counts_down && sample.before - self.measured_at >= Self::MEASURE_EVERY_NS {
             let ticks = i64::from(device.register(registers::TIMER)?);
-            let again = Sighting::take_once(device, quirks)?;
-            // After a longer time the card could be at the same block, but a lap further.
-            let same_lap = again.after - sighting.before < (span.end_ns - span.start_ns) as i64;
-            is_measured = again.block == sighting.block && same_lap && ticks > 0;
+            let again = PointerSample::take_once(device, quirks)?;
+            // After a longer time the card could be at the same block, but a pass further.
+            let same_pass = again.after - sample.before < (span.end_ns - span.start_ns) as i64;
+            is_measured = again.block == sample.block && same_pass && ticks > 0;
             if is_measured {
                 let gate_opens = (span.end_ns - span.end_ns % TICK_NS) as i64 - tick;
-                earliest = sighting.before + (ticks - 1) * tick - gate_opens;
+                earliest = sample.before + (ticks - 1) * tick - gate_opens;
                 latest = again.after + ticks * tick - gate_opens;
                 self.checked_at = self.checked_at.min(self.measured_at);
-                self.measured_at = sighting.before;
+                self.measured_at = sample.before;
             }
         }
         let before = self.epoch;
         self.epoch = self.epoch.min(latest).max(earliest);
-        Ok(self.judge_lateness(self.epoch - before, sighting.before, is_measured))
+        Ok(self.judge_lateness(self.epoch - before, sample.before, is_measured))
     }
 
     /// A card that loses one tick in each frame never makes a large step, so steps count together too.

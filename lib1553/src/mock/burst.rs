@@ -3,7 +3,6 @@
 use mil1553_driver::Ram;
 
 use super::FaultKind;
-use super::medium::{Medium, Timer};
 use super::word::{BusWord, Defect, SyncPattern};
 use crate::summit::{GAP_MEASURE_NS, WORD_NS, nanos};
 use crate::{Bus, Command, Status};
@@ -28,6 +27,14 @@ enum Mark {
     Defect(Defect),
     OtherSync,
     Gap(u64),
+}
+
+/// What a transmitter does next.
+#[derive(Debug)]
+pub(super) enum Step {
+    Send(BusWord),
+    WaitUntil(u64),
+    End,
 }
 
 #[derive(Debug)]
@@ -130,11 +137,11 @@ impl Burst {
         true
     }
 
-    /// Starts the next word or waits for its time. False when there is none.
+    /// A word that this gives counts as sent.
     #[inline]
-    pub(super) fn send_next(&mut self, node: usize, ram: &Ram, medium: &mut Medium) -> bool {
+    pub(super) fn next_step(&mut self, ram: &Ram, now: u64) -> Step {
         if self.sent >= self.len {
-            return false;
+            return Step::End;
         }
         let (sync, value) = match (self.sent.checked_sub(self.head_len), self.payload) {
             (None, _) => (SyncPattern::COMMAND, self.head[self.sent % 2]),
@@ -143,16 +150,13 @@ impl Burst {
         };
         let mut word = BusWord { start_ns: 0, bus: self.bus, sync, value, defect: None };
         if self.mark_count > 0 {
-            self.apply_marks(&mut word, medium.now);
+            self.apply_marks(&mut word, now);
         }
-        if self.next_start > medium.now {
-            medium.arm(node, Timer::Transmitter, self.next_start);
-        } else {
-            medium.faults.add_noise(&mut word);
-            medium.start_word(node, word);
-            self.sent += 1;
+        if self.next_start > now {
+            return Step::WaitUntil(self.next_start);
         }
-        true
+        self.sent += 1;
+        Step::Send(word)
     }
 
     /// Fetches as many of its next data words as fit and are plain, and counts them as sent.

@@ -32,7 +32,7 @@ pub(super) struct Decoded {
     awaiting: Awaiting,
     data_due: usize,
     /// A status word said that no data may come, and none has yet.
-    excused: bool,
+    withholds_data: bool,
     deadline: u64,
 }
 
@@ -47,7 +47,7 @@ impl Decoded {
             has_valid_command: word.is_valid(SyncPattern::COMMAND),
             awaiting: Awaiting::Nothing,
             data_due: command.data_words(),
-            excused: false,
+            withholds_data: false,
             end: word.end_ns(),
             deadline: 0,
         };
@@ -112,7 +112,7 @@ impl Decoded {
                 if !contiguous {
                     self.flag(MessageErrors::FORMAT, Info::empty());
                 }
-                self.excused = false;
+                self.withholds_data = false;
                 self.data_due -= 1;
                 self.awaiting = self.data_or_after();
             }
@@ -142,13 +142,13 @@ impl Decoded {
         self.status_at[which] = Some(place);
         let response = word.start_ns.saturating_sub(self.end) + GAP_MEASURE_NS;
         self.message.response_ns[which] = response.try_into().unwrap_or(u16::MAX);
-        self.excused = status.withholds_data(command);
+        self.withholds_data = status.withholds_data(command);
         self.awaiting = if leading { self.data_or_after() } else { Awaiting::Nothing };
     }
 
     /// Names what is still missing.
     fn close(&mut self) {
-        if self.awaiting == Awaiting::Data && !self.excused {
+        if self.awaiting == Awaiting::Data && !self.withholds_data {
             self.flag(MessageErrors::WORD_COUNT, Info::TIMEOUT);
         }
         let unanswered = match self.awaiting {
@@ -207,16 +207,16 @@ impl Decoder {
 
     /// How many more data words on `bus` it would only store.
     #[inline]
-    pub(super) fn appetite(&self, bus: Bus) -> usize {
+    pub(super) fn plain_words_ahead(&self, bus: Bus) -> usize {
         match (&self.open[bus as usize], &self.open[bus.other() as usize]) {
-            (Some(decoded), None) if decoded.awaiting == Awaiting::Data && !decoded.excused => {
+            (Some(decoded), None) if decoded.awaiting == Awaiting::Data && !decoded.withholds_data => {
                 (decoded.data_due - 1).min(Message::CAPACITY - decoded.message.words().len())
             }
             _ => 0,
         }
     }
 
-    /// Takes data words, within its appetite, that have just ended.
+    /// Takes data words, within its plain_words_ahead, that have just ended.
     #[inline]
     pub(super) fn on_run(&mut self, words: &[u16], bus: Bus, medium: &mut Medium) {
         if let Some(decoded) = &mut self.open[bus as usize] {

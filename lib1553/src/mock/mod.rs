@@ -13,9 +13,11 @@ mod chip;
 mod decoder;
 mod fault;
 mod fault_text;
+mod generator;
 mod hosts;
 mod medium;
 mod probe;
+mod recorder;
 mod sim;
 mod tap;
 #[cfg(test)]

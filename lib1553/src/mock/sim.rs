@@ -3,9 +3,9 @@
 use mil1553_driver::{Behaviour, Chip as Model, Ram};
 
 use super::chip::Chip;
+use super::generator::Generator;
 use super::medium::{MAX_NODES, Medium, Timer, members, only};
-use super::probe::Generator;
-use super::tap::Recorder;
+use super::recorder::Recorder;
 use super::word::{BusWord, SyncPattern};
 use super::{Fault, FaultId, FaultKind};
 use crate::summit::registers::{self, Control, Operational};
@@ -137,8 +137,8 @@ impl Sim {
         let mut count = self.medium.undisturbed_words(until).min(Data::CAPACITY);
         for node in members(hearers) {
             count = count.min(match &self.nodes[node] {
-                Node::Chip(chip) => chip.appetite(bus, node == sender),
-                Node::Recorder(recorder) => recorder.decoder.appetite(bus),
+                Node::Chip(chip) => chip.plain_words_ahead(bus, node == sender),
+                Node::Recorder(recorder) => recorder.decoder.plain_words_ahead(bus),
                 _ => 0,
             });
         }
@@ -162,7 +162,9 @@ impl Sim {
             return Err(Error::Full { what: "faults on a virtual bus", limit: MAX_FAULTS });
         }
         let node = match fault.kind {
-            FaultKind::Babble(bus) => Some(self.attach(|node, medium| Generator::babbler(node, bus, medium))?),
+            FaultKind::Babble(bus) => {
+                Some(self.attach(|node, medium| Node::Generator(Generator::babbler(node, bus, medium)))?)
+            }
             FaultKind::DuplicateAddress(address) => Some(self.attach_duplicate(address)?),
             _ => None,
         };

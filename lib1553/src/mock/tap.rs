@@ -2,30 +2,9 @@
 
 use super::VirtualBus;
 use super::backlog::Backlog;
-use super::decoder::Decoder;
-use super::medium::Medium;
+use super::recorder::Recorder;
 use super::sim::Node;
-use super::word::BusWord;
-use crate::summit::TIMEOUT_NS;
 use crate::{Error, Message};
-
-/// The tap's end of the simulation.
-#[derive(Debug)]
-pub(super) struct Recorder {
-    pub(super) decoder: Decoder,
-    messages: Backlog<Message>,
-}
-
-impl Recorder {
-    #[inline]
-    pub(super) fn on_word(&mut self, word: &BusWord, medium: &mut Medium) {
-        self.decoder.on_word(word, medium, |decoded, _| self.messages.push(decoded.message));
-    }
-
-    pub(super) fn on_timer(&mut self, medium: &mut Medium) {
-        self.decoder.on_timer(medium, |decoded, _| self.messages.push(decoded.message));
-    }
-}
 
 /// Every message on a [`VirtualBus`], with times and response times exact to the nanosecond.
 ///
@@ -39,13 +18,7 @@ pub struct Tap {
 
 impl Tap {
     pub(super) fn attach(bus: &VirtualBus) -> Result<Self, Error> {
-        let node = bus.lock().attach(|node, medium| {
-            medium.set_attentive(node, true);
-            Node::Recorder(Box::new(Recorder {
-                decoder: Decoder::new(node, TIMEOUT_NS, true),
-                messages: Backlog::new(),
-            }))
-        })?;
+        let node = bus.lock().attach(|node, medium| Node::Recorder(Recorder::new(node, medium)))?;
         Ok(Self { bus: bus.clone(), node })
     }
 

@@ -22,13 +22,13 @@ pub(super) fn assemble(block: &Block, data: &[u16], time: Duration) -> Message {
     if info.contains(Info::ERROR) {
         let statuses_due = usize::from(message.rt_to_rt) + usize::from(!command.is_broadcast());
         let silent = first.iter().chain(&second).count() < statuses_due;
-        let excused =
+        let withholds_data =
             leads && data.is_empty() && leading.is_none_or(|word| Status::from_bits(word).withholds_data(command));
         let timed_out = info.contains(Info::TIMEOUT);
         let errors = &mut message.errors;
         errors.set(MessageErrors::INVALID_WORD, info.intersects(Info::PARITY | Info::MANCHESTER));
         errors.set(MessageErrors::NO_RESPONSE, timed_out && silent);
-        let short = timed_out && !excused && data.len() < command.data_words();
+        let short = timed_out && !withholds_data && data.len() < command.data_words();
         errors.set(MessageErrors::WORD_COUNT, short || info.contains(Info::OVERRUN));
         errors.set(MessageErrors::FORMAT, errors.is_empty());
         errors.insert(MessageErrors::MESSAGE);

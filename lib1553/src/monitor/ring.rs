@@ -58,7 +58,7 @@ pub(crate) struct Ring {
     /// The next block to read. The one before it is wiped until the chip comes round.
     next: u16,
     /// Blocks that are to be passed over after an overrun.
-    doomed: u16,
+    to_skip: u16,
     laps: Laps,
     /// Whether the log has filled up since the host last caught up with the chip.
     log_has_gap: bool,
@@ -96,7 +96,7 @@ impl Ring {
             data,
             count,
             next: 0,
-            doomed: 0,
+            to_skip: 0,
             laps: Laps::new(count),
             log_has_gap: false,
             is_caught_up: true,
@@ -151,7 +151,7 @@ impl Ring {
 
     /// Copies new messages from the card. Call it when `take` has given all the earlier ones.
     pub(crate) fn fetch(&mut self, device: &mut Device) -> Result<(), Error> {
-        // Passing over doomed blocks brings no events, and must not look like an empty ring.
+        // Skipping blocks brings no events, and must not look like an empty ring.
         for _ in 0..=self.count / BATCH + 1 {
             if !self.fetch_batch(device).inspect_err(|_| self.events.clear())? || !self.events.is_empty() {
                 break;
@@ -177,7 +177,7 @@ impl Ring {
         let batch = first..first + unread.min(BATCH).min(self.count - first);
         let mut end = batch.end;
         let mut data: Option<std::ops::Range<u16>> = None;
-        let (doomed, mut sound, mut is_put_off) = (self.doomed, true, false);
+        let (to_skip, mut sound, mut is_put_off) = (self.to_skip, true, false);
         for index in batch {
             let used = match self.read_block(index, device)? {
                 Read::Used(used) => used,
@@ -201,7 +201,7 @@ impl Ring {
         }
         let lapped = device.read_words(self.block(first + self.count - 1))? != [0];
         if lapped || !sound {
-            self.doomed = doomed;
+            self.to_skip = to_skip;
             return self.recover(lapped, device).map(|()| false);
         }
         self.laps.passed += u64::from(end - first);
@@ -254,9 +254,9 @@ impl Ring {
         let status = Some(block.get(block::STATUS_1)).filter(|&word| word != block::NO_STATUS).map(Status::from_bits);
         let answers = command.direction() == Direction::Transmit || info.contains(Info::RT_TO_RT);
         let may_lack_data = answers && status.is_none_or(|status| status.withholds_data(command));
-        let is_counted = self.doomed == 0 && !info.contains(Info::ERROR) && !may_lack_data;
+        let is_counted = self.to_skip == 0 && !info.contains(Info::ERROR) && !may_lack_data;
         // Whatever opcode the chip uses, a block that it has written is not zero.
-        if self.doomed == 0 && info.is_empty() {
+        if self.to_skip == 0 && info.is_empty() {
             return Ok(Read::Unsound);
         }
         if pointer == block::NO_POINTER {
@@ -270,8 +270,8 @@ impl Ring {
         } else if !self.read_uncounted(index, pointer, &mut data, device)? {
             return Ok(Read::Later);
         }
-        if self.doomed > 0 {
-            self.doomed -= 1;
+        if self.to_skip > 0 {
+            self.to_skip -= 1;
         } else {
             let mut message = assemble(&block, &data, self.clock.time_of(block.get(block::TIME_TAG)));
             self.date_back(&mut message, &block);
@@ -345,15 +345,15 @@ impl Ring {
         self.wipe_all(position, device)?;
         let in_message = device.operational()?.contains(Operational::IN_MESSAGE);
         let meanwhile = (self.position(device)? + self.count - position) % self.count + u16::from(in_message);
-        // The last doomed message may still be under way.
-        let ahead = if lapped { self.count } else { self.doomed.saturating_sub(1) };
+        // The last message to skip may still be under way.
+        let ahead = if lapped { self.count } else { self.to_skip.saturating_sub(1) };
         let stored = self.laps.fewest_stored(position, ahead);
-        // Those that were doomed have been counted already.
-        let given_up = (stored - self.laps.passed + u64::from(meanwhile)).saturating_sub(self.doomed.into());
+        // Those that were to be skipped have been counted already.
+        let given_up = (stored - self.laps.passed + u64::from(meanwhile)).saturating_sub(self.to_skip.into());
         let lost = given_up.max(lapped.into());
         self.laps.passed = stored;
         self.next = position;
-        self.doomed = meanwhile;
+        self.to_skip = meanwhile;
         self.tentative = None;
         // It may be the time of a message that is being given up.
         self.last_start = self.last_start.and(Some(Duration::ZERO));

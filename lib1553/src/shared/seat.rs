@@ -135,7 +135,7 @@ impl Seat {
     }
 
     /// Notes that `thread` sleeps on another card, and so cannot be servicing this one.
-    pub fn excuse(&mut self, thread: Thread) {
+    pub fn mark_away_if_on(&mut self, thread: Thread) {
         if self.thread == Some(thread) {
             self.host = Host::Away;
         }

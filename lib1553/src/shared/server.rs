@@ -177,7 +177,7 @@ impl Server {
         for index in 0..self.seats.len() {
             if let Some(thread) = self.seats[index].serve(now) {
                 let others = self.seats.iter_mut().enumerate().filter(|(other, _)| *other != index);
-                others.for_each(|(_, seat)| seat.excuse(thread));
+                others.for_each(|(_, seat)| seat.mark_away_if_on(thread));
             }
         }
     }

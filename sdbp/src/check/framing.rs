@@ -76,7 +76,7 @@ pub(super) struct Framing {
     /// Subframes since `last`.
     elapsed: u64,
     /// How many of those had a damaged message where their sync belongs.
-    excused: u64,
+    damaged_syncs: u64,
     /// How far `last` was from its place, if too far, and whether this frame's timing has been reported.
     last_error: Option<i128>,
     timing_reported: bool,
@@ -94,7 +94,7 @@ impl Framing {
             grid: sync.time,
             last: sync,
             elapsed: 0,
-            excused: 0,
+            damaged_syncs: 0,
             last_error: None,
             timing_reported: false,
             displaced: None,
@@ -119,14 +119,14 @@ impl Framing {
     /// Notes a damaged message, which may have been this subframe's sync.
     pub fn damaged(&mut self, time: i128, resolution: i128) {
         if self.sync.is_none() && (time - self.start).abs() <= ACCURACY + resolution {
-            self.excused += 1;
+            self.damaged_syncs += 1;
         }
     }
 
     /// Judges the sync of the current subframe. Returns false if the sequence broke, as at a restart.
     pub fn synchronise(&mut self, sync: Sync, resolution: i128, cx: &mut Context<'_>) -> bool {
         let (found, expected) = (sync.subframe(), self.subframe);
-        let missing = self.elapsed.saturating_sub(1).saturating_sub(self.excused);
+        let missing = self.elapsed.saturating_sub(1).saturating_sub(self.damaged_syncs);
         let switched = sync.bus != self.last.bus;
         cx.shared.summary.bus_switches += u64::from(switched);
         if missing > 0 {

@@ -26,7 +26,7 @@ pub(super) struct Clock {
     frame_start: Duration,
     announced: Option<CucTime>,
     last_broadcast: Option<CucTime>,
-    excused: bool,
+    gap_is_allowed: bool,
 }
 
 impl Clock {
@@ -38,8 +38,8 @@ impl Clock {
     }
 
     /// The host has lost track of syncs that the card did receive.
-    pub fn excuse_gap(&mut self) {
-        self.excused = true;
+    pub fn allow_gap(&mut self) {
+        self.gap_is_allowed = true;
     }
 
     pub fn sync(&mut self, subframe: Subframe, now: Duration) -> Step {
@@ -47,14 +47,14 @@ impl Clock {
         let start = now.saturating_sub(subframe.start() + WORD_TIME * sync_words);
         let previous = self.subframe.replace(subframe);
         let expected = previous.map(Subframe::next).filter(|&expected| expected != subframe);
-        let excused = std::mem::take(&mut self.excused);
-        if previous.is_some_and(|previous| subframe > previous) && expected.is_none() && !excused {
+        let gap_is_allowed = std::mem::take(&mut self.gap_is_allowed);
+        if previous.is_some_and(|previous| subframe > previous) && expected.is_none() && !gap_is_allowed {
             // The host is only ever late, so the earliest estimate is the best.
             self.frame_start = self.frame_start.min(start);
             return Step::default();
         }
         let frames = match (previous, expected) {
-            (Some(_), None) if !excused => 1,
+            (Some(_), None) if !gap_is_allowed => 1,
             _ => (start.saturating_sub(self.frame_start) + FRAME_TIME / 2).as_secs(),
         };
         let new_frame = frames > 0 || previous.is_none_or(|previous| subframe <= previous);
@@ -64,7 +64,7 @@ impl Clock {
         let was_set = announced.is_some_and(|time| !self.is_set || time != counted);
         self.is_set |= was_set;
         (self.frame_time, self.frame_start) = (announced.unwrap_or(counted), start);
-        Step { expected: expected.filter(|_| !excused), new_frame, was_set }
+        Step { expected: expected.filter(|_| !gap_is_allowed), new_frame, was_set }
     }
 
     /// The time since the start of the subframe, once a sync has come.

@@ -158,7 +158,7 @@ impl Machine {
             Access::Transmitted(_) => {}
             Access::Overrun => {
                 self.counters.overruns += u64::from(!std::mem::replace(&mut self.disordered, true));
-                self.clock.excuse_gap();
+                self.clock.allow_gap();
             }
         }
     }

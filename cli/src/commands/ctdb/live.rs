@@ -118,7 +118,7 @@ pub trait End {
 }
 
 /// A link that the user may have given, and the longest packet that it carries.
-pub type Wish<'a> = (&'a Option<Endpoint>, usize);
+pub type LinkRequest<'a> = (&'a Option<Endpoint>, usize);
 
 /// One end with its links.
 pub struct Session<'a, E> {
@@ -171,22 +171,24 @@ impl LiveArgs {
         &'a self,
         schedule: Option<&Path>,
         end: E,
-        inputs: impl FnOnce(&E) -> Vec<Wish<'a>>,
-        outputs: &[Wish<'a>],
+        inputs: impl FnOnce(&E) -> Vec<LinkRequest<'a>>,
+        outputs: &[LinkRequest<'a>],
     ) -> anyhow::Result<Session<'a, E>> {
         let load = self.generate.then(|| end.load(self.seed));
         let inputs = inputs(&end);
-        let paths =
-            |links: &[Wish<'a>]| -> Vec<Option<&Path>> { links.iter().map(|link| link.0.as_ref()?.path()).collect() };
+        let paths = |links: &[LinkRequest<'a>]| -> Vec<Option<&Path>> {
+            links.iter().map(|link| link.0.as_ref()?.path()).collect()
+        };
         links::refuse_overlap(&[&paths(&inputs)[..], &[schedule]].concat(), &paths(outputs))?;
         let stdout_is_taken = paths(outputs).into_iter().flatten().any(files::is_standard);
-        let source = |&(link, limit): &Wish<'_>| link.as_ref().map(|link| Source::open(link, limit, Oversize::Skip));
-        let sink = |&(link, limit): &Wish<'_>| link.as_ref().map(|link| Sink::open(link, limit));
+        let source =
+            |&(link, limit): &LinkRequest<'_>| link.as_ref().map(|link| Source::open(link, limit, Oversize::Skip));
+        let sink = |&(link, limit): &LinkRequest<'_>| link.as_ref().map(|link| Sink::open(link, limit));
         let mut session = Session {
             args: self,
             end,
-            sources: inputs.iter().map(|wish| source(wish).transpose()).collect::<Result<_, _>>()?,
-            sinks: outputs.iter().map(|wish| sink(wish).transpose()).collect::<Result<_, _>>()?,
+            sources: inputs.iter().map(|request| source(request).transpose()).collect::<Result<_, _>>()?,
+            sinks: outputs.iter().map(|request| sink(request).transpose()).collect::<Result<_, _>>()?,
             load,
             received: 0,
             lines: Lines { json: self.json, stdout_is_taken },

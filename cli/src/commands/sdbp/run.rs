@@ -91,7 +91,7 @@ impl Args {
         let mut run = Run { simulation, first: first.rt(), awaits_tm: !conditions.generate_tm, files, recording };
 
         let ending = run.until_done(options.duration(), options.stall())?;
-        let (summary, details, excused) = run.results(&profile, options.duration(), ending != Ending::Interrupted);
+        let (summary, details, allowed) = run.results(&profile, options.duration(), ending != Ending::Interrupted);
         let Run { files, recording, .. } = run;
         recording.map_or(Ok(()), |(_, recorder)| recorder.finish())?;
         let mut lines =
@@ -110,7 +110,7 @@ impl Args {
         if ending == Ending::Stuck {
             bail!("no packet of the files has arrived for {} s of bus time", PATIENCE.as_secs());
         }
-        summary.check(excused)?;
+        summary.check(allowed)?;
         ensure!(details.tc_failed == 0, "{} TCs were never confirmed", details.tc_failed);
         Ok(())
     }
@@ -207,7 +207,7 @@ impl Run {
         summary.reordered += totals.events.reordered;
         summary.in_flight += totals.events.in_flight;
         let streaming = profile.units().iter().filter(|unit| Mode::of(profile, unit) != Mode::Nominal);
-        let excused = streaming.map(|unit| tm_of(self.simulation.unit_totals(unit.rt()).tm).lost).sum();
+        let allowed = streaming.map(|unit| tm_of(self.simulation.unit_totals(unit.rt()).tm).lost).sum();
         let details = Details {
             profile: profile.name().into(),
             events: totals.events.delivered,
@@ -217,6 +217,6 @@ impl Run {
             bus: state.bus.to_string(),
             units: status::units(controller, bus_time),
         };
-        (summary, details, excused)
+        (summary, details, allowed)
     }
 }

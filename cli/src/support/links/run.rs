@@ -168,10 +168,10 @@ impl Summary {
         }
     }
 
-    /// Fails unless every packet arrived once, unchanged and in order, but for `excused` losses that the protocol
+    /// Fails unless every packet arrived once, unchanged and in order, but for `allowed` losses that the protocol
     /// allows.
-    pub fn check(&self, excused: u64) -> anyhow::Result<()> {
-        let clean = self.lost <= excused && self.duplicated + self.corrupt + self.reordered == 0;
+    pub fn check(&self, allowed: u64) -> anyhow::Result<()> {
+        let clean = self.lost <= allowed && self.duplicated + self.corrupt + self.reordered == 0;
         ensure!(clean, "not every packet arrived as it was sent: {}", self.faults());
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Changing what is already on the card.
 
-use super::{Sequencer, State};
+use super::{Progress, Sequencer};
 use crate::bc::outcome::{self, Outcome};
 use crate::summit::TICK;
 use crate::summit::tables::block;
@@ -21,7 +21,7 @@ impl Sequencer {
                 found = true;
             }
         }
-        let banks = [self.floor.bank, self.next.bank];
+        let banks = [self.earliest.bank, self.next.bank];
         let cycles = self.cycles.iter_mut().enumerate().filter(|(bank, _)| banks.contains(bank));
         for source in cycles.flat_map(|(_, cycle)| &mut cycle.sources).filter(|source| fits(source.tag, source.words)) {
             let old = source.buffers.current();
@@ -54,7 +54,8 @@ impl Sequencer {
     /// If the card has passed it, its outcome is [`Skipped`](crate::bc::TransferError::Skipped).
     /// False if that frame is not queued or has no such slot still held.
     pub fn release(&mut self, number: u64, tag: u32, data: &[u16]) -> Result<bool, Error> {
-        let frames = self.frames.iter_mut().filter(|frame| frame.at.number == number && frame.state == State::Queued);
+        let frames =
+            self.frames.iter_mut().filter(|frame| frame.at.number == number && frame.progress == Progress::Queued);
         let mut slots = frames.flat_map(|frame| &mut frame.listing.placed);
         let Some(placed) = slots.find(|placed| placed.tag == tag && placed.release.is_some()) else { return Ok(false) };
         if !data.is_empty() {

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Event, Sequencer, State};
+use super::{Event, Progress, Sequencer, State};
 use crate::Error;
 use crate::bc::hook::{Hook, ROUTINE_WORDS};
 use crate::bc::outcome::Placed;
@@ -25,7 +25,7 @@ impl Inserts {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Fate {
+enum Stage {
     Armed,
     /// The log overran, so its entry may be gone.
     InDoubt,
@@ -38,19 +38,19 @@ enum Fate {
 pub(super) struct Insertion {
     placed: Placed,
     sent_block: u16,
-    fate: Fate,
+    stage: Stage,
 }
 
 impl Insertion {
     pub(super) fn note(&mut self, logged_block: u16) {
-        if logged_block == self.sent_block && self.fate != Fate::Reported {
-            self.fate = Fate::Sent;
+        if logged_block == self.sent_block && self.stage != Stage::Reported {
+            self.stage = Stage::Sent;
         }
     }
 
     pub(super) fn doubt(&mut self) {
-        if self.fate == Fate::Armed {
-            self.fate = Fate::InDoubt;
+        if self.stage == Stage::Armed {
+            self.stage = Stage::InDoubt;
         }
     }
 }
@@ -74,9 +74,9 @@ impl Sequencer {
     pub(in crate::bc) fn schedule_has_room_for(&self, slot: &Slot) -> bool {
         let (cycle, mut assembler, mut listing) =
             (&self.cycles[self.next.bank], Assembler::new(self.quirks), Listing::default());
-        cycle.stops.iter().any(|stop| {
-            let frame = &cycle.schedule.frames[stop.place.index].1;
-            timing::plan(frame, stop.place, &self.quirks, &mut assembler.segments).is_ok() && {
+        cycle.loop_frames.iter().any(|in_loop| {
+            let frame = &cycle.schedule.frames[in_loop.place.index].1;
+            timing::plan(frame, in_loop.place, &self.quirks, &mut assembler.segments).is_ok() && {
                 assembler.assemble(frame, Target { base: 0, next: None, is_queued: true }, |_, _| 0, &mut listing);
                 listing.hooks.iter().any(|hook| hook.has_room_for(slot, &self.quirks))
             }
@@ -87,9 +87,12 @@ impl Sequencer {
         let Some(slot) = self.inserts.waiting.front().filter(|_| !self.inserts.armed) else { return Ok(()) };
         let device = &mut self.bc.device;
         let mut position = self.quirks.position(device)?;
-        let running = self.frames.iter().position(|frame| frame.ram.contains(&position)).filter(|_| self.started);
+        let running = match self.state {
+            State::NotStarted => None,
+            _ => self.frames.iter().position(|frame| frame.ram.contains(&position)),
+        };
         for (index, frame) in self.frames.iter_mut().enumerate().skip(running.unwrap_or(0)) {
-            if frame.state != State::Queued || frame.insertion.is_some() {
+            if frame.progress != Progress::Queued || frame.insertion.is_some() {
                 continue;
             }
             let routine = frame.ram.start;
@@ -107,7 +110,8 @@ impl Sequencer {
                 if passed && placed.is_answered() && placed.outcome(device)?.result == Err(TransferError::Skipped) {
                     continue;
                 }
-                frame.insertion = Some(Insertion { placed, sent_block: Hook::sent_block(routine), fate: Fate::Armed });
+                frame.insertion =
+                    Some(Insertion { placed, sent_block: Hook::sent_block(routine), stage: Stage::Armed });
                 self.inserts.armed = true;
                 return Ok(());
             }
@@ -118,18 +122,18 @@ impl Sequencer {
     /// Reports the armed message if it was sent, or frees it for a later frame if it never will be.
     pub(super) fn report_insertion(&mut self) -> Result<Option<Event>, Error> {
         let Some(frame) = self.frames.front_mut().filter(|_| self.inserts.armed) else { return Ok(None) };
-        let over = frame.state != State::Queued;
+        let over = frame.progress != Progress::Queued;
         let Some(insertion) =
-            frame.insertion.as_mut().filter(|it| it.fate == Fate::Sent || (over && it.fate != Fate::Reported))
+            frame.insertion.as_mut().filter(|it| it.stage == Stage::Sent || (over && it.stage != Stage::Reported))
         else {
             return Ok(None);
         };
-        let (fate, placed) = (std::mem::replace(&mut insertion.fate, Fate::Reported), insertion.placed);
+        let (stage, placed) = (std::mem::replace(&mut insertion.stage, Stage::Reported), insertion.placed);
         self.inserts.armed = false;
-        let outcome = match fate {
-            _ if frame.state == State::Cancelled => return Ok(None),
-            Fate::Armed if !placed.is_answered() => return Ok(None),
-            Fate::InDoubt if !placed.is_answered() => placed.with(Err(TransferError::Unknown)),
+        let outcome = match stage {
+            _ if frame.progress == Progress::Cancelled => return Ok(None),
+            Stage::Armed if !placed.is_answered() => return Ok(None),
+            Stage::InDoubt if !placed.is_answered() => placed.with(Err(TransferError::Unknown)),
             _ => placed.outcome(&mut self.bc.device)?,
         };
         if outcome.result == Err(TransferError::Skipped) {

@@ -1,4 +1,26 @@
 //! Frames that the host queues ahead and the card runs at most once.
+//!
+//! The idle schedule lies in RAM as two endless loops. Queued frames form a chain that leaves one
+//! loop and falls back to the other, so a card whose host has stalled never meets the chain again.
+//!
+//! ```text
+//! | log | one-shot | bank 0              | bank 1          | queue RAM                |
+//!                  | data, loops 0 and 1 | another or none | frames in turn, as a ring |
+//!
+//! a queued frame:  | insertion routine | data | blocks ... link |
+//! ```
+//!
+//! The host knows where the card is only from its log and its block pointer:
+//!
+//! ```text
+//!               nothing queued               a frame is queued in time
+//! NotStarted -----------------> InLoop ------------------------------> LeavingLoop
+//!     |                          ^  ^     the card had passed the exit    |     |
+//!     |                          |  '-------------------------------------'     |
+//!     |                          | it is seen in the fallback loop              |
+//!     '-----------------------> InChain <---------------------------------------'
+//!            frames queued                  it is seen in a queued frame
+//! ```
 
 mod amend;
 mod insert;
@@ -9,7 +31,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use self::insert::{Insertion, Inserts};
-use super::cycle::Cycle;
+use super::cycle::{Cycle, Link};
 use super::outcome::{self, Outcome};
 use super::position::{Clock, Cursor};
 use super::program::{Assembler, Listing};
@@ -60,8 +82,23 @@ pub enum Event {
     Overrun(Duration),
 }
 
+/// Where the card is, as far as the host knows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
+    NotStarted,
+    /// It runs this loop, and nothing is linked after it.
+    InLoop {
+        side: usize,
+    },
+    /// A link of its loop leads to the first queued frame, which it has not been seen to reach.
+    LeavingLoop {
+        exit: Link,
+    },
+    InChain,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Progress {
     Queued,
     Done,
     Cancelled,
@@ -72,12 +109,12 @@ struct Queued {
     at: Cursor,
     after: Cursor,
     index: usize,
-    state: State,
+    progress: Progress,
     /// Its RAM: the insertion routine, then data, then blocks from `entry` on.
     ram: std::ops::Range<u16>,
     entry: u16,
     /// The loop that its link falls back to.
-    home: usize,
+    fallback_loop: usize,
     listing: Listing,
     insertion: Option<Insertion>,
     evidence: Evidence,
@@ -107,25 +144,24 @@ pub struct Sequencer {
     cycles: Vec<Cycle>,
     /// A schedule that is to take over, until the card is known to run it.
     successor: Option<Schedule>,
-    arena: Region,
+    queue_ram: Region,
     frames: VecDeque<Queued>,
     /// The last frame reported done. The card may still be waiting at its end.
     retired: Option<Queued>,
+    /// Listings to be used again, so that queueing allocates nothing.
     spare: Vec<Listing>,
     /// The most slots that a frame has had, and that every listing has room for.
     most_slots: usize,
     assembler: Assembler,
-    started: bool,
+    state: State,
     /// The earliest frame that the card can be running from a loop.
-    floor: Cursor,
+    earliest: Cursor,
     /// The frame that the next one queued will be.
     next: Cursor,
-    /// The loop that the card is in, as long as it has not taken up a queued frame.
-    looping: Option<usize>,
-    /// The link that leads out of that loop, and the value that closes it again.
-    exit: Option<(u16, u16)>,
     clock: Clock,
+    /// The number of the frame after the last one reported, which shows those that were missed.
     expected: u64,
+    /// An overrun that has not been reported yet.
     late: Option<Duration>,
     inserts: Inserts,
     outcomes: Vec<Outcome>,
@@ -138,9 +174,9 @@ impl Sequencer {
         timing::check(idle, &quirks)?;
         // A count of the frame timer may be left from an earlier run.
         bc.device.restart(Operational::empty(), INTERRUPTS)?;
-        let mut arena = bc.free;
-        let bank_words = arena.len() / 3;
-        let banks = [arena.split(bank_words, "a schedule")?, arena.split(bank_words, "a schedule")?];
+        let mut queue_ram = bc.free;
+        let bank_words = queue_ram.len() / 3;
+        let banks = [queue_ram.split(bank_words, "a schedule")?, queue_ram.split(bank_words, "a schedule")?];
         let cycle = Cycle::install(idle, 0, banks[0], quirks, &mut bc.device)?;
         Ok(Self {
             bc,
@@ -148,17 +184,15 @@ impl Sequencer {
             banks,
             cycles: vec![cycle],
             successor: None,
-            arena,
+            queue_ram,
             frames: VecDeque::with_capacity(queue::MAX_QUEUED),
             retired: None,
             spare: Vec::with_capacity(queue::MAX_QUEUED + 1),
             most_slots: 0,
             assembler: Assembler::new(quirks),
-            started: false,
-            floor: Cursor::default(),
+            state: State::NotStarted,
+            earliest: Cursor::default(),
             next: Cursor::default(),
-            looping: None,
-            exit: None,
             clock: Clock::default(),
             expected: 0,
             late: None,
@@ -207,23 +241,23 @@ impl Sequencer {
     }
 
     pub(super) fn begin(&mut self) -> Result<(), Error> {
-        let first = self.frames.front().map_or(self.cycles[0].stops[0].entry(0), |frame| frame.entry);
+        let first = self.frames.front().map_or(self.cycles[0].loop_frames[0].entry(0), |frame| frame.entry);
         // One tick goes first, so that frame 0 starts on a tick like every other.
         let device = &mut self.bc.device;
         list::start(device, self.bc.one_shot, &[blocks::load_timer(1), blocks::jump(Opcode::GoTo, first)])?;
         self.clock = Clock::starting_at(device.now() + TICK);
-        self.started = true;
         if self.frames.is_empty() {
             self.loop_at(0, Cursor::default());
+        } else {
+            self.state = State::InChain;
         }
         Ok(())
     }
 
     fn info(&self, at: Cursor, index: usize) -> FrameInfo {
-        let start = if self.started {
-            self.clock.time_of(at.start_ns)
-        } else {
-            self.device().now() + TICK + Duration::from_nanos(at.start_ns)
+        let start = match self.state {
+            State::NotStarted => self.device().now() + TICK + Duration::from_nanos(at.start_ns),
+            _ => self.clock.time_of(at.start_ns),
         };
         FrameInfo { number: at.number, index, start }
     }
@@ -237,25 +271,32 @@ impl Sequencer {
         if let Some(event) = self.report_insertion()? {
             return Ok(Some(event));
         }
-        if let Some(frame) =
-            self.frames.front().filter(|frame| frame.state == State::Done && frame.at.number > self.expected)
-        {
-            let missed = frame.at.number - std::mem::replace(&mut self.expected, frame.at.number);
+        let Some(oldest) = self.frames.front() else { return Ok(None) };
+        if oldest.progress == Progress::Queued {
+            return Ok(None);
+        }
+        if oldest.progress == Progress::Done && oldest.at.number > self.expected {
+            let missed = oldest.at.number - self.expected;
+            self.expected = oldest.at.number;
             self.device().count(|health| health.missed_frames += missed);
             return Ok(Some(Event::Missed(missed)));
         }
-        if self.frames.front().is_none_or(|frame| frame.state == State::Queued) {
-            return Ok(None);
-        }
+        self.report_oldest()
+    }
+
+    /// Takes a frame that is done or cancelled out of the queue.
+    fn report_oldest(&mut self) -> Result<Option<Event>, Error> {
         let Some(frame) = self.frames.pop_front() else { return Ok(None) };
         let info = self.info(frame.at, frame.index);
         self.outcomes.clear();
-        if frame.state == State::Cancelled {
+        if frame.progress == Progress::Cancelled {
             self.spare.push(frame.listing);
             return Ok(Some(Event::Cancelled(info)));
         }
         self.expected = frame.after.number;
-        self.spare.extend(self.retired.take().map(|frame| frame.listing));
+        if let Some(earlier) = self.retired.take() {
+            self.spare.push(earlier.listing);
+        }
         let frame = self.retired.insert(frame);
         if frame.evidence == Evidence::Lost {
             self.outcomes.extend(frame.listing.placed.iter().map(|placed| placed.with(Err(TransferError::Unknown))));
@@ -274,7 +315,7 @@ impl Events for Sequencer {
     }
 
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
-        if !self.started {
+        if self.state == State::NotStarted {
             self.begin()?;
         }
         if let Some(event) = self.report()? {
@@ -288,7 +329,7 @@ impl Events for Sequencer {
     /// A frame that was linked too late raises no interrupt.
     fn patience(&self) -> Option<Duration> {
         let frame = self.frames.front()?;
-        if !self.started || frame.state != State::Queued {
+        if self.state == State::NotStarted || frame.progress != Progress::Queued {
             return Some(Duration::ZERO);
         }
         Some(self.clock.time_of(frame.after.start_ns).saturating_sub(self.device().now()) + GRACE)

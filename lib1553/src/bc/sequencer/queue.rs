@@ -1,14 +1,14 @@
 //! Adding frames to the chain that the card follows.
 
-use super::{Evidence, FrameInfo, Queued, Sequencer, State};
-use crate::Error;
+use super::{Evidence, FrameInfo, Progress, Queued, Sequencer, State};
 use crate::bc::cycle::Cycle;
 use crate::bc::hook::ROUTINE_WORDS;
 use crate::bc::position::Cursor;
-use crate::bc::program::Target;
+use crate::bc::program::{Listing, Target};
 use crate::bc::timing::{self, Placement};
 use crate::bc::{Frame, Schedule, Slot};
 use crate::summit::TICK_NS;
+use crate::{Device, Error};
 
 pub(super) const MAX_QUEUED: usize = 256;
 
@@ -16,7 +16,7 @@ impl Sequencer {
     /// The frame that [`queue`](Self::queue) will fill: the one after those queued, or after
     /// the one that the card is running on its own.
     pub fn next_frame(&mut self) -> Result<FrameInfo, Error> {
-        if self.looping.is_some() && self.exit.is_none() {
+        if matches!(self.state, State::InLoop { .. }) {
             self.track()?;
         }
         self.hand_over()?;
@@ -42,7 +42,7 @@ impl Sequencer {
     /// going on. That happens once frames are queued past such an end.
     pub fn set_schedule(&mut self, schedule: &Schedule) -> Result<(), Error> {
         timing::check(schedule, &self.quirks)?;
-        if self.next.bank != self.floor.bank {
+        if self.next.bank != self.earliest.bank {
             return Err(Error::Invalid("the last change of schedule has not taken effect yet"));
         }
         // A trial, so that a schedule that is too large is refused here and now.
@@ -53,7 +53,7 @@ impl Sequencer {
 
     /// Writes `schedule` into the bank that the card is not using.
     fn install(&mut self, schedule: &Schedule, phase_ns: u64) -> Result<usize, Error> {
-        let bank = 1 - self.floor.bank;
+        let bank = 1 - self.earliest.bank;
         let cycle = Cycle::install(schedule, phase_ns, self.banks[bank], self.quirks, &mut self.bc.device)?;
         match self.cycles.get_mut(bank) {
             Some(old) => *old = cycle,
@@ -65,117 +65,160 @@ impl Sequencer {
     fn hand_over(&mut self) -> Result<(), Error> {
         let place = self.next_place();
         if place.index == 0
-            && self.next.bank == self.floor.bank
+            && self.next.bank == self.earliest.bank
             && let Some(schedule) = self.successor.clone()
         {
-            self.next = Cursor { bank: self.install(&schedule, place.phase_ns)?, stop: 0, ..self.next };
+            self.next = Cursor { bank: self.install(&schedule, place.phase_ns)?, index_in_loop: 0, ..self.next };
         }
         Ok(())
     }
 
     fn next_place(&self) -> Placement {
-        self.cycles[self.next.bank].stops[self.next.stop].place
+        self.cycles[self.next.bank].loop_frames[self.next.index_in_loop].place
     }
 
     /// The frame at the end of the chain, unless the card has fallen back to a loop.
     fn tail(&self) -> Option<&Queued> {
-        if self.looping.is_some() && self.exit.is_none() { None } else { self.frames.back().or(self.retired.as_ref()) }
+        match self.state {
+            State::InLoop { .. } => None,
+            _ => self.frames.back().or(self.retired.as_ref()),
+        }
     }
 
-    /// Frames take the arena in turn, as a ring.
+    /// Frames take the queue_ram in turn, as a ring.
     fn find_room(&self, words: usize) -> Result<Option<u16>, Error> {
-        let (start, size) = (usize::from(self.arena.start()), self.arena.len());
+        let (start, size) = (usize::from(self.queue_ram.start()), self.queue_ram.len());
         // One frame runs, the next is linked, and a third covers what the ring's end wastes.
         if words > size / 3 {
             return Err(Error::OutOfRam { what: "a frame", needed: words, available: size / 3 });
         }
         let mut live = self.retired.iter().chain(&self.frames);
         let Some(oldest) = live.next() else { return Ok(Some(start as u16)) };
-        let (from, to) = (usize::from(oldest.ram.start), usize::from(live.next_back().unwrap_or(oldest).ram.end));
-        let base = if to > from && to + words > start + size { start } else { to };
-        Ok((self.frames.len() < MAX_QUEUED && (base > from || base + words <= from)).then_some(base as u16))
+        let newest = live.next_back().unwrap_or(oldest);
+        let used_from = usize::from(oldest.ram.start);
+        let used_to = usize::from(newest.ram.end);
+        let has_to_wrap = used_to > used_from && used_to + words > start + size;
+        let base = if has_to_wrap { start } else { used_to };
+        let is_free = base > used_from || base + words <= used_from;
+        Ok((is_free && self.frames.len() < MAX_QUEUED).then_some(base as u16))
     }
 
+    /// Queues `own`, or else the schedule's next frame. False if there is no room.
     fn append(&mut self, own: Option<&Frame>) -> Result<bool, Error> {
         self.hand_over()?;
-        let (at, mut place) = (self.next, self.next_place());
-        let cycle = &self.cycles[at.bank];
-        let frame = own.unwrap_or(&cycle.schedule.frames[place.index].1);
-        if own.is_some() {
-            place.period_ns = place.period_ns.saturating_add_signed(i64::from(frame.stretch) * TICK_NS as i64);
+        let Some(mut frame) = self.write_frame(own)? else { return Ok(false) };
+        let was_in_loop = matches!(self.state, State::InLoop { .. });
+        if !self.link_to(&frame)? {
+            frame.progress = Progress::Cancelled;
         }
-        timing::plan(frame, place, &self.quirks, &mut self.assembler.segments)?;
-        let header = usize::from(ROUTINE_WORDS) + frame.slots.iter().map(Slot::data_words).sum::<usize>();
-        let Some(base) = self.find_room(header + self.assembler.most_words(frame))? else {
-            return Ok(false);
-        };
-        let (entry, after) = (base + header as u16, at.next(cycle, place.period_ns));
-        let tail = self.tail().map(|tail| (tail.listing.landmarks.link_word(), tail.home));
-        let home = tail.map_or(1 - self.looping.unwrap_or(0), |(_, home)| home);
-
-        // All listings grow together, so that allocation ends once the longest frame has been seen.
-        if frame.slots.len() > self.most_slots {
-            self.most_slots = frame.slots.len();
-            let in_use = self.frames.iter_mut().chain(&mut self.retired).map(|queued| &mut queued.listing);
-            in_use.chain(&mut self.spare).for_each(|listing| listing.reserve(frame.slots.len()));
-        }
-        let mut listing = self.spare.pop().unwrap_or_default();
-        listing.reserve(self.most_slots);
-        let mut free = base + ROUTINE_WORDS;
-        let data_of = |index, slot: &Slot| {
-            free += slot.data_words() as u16;
-            let shared = if own.is_none() { cycle.data_of(place.index, index) } else { None };
-            shared.unwrap_or(free - slot.data_words() as u16)
-        };
-        let fallback = cycle.stops[after.stop].entry(home);
-        self.assembler.assemble(
-            frame,
-            Target { base: entry, next: Some(fallback), is_queued: true },
-            data_of,
-            &mut listing,
-        );
-        let device = &mut self.bc.device;
-        device.write(entry, self.assembler.words())?;
-        for placed in listing.placed.iter().filter(|_| own.is_some()) {
-            let data = frame.slots[placed.slot].data();
-            if !data.is_empty() {
-                device.write(placed.data, data)?;
-            }
-        }
-
-        let (due, mut state, mut opens_exit) = (self.clock.time_of(at.start_ns), State::Queued, false);
-        if let Some((link, _)) = tail {
-            device.write(link, &[entry])?;
-        } else if let Some(side) = self.looping {
-            // An exit that opens late would be taken a lap later.
-            if at.number == self.floor.number + 1 && device.now() < due {
-                let (link, closed) = self.cycles[self.floor.bank].link(side, self.floor.stop);
-                device.write(link, &[entry])?;
-                self.exit = Some((link, closed));
-                opens_exit = true;
-            } else {
-                state = State::Cancelled;
-            }
-        }
-        let ram = base..entry + self.assembler.words().len() as u16;
-        let index = place.index;
-        self.frames.push_back(Queued {
-            at,
-            after,
-            index,
-            state,
-            ram,
-            entry,
-            home,
-            listing,
-            insertion: None,
-            evidence: Evidence::Log,
-        });
-        self.next = after;
-        if opens_exit {
+        let has_opened_exit = was_in_loop && frame.progress == Progress::Queued;
+        self.next = frame.after;
+        self.frames.push_back(frame);
+        if has_opened_exit {
             // If the card had passed the exit already, it has to be closed before the card comes round.
             self.track()?;
         }
         Ok(true)
     }
+
+    /// Puts the next frame into the card's RAM, where nothing leads to it yet. None if there is no room.
+    fn write_frame(&mut self, own: Option<&Frame>) -> Result<Option<Queued>, Error> {
+        let at = self.next;
+        let mut place = self.next_place();
+        let cycle = &self.cycles[at.bank];
+        let frame = own.unwrap_or(&cycle.schedule.frames[place.index].1);
+        if let Some(own) = own {
+            place.period_ns = place.period_ns.saturating_add_signed(i64::from(own.stretch) * TICK_NS as i64);
+        }
+        timing::plan(frame, place, &self.quirks, &mut self.assembler.segments)?;
+        let before_blocks = usize::from(ROUTINE_WORDS) + frame.slots.iter().map(Slot::data_words).sum::<usize>();
+        let Some(base) = self.find_room(before_blocks + self.assembler.most_words(frame))? else {
+            return Ok(None);
+        };
+        let entry = base + before_blocks as u16;
+        let after = at.next(cycle, place.period_ns);
+        let fallback_loop = self.next_fallback_loop();
+        let fallback = cycle.loop_frames[after.index_in_loop].entry(fallback_loop);
+
+        let slots = frame.slots.len();
+        let mut listing = self.take_listing(slots);
+        let cycle = &self.cycles[at.bank];
+        let frame = own.unwrap_or(&cycle.schedule.frames[place.index].1);
+        let mut free = base + ROUTINE_WORDS;
+        let data_of = |index, slot: &Slot| {
+            let in_frame = free;
+            free += slot.data_words() as u16;
+            // The schedule's slots share their data with its loops, so that one update reaches all.
+            let shared = if own.is_none() { cycle.data_of(place.index, index) } else { None };
+            shared.unwrap_or(in_frame)
+        };
+        let target = Target { base: entry, next: Some(fallback), is_queued: true };
+        self.assembler.assemble(frame, target, data_of, &mut listing);
+        self.bc.device.write(entry, self.assembler.words())?;
+        if let Some(own) = own {
+            write_data(own, &listing, &mut self.bc.device)?;
+        }
+        Ok(Some(Queued {
+            at,
+            after,
+            index: place.index,
+            progress: Progress::Queued,
+            ram: base..entry + self.assembler.words().len() as u16,
+            entry,
+            fallback_loop,
+            listing,
+            insertion: None,
+            evidence: Evidence::Log,
+        }))
+    }
+
+    /// A whole chain falls back to one loop: the one that it did not leave.
+    fn next_fallback_loop(&self) -> usize {
+        match self.state {
+            State::InLoop { side } => 1 - side,
+            _ => self.tail().map_or(1, |tail| tail.fallback_loop),
+        }
+    }
+
+    /// All listings grow together, so that allocation ends once the longest frame has been seen.
+    fn take_listing(&mut self, slots: usize) -> Listing {
+        if slots > self.most_slots {
+            self.most_slots = slots;
+            let in_use = self.frames.iter_mut().chain(&mut self.retired).map(|queued| &mut queued.listing);
+            for listing in in_use.chain(&mut self.spare) {
+                listing.reserve(slots);
+            }
+        }
+        let mut listing = self.spare.pop().unwrap_or_default();
+        listing.reserve(self.most_slots);
+        listing
+    }
+
+    /// Leads the card to `frame`, with one write. False if that is certain to be too late.
+    fn link_to(&mut self, frame: &Queued) -> Result<bool, Error> {
+        if let State::InLoop { side } = self.state {
+            // An exit that opens late would be taken a whole pass of the loop later.
+            let is_next = frame.at.number == self.earliest.number + 1;
+            if !is_next || self.device().now() >= self.clock.time_of(frame.at.start_ns) {
+                return Ok(false);
+            }
+            let exit = self.cycles[self.earliest.bank].link(side, self.earliest.index_in_loop);
+            self.bc.device.write(exit.word, &[frame.entry])?;
+            self.state = State::LeavingLoop { exit };
+        } else if let Some(tail) = self.tail() {
+            let link = tail.listing.landmarks.link_word();
+            self.bc.device.write(link, &[frame.entry])?;
+        }
+        Ok(true)
+    }
+}
+
+fn write_data(frame: &Frame, listing: &Listing, device: &mut Device) -> Result<(), Error> {
+    for placed in &listing.placed {
+        let data = frame.slots[placed.slot].data();
+        if !data.is_empty() {
+            device.write(placed.data, data)?;
+        }
+    }
+    Ok(())
 }

@@ -38,7 +38,7 @@ struct Exchange {
     awaiting: Awaiting,
     data_stored: usize,
     heard: usize,
-    excused: bool,
+    withholds_data: bool,
     met: Conditions,
     end: u64,
 }
@@ -87,13 +87,13 @@ impl Exchange {
             return Awaiting::Silence;
         }
         self.met |= Conditions::of(status);
-        self.excused = status.withholds_data(command);
+        self.withholds_data = status.withholds_data(command);
         if leading && command.data_words() > 0 { Awaiting::Data } else { Awaiting::Gap }
     }
 
     /// Whether the message is good if the bus now stays silent.
     fn is_whole(&self, core: &Core) -> bool {
-        let withheld = self.awaiting == Awaiting::Data && self.excused && self.data_stored == 0;
+        let withheld = self.awaiting == Awaiting::Data && self.withholds_data && self.data_stored == 0;
         self.awaiting == Awaiting::Gap || (withheld && self.after_data(core) == Awaiting::Gap)
     }
 }
@@ -262,7 +262,7 @@ impl Controller {
             awaiting: Awaiting::OwnWords,
             data_stored: 0,
             heard: 0,
-            excused: false,
+            withholds_data: false,
             met: Conditions::empty(),
             end: 0,
         };
@@ -316,7 +316,7 @@ impl Controller {
 
     /// How many more data words on `bus` it would only store.
     #[inline]
-    pub(super) fn appetite(&self, bus: Bus) -> usize {
+    pub(super) fn plain_words_ahead(&self, bus: Bus) -> usize {
         match &self.state {
             State::Exchanging(exchange) if exchange.bus == bus && exchange.awaiting == Awaiting::Data => {
                 exchange.command().data_words() - exchange.data_stored - 1

@@ -13,6 +13,7 @@ use self::controller::Controller;
 use self::core::Core;
 use self::monitor::Monitor;
 use self::terminal::Terminal;
+use super::burst::Step;
 use super::medium::{Medium, Timer};
 use super::word::BusWord;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
@@ -214,16 +215,16 @@ impl Chip {
 
     /// How many more data words on `bus` it would only store or ignore.
     #[inline]
-    pub(super) fn appetite(&self, bus: Bus, own: bool) -> usize {
+    pub(super) fn plain_words_ahead(&self, bus: Bus, own: bool) -> usize {
         let role = match &self.role {
-            Role::Controller(controller) if !own => controller.appetite(bus),
-            Role::Terminal(terminal) if !own => terminal.appetite(bus),
+            Role::Controller(controller) if !own => controller.plain_words_ahead(bus),
+            Role::Terminal(terminal) if !own => terminal.plain_words_ahead(bus),
             _ => usize::MAX,
         };
-        self.monitor.as_ref().map_or(role, |monitor| role.min(monitor.decoder.appetite(bus)))
+        self.monitor.as_ref().map_or(role, |monitor| role.min(monitor.decoder.plain_words_ahead(bus)))
     }
 
-    /// Takes data words, within its appetite, that have just ended.
+    /// Takes data words, no more than `plain_words_ahead`, that have just ended.
     #[inline]
     pub(super) fn on_run(&mut self, words: &[u16], bus: Bus, own: bool, medium: &mut Medium) {
         if let Some(monitor) = &mut self.monitor {
@@ -242,10 +243,14 @@ impl Chip {
         match (timer, &mut self.role) {
             (Timer::Transmitter, role) => {
                 let Some(burst) = &mut core.burst else { return };
-                if burst.send_next(core.node, &core.ram, medium) {
-                    return;
+                match burst.next_step(&core.ram, medium.now) {
+                    Step::Send(mut word) => {
+                        medium.faults.add_noise(&mut word);
+                        return medium.start_word(core.node, word);
+                    }
+                    Step::WaitUntil(time) => return medium.arm(core.node, Timer::Transmitter, time),
+                    Step::End => core.burst = None,
                 }
-                core.burst = None;
                 match role {
                     Role::Controller(controller) => controller.on_sent(core, medium),
                     Role::Terminal(terminal) => terminal.on_sent(core, medium),

@@ -240,7 +240,7 @@ impl Terminal {
 
     /// How many more data words on `bus` it would only store or ignore.
     #[inline]
-    pub(super) fn appetite(&self, bus: Bus) -> usize {
+    pub(super) fn plain_words_ahead(&self, bus: Bus) -> usize {
         match &self.exchange {
             None => usize::MAX,
             Some(exchange) if exchange.bus == bus && exchange.awaiting == Awaiting::Data => {
