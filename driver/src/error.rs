@@ -16,6 +16,7 @@ pub enum Error {
         /// What was being done.
         action: String,
         /// The system's reason.
+        #[source]
         cause: io::Error,
     },
     /// An access fell outside the card's RAM.
@@ -125,7 +126,13 @@ impl Error {
         move |cause| Self::Io { action: action.to_string(), cause: cause.into() }
     }
 
-    pub(crate) fn unsupported(device: &str, cause: impl Into<String>) -> Self {
+    /// For a [`Card`](crate::Card) of your own: it has been unplugged, as `cause` shows.
+    pub fn removed(device: impl Into<String>, cause: &'static str) -> Self {
+        Self::Removed { device: device.into(), cause }
+    }
+
+    /// For a [`Card`](crate::Card) of your own: it lacks what was asked of it.
+    pub fn unsupported(device: &str, cause: impl Into<String>) -> Self {
         Self::Unsupported { device: device.into(), cause: cause.into(), vacant: false }
     }
 }

@@ -83,6 +83,10 @@ impl Device {
     }
 
     /// Resets the board and the chip. Each role does this itself when it takes the device.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hardware`] if the chip does not come out of reset.
     pub fn reset(&mut self) -> Result<(), Error> {
         self.control = Control::empty();
         self.card.reset()?;
@@ -91,6 +95,10 @@ impl Device {
     }
 
     /// Resets the chip and runs its built-in test.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hardware`], with the BIT word, if the test fails.
     pub fn self_test(&mut self) -> Result<(), Error> {
         self.reset()?;
         self.card.write_register(registers::CONTROL, Control::SELF_TEST.bits())?;
@@ -333,17 +341,29 @@ pub(crate) trait Events {
 macro_rules! event_methods {
     ($event:ty) => {
         /// The next event, if there is one. It never waits.
+        ///
+        /// # Errors
+        ///
+        /// If the card fails or has gone. The role can go on unless the error [is fatal](crate::Error::is_fatal).
         pub fn poll(&mut self) -> Result<Option<$event>, crate::Error> {
             crate::device::Events::next_event(self)
         }
 
         /// The next event, or `None` after `timeout` or when the device's waker is used.
+        ///
+        /// # Errors
+        ///
+        /// If the card fails or has gone. The role can go on unless the error [is fatal](crate::Error::is_fatal).
         pub fn wait(&mut self, timeout: std::time::Duration) -> Result<Option<$event>, crate::Error> {
             crate::device::Events::await_event(self, timeout)
         }
 
         /// Sleeps until there may be events, for at most `timeout`, and takes none. Call it once
         /// [`poll`](Self::poll) has given `None`.
+        ///
+        /// # Errors
+        ///
+        /// If the card fails or has gone.
         pub fn idle(&mut self, timeout: std::time::Duration) -> Result<(), crate::Error> {
             crate::device::Events::sleep(self, timeout).map(drop)
         }

@@ -26,6 +26,33 @@ pub enum HardwareFault {
     Wrap,
 }
 
+/// What kind of thing has gone wrong, for programs to match on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument, setting, schedule or file is wrong.
+    InvalidInput,
+    /// The same call can succeed later, for example when a queue has room.
+    TryLater,
+    /// The card's RAM is too small for what was asked.
+    OutOfRam,
+    /// A message got no good answer.
+    Transfer,
+    /// The card did not finish in time.
+    Timeout,
+    /// The card reports a fault of its own, or is in an impossible state.
+    Hardware,
+    /// The card cannot be had: it is missing, in use, not set up, or lacks what was asked of it.
+    Unavailable,
+    /// The card or its virtual bus has gone.
+    Disconnected,
+    /// A system call or a thread failed.
+    System,
+}
+
+/// This released error is an [`Error::Invalid`], although it only asks for patience.
+pub(crate) const CHANGE_PENDING: &str = "the last change of schedule has not taken effect yet";
+
 /// Anything that can go wrong in this crate.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -65,6 +92,7 @@ pub enum Error {
         /// The bus of the first try.
         bus: Bus,
         /// What happened.
+        #[source]
         cause: TransferError,
     },
     /// The card did not finish in time.
@@ -105,4 +133,59 @@ pub enum Error {
         /// How many.
         limit: usize,
     },
+    /// A failure in a layer above the three roles; see [`Error::other`].
+    #[error("{what}")]
+    #[non_exhaustive]
+    Other {
+        /// Its kind.
+        kind: ErrorKind,
+        /// What happened.
+        what: &'static str,
+    },
+}
+
+impl Error {
+    /// An error of a protocol or another layer above the three roles.
+    #[must_use]
+    pub fn other(kind: ErrorKind, what: &'static str) -> Self {
+        Self::Other { kind, what }
+    }
+
+    /// What kind of thing has gone wrong.
+    #[must_use]
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Driver(error) => kind_of(error),
+            Self::Hardware { .. } | Self::Corrupt { .. } => ErrorKind::Hardware,
+            Self::Transfer { .. } => ErrorKind::Transfer,
+            Self::Timeout { .. } => ErrorKind::Timeout,
+            Self::Invalid(CHANGE_PENDING) | Self::Full { .. } => ErrorKind::TryLater,
+            Self::Schedule(_) | Self::Value(_) | Self::Invalid(_) => ErrorKind::InvalidInput,
+            Self::OutOfRam { .. } => ErrorKind::OutOfRam,
+            Self::Other { kind, .. } => *kind,
+        }
+    }
+
+    /// Whether the role has to be given up. After any other error it can go on.
+    #[must_use]
+    pub fn is_fatal(&self) -> bool {
+        use ErrorKind::{InvalidInput, OutOfRam, Transfer, TryLater};
+        match self {
+            // The chip runs on after these two, and its other bus may still work.
+            Self::Hardware { fault: HardwareFault::Wrap | HardwareFault::BuiltInTest, .. } => false,
+            _ => !matches!(self.kind(), InvalidInput | TryLater | OutOfRam | Transfer),
+        }
+    }
+}
+
+fn kind_of(error: &mil1553_driver::Error) -> ErrorKind {
+    use mil1553_driver::Error as Driver;
+    match error {
+        Driver::Board { .. } | Driver::Invalid { .. } | Driver::OutOfRange { .. } => ErrorKind::InvalidInput,
+        Driver::Unavailable { .. } | Driver::Unsupported { .. } => ErrorKind::Unavailable,
+        Driver::Refused { .. } | Driver::NotPermitted { .. } => ErrorKind::Unavailable,
+        Driver::BusLost { .. } | Driver::Removed { .. } | Driver::Withdrawn { .. } => ErrorKind::Disconnected,
+        Driver::ResetFailed { .. } => ErrorKind::Hardware,
+        _ => ErrorKind::System,
+    }
 }

@@ -4,9 +4,14 @@
 //! [`open`] a card by name or take one from a [`mock::VirtualBus`], and turn it into a
 //! [`bc::BusController`], an [`rt::RemoteTerminal`] or a [`monitor::Monitor`]; each has an example.
 //!
+//! Every call that uses a card can fail because the card has. [`Error::kind`] tells one failure from
+//! another, and [`Error::is_fatal`] whether the role can go on.
+//!
 //! Without the default feature `std`, only words and messages remain, and the crate is `no_std`.
+//! The feature `serde` serialises messages and outcomes.
 //! Clause numbers are those of MIL-STD-1553B.
 
+#![warn(clippy::missing_errors_doc)]
 #![cfg_attr(not(feature = "std"), no_std)]
 
 mod wire;
@@ -40,6 +45,8 @@ pub mod monitor;
 pub mod probe;
 #[cfg(feature = "std")]
 pub mod rt;
+#[cfg(feature = "serde")]
+mod serialize;
 #[cfg(feature = "std")]
 mod service;
 #[cfg(feature = "std")]
@@ -50,7 +57,7 @@ mod summit;
 #[cfg(feature = "std")]
 pub use {
     device::Device,
-    error::{Error, HardwareFault},
+    error::{Error, ErrorKind, HardwareFault},
     health::Health,
     mil1553_driver::{self as driver, Card, Waker},
     service::{Service, ServiceThread},

@@ -16,6 +16,10 @@ pub trait Service: Send + 'static {
     type Error: Send + 'static;
 
     /// Does what is due, then sleeps on its card for at most `timeout`.
+    ///
+    /// # Errors
+    ///
+    /// Only what ends the service.
     fn step(&mut self, timeout: Duration) -> Result<(), Self::Error>;
 
     /// The waker of the card that it sleeps on.
@@ -34,6 +38,10 @@ pub struct ServiceThread<S: Service> {
 
 impl<S: Service> ServiceThread<S> {
     /// Starts the thread. If the service fails it is dropped at once, which closes its queues.
+    ///
+    /// # Errors
+    ///
+    /// If the system gives no thread.
     pub fn spawn(name: &str, mut service: S) -> std::io::Result<Self> {
         let (stopping, waker) = (Arc::<AtomicBool>::default(), service.waker());
         let stop = Arc::clone(&stopping);
@@ -57,7 +65,11 @@ impl<S: Service> ServiceThread<S> {
         self.thread.as_ref().is_none_or(JoinHandle::is_finished)
     }
 
-    /// Ends the thread, and gives back the service or the error that ended it.
+    /// Ends the thread, and gives back the service.
+    ///
+    /// # Errors
+    ///
+    /// The error that ended the service.
     pub fn stop(mut self) -> Result<S, S::Error> {
         let ended = self.join().expect("only stopping or dropping takes the thread");
         ended.unwrap_or_else(|panic| std::panic::resume_unwind(panic))

@@ -150,7 +150,7 @@ impl Terminal {
     }
 
     fn join(&mut self) -> Result<(), Error> {
-        let failed = Error::Invalid("the thread of a simulated terminal failed");
+        let failed = Error::other(lib1553::ErrorKind::System, "the thread of a simulated terminal failed");
         self.thread.take().map_or(Ok(()), |thread| thread.join().unwrap_or(Err(failed)))
     }
 }

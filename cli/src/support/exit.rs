@@ -29,10 +29,29 @@ pub fn usage(cause: impl fmt::Display) -> anyhow::Error {
 
 /// A reader such as `head` that has seen enough is no failure.
 pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
-    error
-        .chain()
+    // A pipe that breaks under a card or its bus is a real failure.
+    let outside_cards = error.chain().take_while(|cause| !is_of_a_card(*cause));
+    outside_cards
         .filter_map(|cause| cause.downcast_ref::<io::Error>())
         .any(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+}
+
+fn is_of_a_card(cause: &(dyn std::error::Error + 'static)) -> bool {
+    cause.is::<lib1553::Error>()
+        || cause.is::<mil1553_driver::Error>()
+        || matches!(cause.downcast_ref(), Some(ctdb::Error::Card(_)))
+        || matches!(cause.downcast_ref(), Some(mil1553_validate::Error::Device(_)))
+}
+
+/// An error and its causes in one line. The libraries' errors name their causes already.
+pub fn describe(error: &anyhow::Error) -> String {
+    let mut text = error.to_string();
+    for cause in error.chain().skip(1).map(ToString::to_string) {
+        if !text.ends_with(&cause) {
+            text = format!("{text}: {cause}");
+        }
+    }
+    text
 }
 
 pub fn status(result: anyhow::Result<()>) -> ExitCode {
@@ -42,7 +61,7 @@ pub fn status(result: anyhow::Result<()>) -> ExitCode {
     if is_closed_pipe(&error) {
         return ExitCode::SUCCESS;
     }
-    note(format_args!("{error:#}"));
+    note(describe(&error));
     if error.is::<Usage>() { ExitCode::from(WRONG_USAGE) } else { ExitCode::FAILURE }
 }
 
@@ -56,4 +75,18 @@ pub fn refuse_arguments(error: &clap::Error) -> ExitCode {
         let _ = error.print();
     }
     if error.use_stderr() { ExitCode::from(WRONG_USAGE) } else { ExitCode::SUCCESS }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cause_is_named_once_and_a_cards_broken_pipe_is_a_failure() {
+        let broken = || io::Error::from(io::ErrorKind::BrokenPipe);
+        let of_a_card = lib1553::Error::from(mil1553_driver::Error::io("cannot ring")(broken()));
+        let of_a_card = anyhow::Error::from(of_a_card).context("mock:lab");
+        assert_eq!(describe(&of_a_card), "mock:lab: cannot ring: broken pipe");
+        assert!(!is_closed_pipe(&of_a_card) && is_closed_pipe(&anyhow::Error::from(broken()).context("out")));
+    }
 }

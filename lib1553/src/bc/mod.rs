@@ -31,7 +31,7 @@ use self::quirks::Quirks;
 use crate::memory::Region;
 use crate::summit::registers::{Control, Interrupts, Operational};
 use crate::summit::tables::{Block, DATA_WORDS, block};
-use crate::{Data, Destination, Device, Error, RtAddress, Subaddress, Transfer, WordCount};
+use crate::{Bus, Data, Destination, Device, Error, RtAddress, Subaddress, Transfer, WordCount};
 
 const INTERRUPTS: Interrupts = list::ENDINGS.union(Interrupts::BLOCK_REACHED);
 
@@ -43,6 +43,23 @@ pub enum RetryBus {
     Same,
     /// The other bus than the try before.
     Other,
+}
+
+/// A schedule that did not start, and the controller that was to run it.
+#[derive(Debug, thiserror::Error)]
+#[error("{error}")]
+#[non_exhaustive]
+pub struct NotStarted {
+    /// It can be used again, unless the error [is fatal](Error::is_fatal).
+    pub controller: BusController,
+    /// Why the schedule did not start.
+    pub error: Error,
+}
+
+impl From<Box<NotStarted>> for Error {
+    fn from(not_started: Box<NotStarted>) -> Self {
+        not_started.error
+    }
 }
 
 /// A card as bus controller.
@@ -64,17 +81,23 @@ pub struct BusController {
     /// A message block, an end-of-list block, and the message's data.
     one_shot: u16,
     free: Region,
+    /// That of `send` and `receive`.
+    bus: Bus,
     /// Found out before the first schedule runs.
     quirks: Option<Quirks>,
 }
 
 impl BusController {
     /// Resets the card and makes it a bus controller.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn new(device: impl Into<Device>) -> Result<Self, Error> {
         let mut device = device.into();
         let mut free = device.set_up(Operational::empty(), Control::BROADCAST, INTERRUPTS)?;
         let one_shot = free.take((2 * block::WORDS + DATA_WORDS).into(), "a one-shot transfer")?;
-        let mut controller = Self { device, one_shot, free, quirks: None };
+        let mut controller = Self { device, one_shot, free, bus: Bus::A, quirks: None };
         controller.set_retry_bus(RetryBus::Same)?;
         Ok(controller)
     }
@@ -91,13 +114,26 @@ impl BusController {
         self.device
     }
 
+    /// Chooses the bus of [`send`](Self::send) and [`receive`](Self::receive), which is A at first.
+    pub fn set_bus(&mut self, bus: Bus) {
+        self.bus = bus;
+    }
+
     /// Chooses the bus of every retry from now on.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn set_retry_bus(&mut self, bus: RetryBus) -> Result<(), Error> {
         let is_inverted = self.device.info().behaviour.variants.has(Variant::RetryBitInverted);
         self.device.set_control(Control::RETRY_OTHER_BUS, (bus == RetryBus::Other) != is_inverted)
     }
 
-    /// BC to RT, or a broadcast, on bus A. A terminal that refuses the data is an error.
+    /// BC to RT, or a broadcast. A terminal that refuses the data is an error.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Transfer`] says why there was no good answer. Any other error is of the arguments or the card.
     pub fn send(
         &mut self,
         to: impl Into<Destination>,
@@ -107,25 +143,37 @@ impl BusController {
         self.insist(Transfer::bc_to_rt(to, subaddress, data)?)
     }
 
-    /// RT to BC on bus A. A terminal that gives no data is an error.
+    /// RT to BC. A terminal that gives no data is an error.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Transfer`] says why there was no good answer. Any other error is of the arguments or the card.
     pub fn receive(&mut self, from: RtAddress, subaddress: Subaddress, count: WordCount) -> Result<Data, Error> {
         Ok(self.insist(Transfer::rt_to_bc(from, subaddress, count))?.data)
     }
 
     fn insist(&mut self, transfer: Transfer) -> Result<Response, Error> {
-        let outcome = self.attempt(transfer)?;
+        let outcome = self.attempt(Slot::new(transfer).on(self.bus))?;
         outcome.accepted().copied().map_err(|cause| outcome.error(cause))
     }
 
     /// Makes any one transfer. A valid response is `Ok`, whatever flags its status has.
     ///
     /// Of a [`Slot`], the bus and the retries count here.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Transfer`] says why there was no good answer. Any other error is of the arguments or the card.
     pub fn transfer(&mut self, slot: impl Into<Slot>) -> Result<Response, Error> {
         let outcome = self.attempt(slot)?;
         outcome.result.map_err(|cause| outcome.error(cause))
     }
 
     /// Like [`transfer`](Self::transfer), but only a failure of the card is an error.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] for a mark or too many retries, or if the card fails.
     pub fn attempt(&mut self, slot: impl Into<Slot>) -> Result<Outcome, Error> {
         let slot = slot.into().standalone(&Quirks::declared(&self.device.info().behaviour))?;
         let placed = Placed::new(&slot, self.one_shot, self.one_shot + 2 * block::WORDS);
@@ -139,12 +187,40 @@ impl BusController {
     }
 
     /// Repeats `schedule` until stopped.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schedule`] if a frame does not fit its period, and [`Error::OutOfRam`] if the card is too small.
+    /// A fault of the card is an error too.
     pub fn run(self, schedule: &Schedule) -> Result<Runner, Error> {
-        Runner::start(self.sequence(schedule)?)
+        Ok(self.try_run(schedule)?)
+    }
+
+    /// As [`run`](Self::run), but the error gives the controller back.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`run`](Self::run).
+    pub fn try_run(self, schedule: &Schedule) -> Result<Runner, Box<NotStarted>> {
+        Runner::start(self.try_sequence(schedule)?)
     }
 
     /// Runs frames that the caller queues one by one, and `idle` whenever none is queued.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schedule`] if a frame does not fit its period, and [`Error::OutOfRam`] if the card is too small.
+    /// A fault of the card is an error too.
     pub fn sequence(self, idle: &Schedule) -> Result<Sequencer, Error> {
+        Ok(self.try_sequence(idle)?)
+    }
+
+    /// As [`sequence`](Self::sequence), but the error gives the controller back.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`sequence`](Self::sequence).
+    pub fn try_sequence(self, idle: &Schedule) -> Result<Sequencer, Box<NotStarted>> {
         Sequencer::new(self, idle)
     }
 

@@ -1,9 +1,11 @@
 //! What became of a message.
 
+use std::fmt;
+
 use super::Conditions;
 use super::schedule::{Skip, Slot};
 use crate::summit::tables::{BlockControl, block};
-use crate::{Bus, Command, Data, Device, Direction, Error, Status, StatusFlags, Transfer};
+use crate::{Bus, Command, Data, Device, Direction, Error, ModeCode, Status, StatusFlags, Transfer};
 
 /// Why a message brought no good response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -73,6 +75,10 @@ pub struct Outcome {
 
 impl Outcome {
     /// The response, provided that the terminals also gave or took the data.
+    ///
+    /// # Errors
+    ///
+    /// Why there is no response, or that a terminal was busy or refused the command.
     #[inline]
     pub fn accepted(&self) -> Result<&Response, TransferError> {
         let response = self.result.as_ref().map_err(|&error| error)?;
@@ -81,6 +87,22 @@ impl Outcome {
             Some(status) => Err(TransferError::Refused(status)),
             None => Ok(response),
         }
+    }
+
+    /// Why the message did not do its job. Transmit status has done it, whatever the status says.
+    #[must_use]
+    pub fn failure(&self) -> Option<TransferError> {
+        if self.command.mode_code() == Some(ModeCode::TRANSMIT_STATUS) {
+            self.result.err()
+        } else {
+            self.accepted().err()
+        }
+    }
+
+    /// What was asked for, as text: `RT 5 receive SA 1, 1 word, on bus A`.
+    #[must_use]
+    pub fn request(&self) -> impl fmt::Display {
+        Request(self)
     }
 
     #[inline]
@@ -92,6 +114,42 @@ impl Outcome {
 
     pub(super) fn error(&self, cause: TransferError) -> Error {
         Error::Transfer { command: self.silent, bus: self.bus, cause }
+    }
+}
+
+struct Request<'a>(&'a Outcome);
+
+impl fmt::Display for Request<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.0.command)?;
+        if let Some(transmit) = self.0.transmit_command {
+            write!(f, " from RT {} SA {}", transmit.destination(), transmit.subaddress_field())?;
+        }
+        write!(f, ", on bus {}", self.0.bus)
+    }
+}
+
+impl fmt::Display for Outcome {
+    /// The request, and what came of it.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.result {
+            Ok(response) => write!(f, "{}: {response}", self.request()),
+            Err(cause) => write!(f, "{}: {cause}", self.request()),
+        }
+    }
+}
+
+impl fmt::Display for Response {
+    /// For example `status 2800, data 1111 2222`, or `sent` for a broadcast.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.status {
+            Some(status) => write!(f, "status {status}")?,
+            None => f.write_str("sent")?,
+        }
+        if let Some(status) = self.second_status {
+            write!(f, " and {status}")?;
+        }
+        if self.data.is_empty() { Ok(()) } else { write!(f, ", data {}", self.data) }
     }
 }
 

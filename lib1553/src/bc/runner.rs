@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{BusController, Event, Outcome, Schedule, Sequencer, Slot};
+use super::{BusController, Event, NotStarted, Outcome, Schedule, Sequencer, Slot};
 use crate::device::{Events, event_methods};
 use crate::summit::TICK;
 use crate::{Device, Error};
@@ -22,11 +22,12 @@ pub struct Runner {
 }
 
 impl Runner {
-    pub(super) fn start(sequencer: Sequencer) -> Result<Self, Error> {
+    pub(super) fn start(sequencer: Sequencer) -> Result<Self, Box<NotStarted>> {
         let mut runner = Self { sequencer };
-        runner.top_up()?;
-        runner.sequencer.begin()?;
-        Ok(runner)
+        match runner.top_up().and_then(|()| runner.sequencer.begin()) {
+            Ok(()) => Ok(runner),
+            Err(error) => Err(runner.sequencer.give_up(error)),
+        }
     }
 
     event_methods!(Event);
@@ -44,12 +45,20 @@ impl Runner {
     }
 
     /// Gives new data to the slots with `tag`; see [`Sequencer::update`].
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if no slot has this tag and sends this many words.
     pub fn update(&mut self, tag: u32, data: &[u16]) -> Result<(), Error> {
         self.sequencer.update(tag, data)
     }
 
     /// Sends a message once, between two slots; see [`Sequencer::insert`].
-    /// It is refused if no frame of the schedule has room for it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] while 16 messages wait, and [`Error::Invalid`] for a mark or too many retries.
+    /// It is also invalid if no frame of the schedule has room for it.
     pub fn insert(&mut self, slot: impl Into<Slot>) -> Result<(), Error> {
         let slot = slot.into();
         if !self.sequencer.schedule_has_room_for(&slot) {
@@ -60,11 +69,20 @@ impl Runner {
 
     /// Goes over to `schedule` without a gap, at the first end of a major frame that is not
     /// queued yet.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schedule`] if a frame does not fit its period, and [`Error::OutOfRam`] if the card is too small.
+    /// While an earlier change is under way, the error has the kind [`TryLater`](crate::ErrorKind::TryLater).
     pub fn set_schedule(&mut self, schedule: &Schedule) -> Result<(), Error> {
         self.sequencer.set_schedule(schedule)
     }
 
     /// Stops after the message under way.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn stop(self) -> Result<BusController, Error> {
         self.sequencer.stop()
     }

@@ -109,6 +109,42 @@ impl Slot {
         Self { notifies: true, ..self }
     }
 
+    /// Its message; none for a mark.
+    #[must_use]
+    pub fn transfer(&self) -> Option<&Transfer> {
+        self.transfer.as_ref()
+    }
+
+    /// The bus of its first try.
+    #[must_use]
+    pub fn bus(&self) -> Bus {
+        self.bus
+    }
+
+    /// Its time in the frame, unless it follows the slot before it.
+    #[must_use]
+    pub fn offset(&self) -> Option<Duration> {
+        self.offset_ns.map(Duration::from_nanos)
+    }
+
+    /// Its [tag](Self::tag).
+    #[must_use]
+    pub fn get_tag(&self) -> u32 {
+        self.tag
+    }
+
+    /// How often it may be tried again.
+    #[must_use]
+    pub fn retries(&self) -> u8 {
+        self.retries
+    }
+
+    /// What makes it retry or skip.
+    #[must_use]
+    pub fn conditions(&self) -> Conditions {
+        self.conditions
+    }
+
     /// The longest that it can hold the bus: with the latest responses, every retry, and the gap after.
     /// A card whose board description gives longer times needs [more](super::Sequencer::longest).
     #[must_use]
@@ -171,6 +207,11 @@ impl Frame {
         self.slots.push(slot.into());
     }
 
+    /// Its slots, in order.
+    pub fn slots(&self) -> &[Slot] {
+        &self.slots
+    }
+
     /// Makes it a new frame, but keeps its memory.
     pub fn clear(&mut self) {
         self.slots.clear();
@@ -210,8 +251,24 @@ impl Schedule {
         self
     }
 
+    /// Its minor frames, each with its period.
+    #[must_use]
+    pub fn frames(&self) -> &[(Duration, Frame)] {
+        &self.frames
+    }
+
+    /// The length of the major frame.
+    #[must_use]
+    pub fn period(&self) -> Duration {
+        self.frames.iter().fold(Duration::ZERO, |sum, (period, _)| sum.saturating_add(*period))
+    }
+
     /// Makes sure, without a card, that every slot fits even if each terminal answers as late as
     /// it may and every retry is used.
+    ///
+    /// # Errors
+    ///
+    /// The first frame or slot that does not fit, with the arithmetic.
     pub fn check(&self) -> Result<(), ScheduleError> {
         timing::check(self, &Quirks::default())
     }

@@ -49,11 +49,19 @@ impl VirtualBus {
     }
 
     /// Plugs in a card with a SuMMIT. It leaves the bus when it is dropped.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] if the bus has 64 cards, taps and probes.
     pub fn card(&self) -> Result<MockCard, Error> {
         self.card_with(Chip::Summit)
     }
 
     /// Plugs in a card with the given controller.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] if the bus has 64 cards, taps and probes.
     pub fn card_with(&self, chip: Chip) -> Result<MockCard, Error> {
         self.card_on(chip, Ram::new())
     }
@@ -65,11 +73,19 @@ impl VirtualBus {
     }
 
     /// Starts to record every message with its exact times.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] if the bus has 64 cards, taps and probes.
     pub fn tap(&self) -> Result<Tap, Error> {
         Tap::attach(self)
     }
 
     /// Attaches an instrument that sends and hears single words.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] if the bus has 64 cards, taps and probes.
     pub fn probe(&self) -> Result<Probe, Error> {
         Probe::attach(self)
     }
@@ -106,6 +122,10 @@ impl VirtualBus {
     }
 
     /// Puts a fault in force. There can be 256 at once.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] if 256 faults are in force, or the bus has no room for one that is a terminal.
     pub fn inject(&self, fault: impl Into<Fault>) -> Result<FaultId, Error> {
         self.lock().inject(fault.into())
     }

@@ -33,6 +33,10 @@ impl Probe {
     }
 
     /// Sends `word` at its start time, or as soon after as the words before it on its bus allow.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] while 4,096 words wait for that bus.
     pub fn send(&mut self, mut word: BusWord) -> Result<(), Error> {
         word.start_ns = crate::summit::nanos(std::time::Duration::from_nanos(word.start_ns));
         match self.with_generator(word.bus, |generator, medium| generator.queue(word, medium)) {

@@ -42,6 +42,18 @@ impl Config {
     pub fn capacity(self, messages: usize) -> Self {
         Self { capacity: Some(messages), ..self }
     }
+
+    /// Whether the messages for `address` are recorded.
+    #[must_use]
+    pub fn records(&self, address: impl Into<Destination>) -> bool {
+        self.terminals.is_none_or(|bits| bits >> address.into().get() & 1 != 0)
+    }
+
+    /// The [capacity](Self::capacity), if one has been set.
+    #[must_use]
+    pub fn get_capacity(&self) -> Option<usize> {
+        self.capacity
+    }
 }
 
 /// What a monitor reports.
@@ -82,6 +94,10 @@ pub struct Monitor {
 
 impl Monitor {
     /// Resets the card and starts to record.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRam`] if the ring does not fit, or if the card fails.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
         let mut device = device.into();
         let ram = device.set_up(Operational::MONITOR, Control::BROADCAST, Interrupts::MONITOR_COUNTER)?;
@@ -99,6 +115,10 @@ impl Monitor {
     }
 
     /// Stops recording and gives the card back.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn stop(mut self) -> Result<Device, Error> {
         self.device.stop()?;
         Ok(self.device)

@@ -8,7 +8,7 @@ use super::{Checked, Stop};
 use crate::bc::quirks::Quirks;
 use crate::summit::registers::{Control, Interrupts, Operational};
 use crate::summit::tables::{Block, DATA_WORDS};
-use crate::{Bus, Command, Device, Direction, Error, ModeCode, RtAddress, Subaddress, WORD_TIME, WordCount};
+use crate::{Bus, Command, Device, Direction, Error, ErrorKind, ModeCode, RtAddress, Subaddress, WORD_TIME, WordCount};
 
 /// Longer than the major frame of most buses.
 const LISTEN: Duration = Duration::from_millis(1_100);
@@ -37,15 +37,23 @@ impl Rig {
     pub(super) fn new(device: Device, partner: Option<Device>) -> Result<Self, Error> {
         let (mut subject, partner) = (Chip::new(device)?, partner.map(Chip::new).transpose()?);
         if hears_traffic(&mut subject)? {
-            return Err(Error::Invalid("the bus has traffic, so nothing was sent; stop its bus controller first"));
+            return Err(Error::other(
+                ErrorKind::Unavailable,
+                "the bus has traffic, so nothing was sent; stop its bus controller first",
+            ));
         }
         let free = free_addresses(&mut subject)?;
-        let &address = free.last().ok_or(Error::Invalid("every terminal address answers, and the probe needs one"))?;
+        let &address = free
+            .last()
+            .ok_or(Error::other(ErrorKind::Unavailable, "every terminal address answers, and the probe needs one"))?;
         let has_other_terminals = free.len() < RtAddress::all().count();
         let mut rig =
             Self { subject, partner, address, has_other_terminals, measured: Measured::default(), quirks: None };
         match rig.partner_answers(Bus::A) {
-            Ok(false) => Err(Error::Invalid("the partner does not answer on bus A; both have to be on one bus")),
+            Ok(false) => Err(Error::other(
+                ErrorKind::Unavailable,
+                "the partner does not answer on bus A; both have to be on one bus",
+            )),
             Err(Stop::Failed(error)) => Err(error),
             _ => Ok(rig),
         }

@@ -206,3 +206,49 @@ impl Config {
         Self { monitor: Some(config), ..self }
     }
 }
+
+/// Reading the settings back. The plain names belong to the methods that make them.
+impl Config {
+    /// The terminal's address.
+    #[must_use]
+    pub fn address(&self) -> RtAddress {
+        self.address
+    }
+
+    /// The buffer mode.
+    #[must_use]
+    pub fn get_buffering(&self) -> Buffering {
+        self.buffering
+    }
+
+    /// The depth of a receive subaddress.
+    #[must_use]
+    pub fn get_depth(&self, subaddress: Subaddress) -> u8 {
+        self.depths[DescriptorId::data(Direction::Receive, subaddress).index()]
+    }
+
+    /// Whether the terminal would find `command` legal. Of the address, only a broadcast counts.
+    #[must_use]
+    pub fn is_legal(&self, command: Command) -> bool {
+        let (register, bit) = registers::illegalization_bit(command);
+        self.illegal[register] & bit == 0 && (self.broadcast || !command.is_broadcast())
+    }
+
+    /// The subaddress that wraps around.
+    #[must_use]
+    pub fn get_wrap_around(&self) -> Option<Subaddress> {
+        self.wrap_around
+    }
+
+    /// The status flags that it starts with.
+    #[must_use]
+    pub fn get_flags(&self) -> StatusFlags {
+        self.flags
+    }
+
+    /// The words that a subaddress has been given to transmit.
+    #[must_use]
+    pub fn get_data(&self, subaddress: Subaddress) -> &[u16] {
+        self.data.iter().find(|(other, _)| *other == subaddress).map_or(&[], |(_, words)| words)
+    }
+}

@@ -60,6 +60,11 @@ impl RemoteTerminal {
     pub const TIME_TAG_TICK: Duration = crate::summit::TICK;
 
     /// Resets the card and starts to answer.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] for settings that contradict each other, [`Error::OutOfRam`] if the buffers do
+    /// not fit, or if the card fails.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
         let mut control = match config.buffering {
             Buffering::Single | Buffering::Indexed => Control::empty(),
@@ -121,6 +126,10 @@ impl RemoteTerminal {
     }
 
     /// Stops answering and gives the card back.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn stop(mut self) -> Result<Device, Error> {
         self.device.stop()?;
         Ok(self.device)
@@ -130,11 +139,19 @@ impl RemoteTerminal {
     ///
     /// A message has all of the old data or all of the new. The call waits only if it is the
     /// third for this subaddress within 820 us, or in a circular mode while the subaddress is being read.
+    ///
+    /// # Errors
+    ///
+    /// If there are more than 32 words, or the subaddress is illegal or wraps around.
     pub fn set_data(&mut self, subaddress: Subaddress, words: &[u16]) -> Result<(), Error> {
         self.load(DescriptorId::data(Direction::Transmit, subaddress), words)
     }
 
     /// Sets the answer to mode code 16.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if mode code 16 is illegal.
     pub fn set_vector_word(&mut self, word: u16) -> Result<(), Error> {
         self.load(DescriptorId::mode(Direction::Transmit, ModeCode::TRANSMIT_VECTOR_WORD), &[word])
     }
@@ -144,6 +161,10 @@ impl RemoteTerminal {
     }
 
     /// Sets the ten low bits of the answer to mode code 19. The chip keeps the six high ones.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn set_bit_word(&mut self, bits: u16) -> Result<(), Error> {
         let chip = self.device.register(registers::BIT_WORD)? & !registers::HOST_BIT_BITS;
         self.device.set_register(registers::BIT_WORD, chip | bits & registers::HOST_BIT_BITS)
@@ -151,6 +172,10 @@ impl RemoteTerminal {
 
     /// Sets service request, busy, subsystem flag, terminal flag and instrumentation for all
     /// later status words. The chip sets the other flags itself.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] for any other flag.
     pub fn set_flags(&mut self, flags: StatusFlags) -> Result<(), Error> {
         if !registers::HOST_FLAGS.contains(flags) {
             return Err(Error::Invalid(
@@ -162,21 +187,37 @@ impl RemoteTerminal {
 
     /// The chip's 16-bit count of [ticks](Self::TIME_TAG_TICK). Mode codes 1 and 8 zero it, and
     /// mode code 17 loads its data word.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn time_tag(&mut self) -> Result<u16, Error> {
         self.device.register(registers::TIMER)
     }
 
     /// Makes the terminal deaf on one bus, or lets it hear that bus again.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn set_bus_enabled(&mut self, bus: Bus, enabled: bool) -> Result<(), Error> {
         self.device.set_control(Control::enabling(bus), enabled)
     }
 
     /// Whether the chip's subsystem-fail pin is asserted. The mock's never is.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn subsystem_failed(&mut self) -> Result<bool, Error> {
         Ok(self.device.operational()?.contains(Operational::SUBSYSTEM_FAILED))
     }
 
     /// The oldest unread message of a [quiet](Config::quiet) receive subaddress.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn read(&mut self, subaddress: Subaddress) -> Result<Option<Received>, Error> {
         let id = DescriptorId::data(Direction::Receive, subaddress);
         for broadcast in [false, true].into_iter().take(1 + usize::from(self.ports[id.index()].has_broadcast_buffer()))
@@ -189,6 +230,10 @@ impl RemoteTerminal {
     }
 
     /// Whether a [quiet](Config::quiet) transmit subaddress has been read since the last call.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn was_transmitted(&mut self, subaddress: Subaddress) -> Result<bool, Error> {
         self.ports[DescriptorId::data(Direction::Transmit, subaddress).index()].take_accessed(&mut self.device)
     }

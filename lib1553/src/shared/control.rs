@@ -26,6 +26,10 @@ pub struct Control {
 
 impl Control {
     /// Finds the running bus `name`.
+    ///
+    /// # Errors
+    ///
+    /// If no bus of that name is running.
     pub fn find(name: &str) -> Result<Self, Error> {
         for endpoint in Endpoint::candidates(name)? {
             if shared::ask(&endpoint, commands::STATUS)?.is_some() {
@@ -48,16 +52,28 @@ impl Control {
     }
 
     /// The bus and its cards.
+    ///
+    /// # Errors
+    ///
+    /// If the bus has ended or does not answer.
     pub fn status(&self) -> Result<BusStatus, Error> {
         self.ask(commands::STATUS, |text| BusStatus::decode(&self.endpoint, text))
     }
 
     /// Puts a fault in force, and gives its number.
+    ///
+    /// # Errors
+    ///
+    /// If the bus refuses the fault, has ended or does not answer.
     pub fn inject(&self, fault: impl Into<Fault>) -> Result<u64, Error> {
         self.ask(&format!("{} {}", commands::INJECT, fault.into()), |id| id.parse().ok())
     }
 
     /// The faults in force.
+    ///
+    /// # Errors
+    ///
+    /// If the bus has ended or does not answer.
     pub fn faults(&self) -> Result<Vec<ActiveFault>, Error> {
         let parse = |line: &str| {
             let (id, fault) = line.split_once(' ')?;
@@ -66,23 +82,39 @@ impl Control {
         self.ask(commands::FAULTS, |text| text.lines().map(parse).collect())
     }
 
-    /// Ends a fault. It fails if that fault is not in force.
+    /// Ends a fault.
+    ///
+    /// # Errors
+    ///
+    /// If that fault is not in force, or the bus has ended.
     pub fn remove_fault(&self, id: u64) -> Result<(), Error> {
         self.tell(&format!("{} {id}", commands::REMOVE))
     }
 
     /// Ends every fault, and the word errors too.
+    ///
+    /// # Errors
+    ///
+    /// If the bus has ended or does not answer.
     pub fn clear_faults(&self) -> Result<(), Error> {
         self.tell(commands::CLEAR)
     }
 
     /// Damages one bit in this share of all the words that cards send, drawn from `seed`.
+    ///
+    /// # Errors
+    ///
+    /// If the bus has ended or does not answer.
     pub fn set_word_error_rate(&self, rate: f64, seed: u64) -> Result<(), Error> {
         self.tell(&format!("{} {rate:e} {seed}", commands::NOISE))
     }
 }
 
 /// The shared buses that run and that answer this user, in the order of their names.
+///
+/// # Errors
+///
+/// If the folder of the buses cannot be used.
 pub fn running() -> Result<Vec<BusStatus>, Error> {
     Ok(Endpoint::all()?.into_iter().filter_map(|endpoint| Control { endpoint }.status().ok()).collect())
 }

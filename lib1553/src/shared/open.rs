@@ -27,6 +27,10 @@ const PROGRAM_ATTEMPTS: u32 = 10;
 /// its own if `mil1553` is on `PATH`; otherwise on a thread, and then it ends with this program.
 /// Likewise, other programs can use a real card's other channels only if `mil1553` is on `PATH`.
 /// The kernel resets the whole card when it is first opened; see [`driver::open`](crate::driver::open).
+///
+/// # Errors
+///
+/// [`Error::Driver`], with the cause and its cure, if the card is missing, in use or not set up.
 pub fn open(name: &str) -> Result<Device, Error> {
     OpenOptions::new().open(name)
 }
@@ -73,6 +77,10 @@ impl OpenOptions {
     }
 
     /// Opens a card by any name that [`open`] takes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Driver`], with the cause and its cure, if the card is missing, in use or not set up.
     pub fn open(&self, name: &str) -> Result<Device, Error> {
         let card = self.open_card(name)?;
         Ok(match &self.trace {

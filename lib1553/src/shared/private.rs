@@ -56,11 +56,19 @@ pub struct PrivateBus {
 
 impl PrivateBus {
     /// Starts a bus in lockstep.
+    ///
+    /// # Errors
+    ///
+    /// If its folder, socket or thread cannot be made.
     pub fn new() -> Result<Self, Error> {
         Self::with(&Config::new())
     }
 
     /// Starts a bus with the given settings.
+    ///
+    /// # Errors
+    ///
+    /// If its folder, socket or thread cannot be made.
     pub fn with(config: &Config) -> Result<Self, Error> {
         let folder = Folder::new().map_err(mil1553_driver::Error::io("cannot make a temporary folder"))?;
         let endpoint = Endpoint::new(&folder.0, "private")?;
@@ -72,12 +80,20 @@ impl PrivateBus {
     }
 
     /// Plugs in a new card.
+    ///
+    /// # Errors
+    ///
+    /// If the bus is full or has ended.
     pub fn card(&self) -> Result<Device, Error> {
         let attached = shared::attach(&self.control.endpoint)?;
         Ok(attached.ok_or_else(|| refused(&self.control.endpoint, "the bus has ended"))?.card.into())
     }
 
     /// Puts a fault in force, and gives its number.
+    ///
+    /// # Errors
+    ///
+    /// If the bus refuses the fault or has ended.
     pub fn inject(&self, fault: impl Into<Fault>) -> Result<u64, Error> {
         self.control.inject(fault)
     }
@@ -89,6 +105,10 @@ impl PrivateBus {
     }
 
     /// Starts to record every message with its exact times.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] if the bus has 64 cards, taps and probes.
     pub fn tap(&self) -> Result<Tap, Error> {
         self.bus.tap()
     }

@@ -54,6 +54,10 @@ pub struct Server {
 
 impl Server {
     /// Makes the bus `name`. It fails if that bus is running already.
+    ///
+    /// # Errors
+    ///
+    /// If the name is not allowed, a bus of that name is running, or the socket cannot be made.
     pub fn bind(name: &str, config: &Config) -> Result<Self, Error> {
         let endpoint = Endpoint::own(name)?;
         for _ in 0..BIND_ATTEMPTS {
@@ -98,6 +102,10 @@ impl Server {
 
     /// Serves until `stop` returns true, which it is asked at least ten times a second, or until
     /// a [transient](Config::transient) bus has lost its last card.
+    ///
+    /// # Errors
+    ///
+    /// If waiting for its clients fails.
     pub fn run_until(mut self, mut stop: impl FnMut() -> bool) -> Result<(), Error> {
         let mut events = Vec::new();
         while !stop() {

@@ -40,7 +40,11 @@ macro_rules! field {
             /// The greatest value.
             pub const MAX: Self = Self($max);
 
-            #[doc = concat!("Fails unless `value` is from ", $min, " to ", $max, ".")]
+            #[doc = concat!("Takes a `value` from ", $min, " to ", $max, ".")]
+            ///
+            /// # Errors
+            ///
+            /// If it is out of that range.
             #[inline]
             pub const fn new(value: u8) -> Result<Self, ValueError> {
                 Self::checked(value as u64)

@@ -3,6 +3,7 @@
 use core::fmt;
 use core::time::Duration;
 
+use super::word::write_names;
 use super::{Bus, Command, Direction, Format, Status};
 
 bitflags::bitflags! {
@@ -158,6 +159,17 @@ impl Message {
     #[must_use]
     pub fn parts(&self) -> Parts<'_> {
         Parts::split(self.words(), self.rt_to_rt, self.errors).expect("a message has at least one word")
+    }
+}
+
+impl fmt::Display for Message {
+    /// For example `0.020000 A RT 5 receive SA 1, 1 word: 2821 CAFE 2800`, and any errors.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{:06} {} {}:", self.time.as_secs(), self.time.subsec_micros(), self.bus, self.command())?;
+        for word in self.words() {
+            write!(f, " {word:04X}")?;
+        }
+        write_names(f, self.errors.names())
     }
 }
 

@@ -53,6 +53,10 @@ pub struct Transfer {
 
 impl Transfer {
     /// BC to RT, or a broadcast, of 1 to 32 words.
+    ///
+    /// # Errors
+    ///
+    /// If there are no words, or more than 32.
     #[inline]
     pub fn bc_to_rt(to: impl Into<Destination>, subaddress: Subaddress, data: &[u16]) -> Result<Self, ValueError> {
         Self::from_command(Command::data(to, Direction::Receive, subaddress, WordCount::try_from(data.len())?), data)
@@ -67,6 +71,10 @@ impl Transfer {
     }
 
     /// RT to RT, or to every other RT.
+    ///
+    /// # Errors
+    ///
+    /// If a terminal would send to itself.
     pub fn rt_to_rt(
         from: (RtAddress, Subaddress),
         to: (impl Into<Destination>, Subaddress),
@@ -79,6 +87,10 @@ impl Transfer {
     }
 
     /// A mode command, with a data word if and only if the code takes one from the BC.
+    ///
+    /// # Errors
+    ///
+    /// If `data` does not fit the mode code, or the code may not be broadcast.
     pub fn mode(to: impl Into<Destination>, code: ModeCode, data: Option<u16>) -> Result<Self, ValueError> {
         let command = Command::mode(to, code);
         if command.is_broadcast() && !code.may_broadcast() {
@@ -88,6 +100,10 @@ impl Transfer {
     }
 
     /// Any command word, legal or not, with the data that it calls for from the BC.
+    ///
+    /// # Errors
+    ///
+    /// If `data` is not what the command announces.
     #[inline]
     pub fn from_command(command: Command, data: &[u16]) -> Result<Self, ValueError> {
         let due = if command.direction() == Direction::Receive { command.data_words() } else { 0 };
@@ -102,6 +118,10 @@ impl Transfer {
     }
 
     /// RT to RT from its two command words, which have to agree.
+    ///
+    /// # Errors
+    ///
+    /// If the two commands do not make an RT to RT transfer.
     pub fn from_commands(receive: Command, transmit: Command) -> Result<Self, ValueError> {
         let is = |command: Command, direction| command.direction() == direction && command.subaddress().is_some();
         if !is(receive, Direction::Receive) || !is(transmit, Direction::Transmit) {

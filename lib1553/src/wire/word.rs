@@ -185,6 +185,35 @@ bitflags::bitflags! {
     }
 }
 
+impl StatusFlags {
+    const NAMES: [(Self, &'static str); 8] = [
+        (Self::MESSAGE_ERROR, "message_error"),
+        (Self::INSTRUMENTATION, "instrumentation"),
+        (Self::SERVICE_REQUEST, "service_request"),
+        (Self::BROADCAST_RECEIVED, "broadcast_received"),
+        (Self::BUSY, "busy"),
+        (Self::SUBSYSTEM_FLAG, "subsystem_flag"),
+        (Self::DYNAMIC_BUS_CONTROL_ACCEPTANCE, "dynamic_bus_control_acceptance"),
+        (Self::TERMINAL_FLAG, "terminal_flag"),
+    ];
+
+    /// The names that text and JSON use for the flags that are set, and `reserved` for any other bit.
+    pub fn names(self) -> impl Iterator<Item = &'static str> + Clone {
+        let reserved = (!Self::all().contains(self)).then_some("reserved");
+        Self::NAMES.into_iter().filter(move |(flag, _)| self.contains(*flag)).map(|(_, name)| name).chain(reserved)
+    }
+}
+
+/// Writes ` (one, two)`, or nothing if there are no names.
+pub(super) fn write_names(f: &mut fmt::Formatter<'_>, mut names: impl Iterator<Item = &'static str>) -> fmt::Result {
+    let Some(first) = names.next() else { return Ok(()) };
+    write!(f, " ({first}")?;
+    for name in names {
+        write!(f, ", {name}")?;
+    }
+    f.write_str(")")
+}
+
 /// A status word (4.3.3.5.3).
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Status(u16);
@@ -243,6 +272,14 @@ impl fmt::Debug for Status {
     }
 }
 
+impl fmt::Display for Status {
+    /// For example `2808 (busy)`.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:04X}", self.0)?;
+        write_names(f, self.flags().names())
+    }
+}
+
 /// The data words of one message, 0 to 32 of them. It dereferences to a slice.
 #[derive(Clone, Copy, Default)]
 pub struct Data {
@@ -255,6 +292,10 @@ impl Data {
     pub const CAPACITY: usize = WordCount::MAX.get() as usize;
 
     /// Copies `words`, of which there may be at most 32.
+    ///
+    /// # Errors
+    ///
+    /// If there are more.
     #[inline]
     pub fn new(words: &[u16]) -> Result<Self, ValueError> {
         let mut data = Self::default();

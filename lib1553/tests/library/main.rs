@@ -4,6 +4,7 @@
 //! from public drivers for the chip. The library and the mock share their layout constants, so
 //! only literals can show that those are right.
 
+mod api;
 mod chip;
 mod controller;
 mod faults;

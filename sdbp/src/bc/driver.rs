@@ -165,7 +165,10 @@ impl Driver {
             let Some(plan) = machine.plan(self.sequencer.next_frame()?.number) else { break };
             self.translate(plan, marked);
             if !self.sequencer.queue(&self.frame)? {
-                return Err(Error::Invalid("the card's RAM cannot hold three SDBP subframes"));
+                return Err(Error::other(
+                    lib1553::ErrorKind::OutOfRam,
+                    "the card's RAM cannot hold three SDBP subframes",
+                ));
             }
         }
         self.amend(machine)?;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use lib1553::bc::{BusController, Event, Frame, Outcome, Schedule, Slot, TransferError};
 use lib1553::mock::SyncPattern;
-use lib1553::{Bus, Command, Device, Error, RtAddress, Transfer};
+use lib1553::{Bus, Command, Device, Error, ErrorKind, RtAddress, Transfer};
 
 use super::{Bench, Stop};
 use crate::command::{CommandWord, code};
@@ -48,16 +48,16 @@ impl CardBench {
             messages.iter().map(|(transfer, _)| transfer.bus_words() as u64 * WORD + MESSAGE_OVERHEAD).sum();
         frame.stretch(busy.div_ceil(Frame::TICK.as_nanos() as u64) as i32);
         // The card stands still while the frame is written, so no host is too slow for it.
-        let controller = self.controller.take().ok_or(Error::Invalid("the card has failed"))?;
+        let controller = self.controller.take().ok_or(Error::other(ErrorKind::Hardware, "the card has failed"))?;
         let mut sequencer = controller.sequence(&self.idle)?;
         if !sequencer.queue(&frame)? {
-            return Err(Error::Invalid("the card does not take the test's messages"));
+            return Err(Error::other(ErrorKind::OutOfRam, "the card does not take the test's messages"));
         }
         loop {
             match sequencer.wait(FRAME_LIMIT)? {
                 Some(Event::Done(_)) => break,
                 Some(Event::Cancelled(_)) | None => {
-                    return Err(Error::Invalid("the card does not finish the test's messages"));
+                    return Err(Error::other(ErrorKind::Timeout, "the card does not finish the test's messages"));
                 }
                 Some(_) => {}
             }

@@ -5,7 +5,6 @@ mod health;
 mod lasting;
 mod message;
 mod orders;
-mod outcome;
 mod rt;
 mod scan;
 mod selftest;

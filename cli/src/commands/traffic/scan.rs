@@ -4,7 +4,6 @@ use anyhow::ensure;
 use lib1553::bc::{BusController, Outcome, Slot, TransferError};
 use lib1553::{Bus, ModeCode, RtAddress, Transfer};
 
-use super::outcome::{Fields, StatusText};
 use crate::support::device::DeviceArgs;
 use crate::support::{output, stop};
 
@@ -37,7 +36,7 @@ fn row(first: impl std::fmt::Display, cells: impl Iterator<Item = String>) -> st
 
 fn cell(outcome: &Outcome) -> String {
     match outcome.result {
-        Ok(response) => response.status.map(|status| StatusText(status).to_string()).unwrap_or_default(),
+        Ok(response) => response.status.map(|status| status.to_string()).unwrap_or_default(),
         Err(cause) => cause.to_string(),
     }
 }
@@ -56,7 +55,7 @@ impl Args {
             }
             found |= outcomes.iter().any(|outcome| outcome.result.is_ok());
             if self.json {
-                outcomes.iter().try_for_each(|outcome| output::json(&Fields::new(outcome)))?;
+                outcomes.iter().try_for_each(output::json)?;
                 continue;
             }
             if rows == 0 {

@@ -5,7 +5,6 @@ use lib1553::bc::{BusController, RetryBus};
 use lib1553::{ModeCode, RtAddress, Subaddress, Transfer, WordCount};
 
 use super::message::{Attempts, Message, Spelling};
-use super::outcome::{self, Fields, Request, StatusText};
 use super::values::Keyword;
 use crate::support::device::DeviceArgs;
 use crate::support::exit::usage;
@@ -93,10 +92,10 @@ impl Once {
         bc.set_retry_bus(self.retry_bus)?;
         let outcome = bc.attempt(self.attempts.slot(transfer))?;
         if self.json {
-            output::json(&Fields::new(&outcome))?;
+            output::json(&outcome)?;
         }
-        if let Some(cause) = outcome::refusal(&outcome) {
-            bail!("{}: {cause}", Request(&outcome));
+        if let Some(cause) = outcome.failure() {
+            bail!("{}: {cause}", outcome.request());
         }
         let Some(response) = outcome.result.ok().filter(|_| !self.json) else { return Ok(()) };
         for status in response.status.into_iter().chain(response.second_status) {
@@ -104,7 +103,7 @@ impl Once {
                 output::line(format_args!("{:04X}", status.bits()))?;
             }
             if !status.flags().is_empty() {
-                output::note(format_args!("RT {} has status {}", status.address(), StatusText(status)));
+                output::note(format_args!("RT {} has status {status}", status.address()));
             }
         }
         if !response.data.is_empty() {

@@ -29,7 +29,7 @@ fn case(row: &Row) -> String {
 /// `cut_short` becomes a case of its own, so that half a run cannot look like a clean one.
 pub fn document(rows: &[Row], cut_short: Option<&anyhow::Error>) -> String {
     let mut cases: String = rows.iter().map(case).collect();
-    if let Some(cause) = cut_short.map(|error| escape(&format!("{error:#}"))) {
+    if let Some(cause) = cut_short.map(|error| escape(&crate::support::exit::describe(error))) {
         cases += &format!(
             "    <testcase classname=\"run\" name=\"every test ran\"><error message=\"{cause}\"/></testcase>\n"
         );

@@ -13,7 +13,7 @@ use lib1553::{Bus, RtAddress};
 use mil1553_validate::{Outcome, Report, Test, Validator};
 
 use crate::support::device::OptionalDeviceArgs;
-use crate::support::exit::usage;
+use crate::support::exit::{describe, usage};
 use crate::support::{files, output, progress, stop};
 use terminal::TerminalArgs;
 
@@ -97,7 +97,7 @@ impl Command {
         match count(&rows, Outcome::Fail) {
             0 => ran,
             failed => {
-                ran.unwrap_or_else(|error| output::note(format_args!("{error:#}")));
+                ran.unwrap_or_else(|error| output::note(describe(&error)));
                 bail!("{failed} of {} tests failed", rows.len())
             }
         }

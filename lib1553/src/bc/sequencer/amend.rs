@@ -11,6 +11,10 @@ impl Sequencer {
     ///
     /// A message has all of the old data or all of the new. The call waits only if it is the
     /// third for this tag within the time of one message.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if no slot has this tag and sends this many words.
     pub fn update(&mut self, tag: u32, data: &[u16]) -> Result<(), Error> {
         let fits = |tag_of: u32, words: usize| tag_of == tag && words == data.len() && words > 0;
         let mut found = false;
@@ -53,6 +57,10 @@ impl Sequencer {
     ///
     /// If the card has passed it, its outcome is [`Skipped`](crate::bc::TransferError::Skipped).
     /// False if that frame is not queued or has no such slot still held.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Value`] if `data` is not what the slot's command announces.
     pub fn release(&mut self, number: u64, tag: u32, data: &[u16]) -> Result<bool, Error> {
         let frames =
             self.frames.iter_mut().filter(|frame| frame.at.number == number && frame.progress == Progress::Queued);
@@ -69,6 +77,10 @@ impl Sequencer {
     /// The outcomes so far of frame `number`, if the card is in the middle of it; else none.
     ///
     /// They replace what [`outcomes`](Self::outcomes) gives.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn progress(&mut self, number: u64) -> Result<&[Outcome], Error> {
         self.outcomes.clear();
         let device = &mut self.bc.device;

@@ -62,6 +62,10 @@ impl Sequencer {
     /// Slots without an offset simply follow it. Slots with one move 768 us later, provided that
     /// so much is free after the frame's last slot with an offset. The next frame never moves.
     /// [Marks](Slot::mark) give places to insert at where the bus is idle.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] while 16 messages wait, and [`Error::Invalid`] for a mark or too many retries.
     pub fn insert(&mut self, slot: impl Into<Slot>) -> Result<(), Error> {
         let slot = slot.into().standalone(&self.quirks)?;
         if self.inserts.waiting.len() == MAX_WAITING {

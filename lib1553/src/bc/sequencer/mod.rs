@@ -36,7 +36,7 @@ use super::outcome::{self, Outcome};
 use super::position::{Clock, Cursor};
 use super::program::{Assembler, Listing};
 use super::quirks::Quirks;
-use super::{BusController, INTERRUPTS, Schedule, Slot, TransferError, blocks, list, timing};
+use super::{BusController, INTERRUPTS, NotStarted, Schedule, Slot, TransferError, blocks, list, timing};
 use crate::device::{Events, event_methods};
 use crate::memory::Region;
 use crate::summit::TICK;
@@ -167,8 +167,16 @@ pub struct Sequencer {
     outcomes: Vec<Outcome>,
 }
 
-impl Sequencer {
-    pub(super) fn new(mut bc: BusController, idle: &Schedule) -> Result<Self, Error> {
+/// The card's RAM, divided, with the idle schedule in its first bank.
+struct Installed {
+    quirks: Quirks,
+    banks: [Region; 2],
+    queue_ram: Region,
+    cycle: Cycle,
+}
+
+impl Installed {
+    fn new(bc: &mut BusController, idle: &Schedule) -> Result<Self, Error> {
         idle.check()?;
         let quirks = bc.find_quirks()?;
         timing::check(idle, &quirks)?;
@@ -178,6 +186,16 @@ impl Sequencer {
         let bank_words = queue_ram.len() / 3;
         let banks = [queue_ram.split(bank_words, "a schedule")?, queue_ram.split(bank_words, "a schedule")?];
         let cycle = Cycle::install(idle, 0, banks[0], quirks, &mut bc.device)?;
+        Ok(Self { quirks, banks, queue_ram, cycle })
+    }
+}
+
+impl Sequencer {
+    pub(super) fn new(mut bc: BusController, idle: &Schedule) -> Result<Self, Box<NotStarted>> {
+        let Installed { quirks, banks, queue_ram, cycle } = match Installed::new(&mut bc, idle) {
+            Ok(installed) => installed,
+            Err(error) => return Err(Box::new(NotStarted { controller: bc, error })),
+        };
         Ok(Self {
             bc,
             quirks,
@@ -234,10 +252,18 @@ impl Sequencer {
     }
 
     /// Stops after the message under way.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn stop(mut self) -> Result<BusController, Error> {
         self.bc.device.stop()?;
         self.bc.device.service()?;
         Ok(self.bc)
+    }
+
+    pub(super) fn give_up(self, error: Error) -> Box<NotStarted> {
+        Box::new(NotStarted { controller: self.bc, error })
     }
 
     pub(super) fn begin(&mut self) -> Result<(), Error> {

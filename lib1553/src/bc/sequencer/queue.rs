@@ -7,6 +7,7 @@ use crate::bc::position::Cursor;
 use crate::bc::program::{Listing, Target};
 use crate::bc::timing::{self, Placement};
 use crate::bc::{Frame, Schedule, Slot};
+use crate::error::CHANGE_PENDING;
 use crate::summit::TICK_NS;
 use crate::{Device, Error};
 
@@ -15,6 +16,10 @@ pub(super) const MAX_QUEUED: usize = 256;
 impl Sequencer {
     /// The frame that [`queue`](Self::queue) will fill: the one after those queued, or after
     /// the one that the card is running on its own.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn next_frame(&mut self) -> Result<FrameInfo, Error> {
         if matches!(self.state, State::InLoop { .. }) {
             self.track()?;
@@ -29,21 +34,34 @@ impl Sequencer {
     ///
     /// False, with nothing queued, if the card has no room until earlier frames are reported.
     /// A third of its RAM holds queued frames, and there are at most 256.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schedule`] if a frame does not fit its period, and [`Error::OutOfRam`] if the card is too small.
     pub fn queue(&mut self, frame: &Frame) -> Result<bool, Error> {
         self.append(Some(frame))
     }
 
     /// Queues the schedule's own next frame, so that its outcomes are reported.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRam`] if the frame is too large to be queued.
     pub fn queue_scheduled(&mut self) -> Result<bool, Error> {
         self.append(None)
     }
 
     /// Replaces the schedule where a major frame ends, without a gap and with frame numbers
     /// going on. That happens once frames are queued past such an end.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Schedule`] if a frame does not fit its period, and [`Error::OutOfRam`] if the card is too small.
+    /// While an earlier change is under way, the error has the kind [`TryLater`](crate::ErrorKind::TryLater).
     pub fn set_schedule(&mut self, schedule: &Schedule) -> Result<(), Error> {
         timing::check(schedule, &self.quirks)?;
         if self.next.bank != self.earliest.bank {
-            return Err(Error::Invalid("the last change of schedule has not taken effect yet"));
+            return Err(Error::Invalid(CHANGE_PENDING));
         }
         // A trial, so that a schedule that is too large is refused here and now.
         self.install(schedule, 0)?;

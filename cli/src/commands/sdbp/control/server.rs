@@ -23,7 +23,7 @@ use serde_json::{Value, json};
 use super::{ANSWER_TIME, default_socket};
 use crate::commands::sdbp::status::Status;
 use crate::commands::sdbp::{load_profile, mind_length};
-use crate::support::output;
+use crate::support::{exit, output};
 
 const MAX_CLIENTS: usize = 16;
 /// A client that is silent for this long gives up its place.
@@ -93,7 +93,7 @@ impl Server {
         });
         let (listener, path) = match listening {
             Err(error) if path.is_none() => {
-                output::warn(format_args!("`sdbp control` will not work: {error:#}"));
+                output::warn(format_args!("`sdbp control` will not work: {}", exit::describe(&error)));
                 return Ok(None);
             }
             other => other?,

@@ -7,7 +7,6 @@ use lib1553::bc::{FrameInfo, Outcome, TransferError};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::commands::traffic::outcome::{self, Fields, Line};
 use crate::support::output;
 
 #[derive(Serialize)]
@@ -17,7 +16,7 @@ struct MessageLine<'a> {
     frame_time_ns: u64,
     name: Option<&'a str>,
     #[serde(flatten)]
-    fields: Fields,
+    fields: &'a Outcome,
 }
 
 /// `1 frame`, `2 frames`.
@@ -57,7 +56,7 @@ impl Report {
     }
 
     fn print(&mut self, event: &'static str, at: FrameInfo, name: Option<&str>, outcome: &Outcome) -> io::Result<()> {
-        let (failed, frame) = (outcome::has_failed(outcome), at.number);
+        let (failed, frame) = (has_failed(outcome), at.number);
         self.messages += u64::from(outcome.result != Err(TransferError::Skipped));
         if failed {
             self.failed += 1;
@@ -68,11 +67,11 @@ impl Report {
         }
         if self.json {
             let frame_time_ns = at.start.as_nanos() as u64;
-            return self.write_json(&MessageLine { event, frame, frame_time_ns, name, fields: Fields::new(outcome) });
+            return self.write_json(&MessageLine { event, frame, frame_time_ns, name, fields: outcome });
         }
         match name.or((event != "message").then_some(event)) {
-            Some(name) => writeln!(self.out, "frame {frame} {}: {}", mil1553_text::printable(name), Line(outcome)),
-            None => writeln!(self.out, "frame {frame}: {}", Line(outcome)),
+            Some(name) => writeln!(self.out, "frame {frame} {}: {outcome}", mil1553_text::printable(name)),
+            None => writeln!(self.out, "frame {frame}: {outcome}"),
         }
     }
 
@@ -107,10 +106,15 @@ impl Report {
             }
         }
         if let Some(first) = &self.first_failure {
-            summary += &format!("; the first was {}", Line(first));
+            summary += &format!("; the first was {first}");
         }
         anyhow::ensure!(failed == 0 && overruns == 0, summary);
         output::note(summary);
         Ok(())
     }
+}
+
+/// Whether a message was sent and got no valid response.
+fn has_failed(outcome: &Outcome) -> bool {
+    matches!(outcome.result, Err(TransferError::NoResponse | TransferError::InvalidResponse))
 }

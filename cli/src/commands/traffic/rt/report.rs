@@ -3,24 +3,21 @@
 use std::io::{self, Write};
 
 use lib1553::rt::{Event, Target};
-use lib1553::{Data, Direction, ModeCode, RtAddress};
+use lib1553::{Bus, Data, Direction, ModeCode, RtAddress};
 use serde::Serialize;
-
-use crate::commands::traffic::outcome::{bus_name, direction_name, serialize_data};
 
 /// Every event has every field; one that does not apply, or that the chip does not keep, is null.
 #[derive(Default, Serialize)]
 pub struct Line {
     event: &'static str,
     rt: u8,
-    bus: Option<&'static str>,
-    direction: Option<&'static str>,
+    bus: Option<Bus>,
+    direction: Option<Direction>,
     sa: Option<u8>,
     mode_code: Option<u8>,
     broadcast: Option<bool>,
     rt_to_rt: Option<bool>,
     time_tag: Option<u16>,
-    #[serde(serialize_with = "serialize_data")]
     data: Data,
 }
 
@@ -28,9 +25,7 @@ impl Line {
     fn about(event: &'static str, rt: RtAddress, target: Target) -> Self {
         let line = Self { event, rt: rt.get(), ..Self::default() };
         match target {
-            Target::Subaddress(direction, sa) => {
-                Self { direction: Some(direction_name(direction)), sa: Some(sa.get()), ..line }
-            }
+            Target::Subaddress(direction, sa) => Self { direction: Some(direction), sa: Some(sa.get()), ..line },
             Target::ModeCode(code) => Self { mode_code: Some(code.get()), ..line },
         }
     }
@@ -38,7 +33,7 @@ impl Line {
     pub fn of(rt: RtAddress, event: Event) -> Option<Self> {
         Some(match event {
             Event::Received(message) => Self {
-                bus: Some(bus_name(message.bus)),
+                bus: Some(message.bus),
                 broadcast: Some(message.broadcast),
                 rt_to_rt: Some(message.rt_to_rt),
                 time_tag: Some(message.time_tag),
@@ -46,7 +41,7 @@ impl Line {
                 ..Self::about("received", rt, Target::Subaddress(Direction::Receive, message.subaddress))
             },
             Event::Mode(command) => Self {
-                bus: Some(bus_name(command.bus)),
+                bus: Some(command.bus),
                 broadcast: Some(command.broadcast),
                 time_tag: Some(command.time_tag),
                 data: Data::new(command.data.as_slice()).unwrap_or_default(),
