@@ -103,6 +103,10 @@ impl Chip {
         Ok(Some(self.word(self.block(index) + block::STATUS_1)?).filter(|&word| word != block::NO_STATUS))
     }
 
+    pub(super) fn has_failed(&mut self, index: u16) -> Result<bool, Error> {
+        Ok(self.word(self.block(index))? & BlockControl::FAILED.bits() != 0)
+    }
+
     pub(super) fn load(&mut self, blocks: &[Block]) -> Result<(), Error> {
         let words: Vec<_> = blocks.iter().chain([&END]).flat_map(|block| block.0).collect();
         self.device.write(self.blocks, &words)

@@ -1,15 +1,16 @@
-//! The chip as a bus controller whose messages fail.
+//! The chip as a bus controller on the bus.
 
 use mil1553_driver::Variant;
 
 use super::rig::Rig;
-use super::{Check, Checked, Stop, expect, holds_unless, needs_damaged_words};
+use super::{Check, Checked, Stop, expect, holds_unless, needs_damaged_words, timing};
 use crate::bc::blocks::END;
 use crate::summit::registers::Control;
 use crate::summit::tables::{Block, BlockControl, Conditions, Opcode, block};
 use crate::{Bus, ModeCode};
 
 pub(super) const CHECKS: &[Check] = &[
+    ("gap-is-4-us", &[Variant::LongMessageGap], timing::message_gap),
     ("silence-sets-error-bit", &[], silence),
     ("any-condition-branches", &[], conditions),
     ("retry-bit-changes-bus", &[Variant::RetryBitInverted], |rig| {
@@ -17,7 +18,7 @@ pub(super) const CHECKS: &[Check] = &[
     }),
     ("error-bit-tells-last-try", &[Variant::ErrorBitSticks], |rig| {
         retry_on_the_other_bus(rig)?;
-        holds_unless(has_failed(rig)?, Variant::ErrorBitSticks)
+        holds_unless(rig.subject.has_failed(0)?, Variant::ErrorBitSticks)
     }),
     ("damaged-status-stored", &[Variant::DamagedStatusUnstored], needs_damaged_words),
 ];
@@ -28,14 +29,10 @@ fn ask(rig: &Rig, opcode: Opcode, bits: u16) -> Block {
     message.with(block::CONTROL, opcode.bits() | BlockControl::BUS_A.bits() | bits)
 }
 
-fn has_failed(rig: &mut Rig) -> Checked<bool> {
-    Ok(rig.subject.word(rig.subject.block(0))? & BlockControl::FAILED.bits() != 0)
-}
-
 fn silence(rig: &mut Rig) -> Checked {
     rig.silence()?;
     rig.subject.run(&[ask(rig, Opcode::Execute, 0)])?;
-    expect("the error bit", has_failed(rig)?.into(), 1)?;
+    expect("the error bit", rig.subject.has_failed(0)?.into(), 1)?;
     expect("the status word", rig.subject.status(0)?.unwrap_or(block::NO_STATUS), block::NO_STATUS)
 }
 

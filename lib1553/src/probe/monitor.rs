@@ -63,9 +63,12 @@ fn counter(rig: &mut Rig) -> Checked {
     let second_lap = rig.mode(ModeCode::TRANSMIT_LAST_COMMAND);
     rig.send(&[without_data(rig), second_lap])?;
     expect("the first block's command after a lap", word(rig, 0, block::COMMAND_1)?, second_lap.bits())?;
-    if rig.subject.logged(Interrupts::MONITOR_COUNTER)?.is_none() {
+    let Some(logged) = rig.subject.logged(Interrupts::MONITOR_COUNTER)? else {
         return Err(Stop::Unexpected("a whole lap brings no counter interrupt".into()));
-    }
+    };
+    // The library tells the two behaviours apart by this address.
+    let just_stored = rig.subject.block(RING_BLOCKS - if is_late { 1 } else { 2 });
+    expect("the block in the counter interrupt's log entry", logged, just_stored)?;
     holds_unless(is_late, Variant::CounterInterruptAtWrap)
 }
 

@@ -93,14 +93,21 @@ impl Report {
         (0..found.len()).filter(differs).map(|index| found[index].clone()).collect()
     }
 
-    /// Whether the description in use says all that the library has to be told.
+    /// Whether the description in use says all that the library has to be told, of what was tested.
     #[must_use]
     pub fn description_is_right(&self) -> bool {
-        let essentials = |mut behaviour: Behaviour| {
-            behaviour.variants = behaviour.variants.to_declare();
-            behaviour
-        };
-        essentials(self.found) == essentials(self.described)
+        let (found, described) = (self.found, self.described);
+        // A time near a step of the measurement varies from run to run, and the longer one is safe.
+        let has_time_enough = described.block_time >= found.block_time && described.message_gap >= found.message_gap;
+        has_time_enough
+            && described.clock_mhz == found.clock_mhz
+            && described.variants.to_declare() == found.variants.to_declare()
+    }
+
+    /// The assumptions that went untested, although the library has to be told if they are wrong.
+    pub fn unverified(&self) -> impl Iterator<Item = &Finding> {
+        let matters = |finding: &&Finding| finding.rivals.iter().any(|variant| variant.needs_declaring());
+        self.findings.iter().filter(|finding| finding.verdict == Verdict::Untested).filter(matters)
     }
 
     /// The differences that no variant explains, and that the library is therefore not built for.

@@ -2,16 +2,18 @@
 
 use std::time::Duration;
 
+use mil1553_driver::{CardInfo, Chip as Model};
+
 use super::chip::{BLANK, Chip};
 use super::report::Measured;
 use super::{Checked, Stop};
 use crate::bc::quirks::Quirks;
 use crate::summit::registers::{Control, Interrupts, Operational};
-use crate::summit::tables::{Block, DATA_WORDS};
+use crate::summit::tables::{Block, DATA_WORDS, Opcode};
 use crate::{Bus, Command, Device, Direction, Error, ErrorKind, ModeCode, RtAddress, Subaddress, WORD_TIME, WordCount};
 
-/// Longer than the major frame of most buses.
-const LISTEN: Duration = Duration::from_millis(1_100);
+/// Longer than the longest frame that the chip's timer can count.
+const LISTEN: Duration = Duration::from_millis(4_300);
 /// Time for a terminal or a monitor to store a message that has ended.
 const SETTLE: Duration = Duration::from_micros(200);
 /// How often a message is sent for the host to get a look at it half way.
@@ -19,6 +21,8 @@ const TRIES: usize = 50;
 /// So long after a message is seen to be under way, its first data words have come.
 const FIRST_WORDS: Duration = WORD_TIME.saturating_mul(4);
 
+/// At least 100 us on any clock.
+const SCAN_PAUSE: Block = Block([Opcode::Skip.bits(), 0, 0, 0, 0, 0, 0, 2_400]);
 const NEVER_IN_TIME: &str = "the host never caught a message half way";
 
 #[derive(Debug)]
@@ -35,27 +39,35 @@ pub(super) struct Rig {
 
 impl Rig {
     pub(super) fn new(device: Device, partner: Option<Device>) -> Result<Self, Error> {
-        let (mut subject, partner) = (Chip::new(device)?, partner.map(Chip::new).transpose()?);
-        if hears_traffic(&mut subject)? {
-            return Err(Error::other(
-                ErrorKind::Unavailable,
-                "the bus has traffic, so nothing was sent; stop its bus controller first",
-            ));
+        Ok(Self {
+            subject: Chip::new(device)?,
+            partner: partner.map(Chip::new).transpose()?,
+            address: RtAddress::MAX,
+            has_other_terminals: true,
+            measured: Measured::default(),
+            quirks: None,
+        })
+    }
+
+    /// A Core1553BRM that has been told the wrong clock would hear nothing, and send at the wrong bit rate.
+    pub(super) fn has_wrong_clock(&self) -> bool {
+        let CardInfo { chip, behaviour, .. } = self.subject.device.info();
+        *chip == Model::Core1553Brm && self.measured.clock_mhz != Some(behaviour.clock_mhz)
+    }
+
+    /// Makes sure that the bus may be used, and finds a free address. Nothing is sent before this.
+    pub(super) fn join_bus(&mut self) -> Result<(), Error> {
+        let refusal = |what| Error::other(ErrorKind::Unavailable, what);
+        if hears_traffic(&mut self.subject)? {
+            return Err(refusal("the bus has traffic, so nothing was sent; stop its bus controller first"));
         }
-        let free = free_addresses(&mut subject)?;
-        let &address = free
-            .last()
-            .ok_or(Error::other(ErrorKind::Unavailable, "every terminal address answers, and the probe needs one"))?;
-        let has_other_terminals = free.len() < RtAddress::all().count();
-        let mut rig =
-            Self { subject, partner, address, has_other_terminals, measured: Measured::default(), quirks: None };
-        match rig.partner_answers(Bus::A) {
-            Ok(false) => Err(Error::other(
-                ErrorKind::Unavailable,
-                "the partner does not answer on bus A; both have to be on one bus",
-            )),
+        let free = free_addresses(&mut self.subject)?;
+        self.address = *free.last().ok_or(refusal("every terminal address answers, and the probe needs one"))?;
+        self.has_other_terminals = free.len() < RtAddress::all().count();
+        match self.partner_answers(Bus::A) {
+            Ok(false) => Err(refusal("the partner does not answer on bus A; both have to be on one bus")),
             Err(Stop::Failed(error)) => Err(error),
-            _ => Ok(rig),
+            _ => Ok(()),
         }
     }
 
@@ -174,6 +186,22 @@ impl Rig {
         Err(Stop::Untested(NEVER_IN_TIME))
     }
 
+    /// Has the partner keep the bus busy, and looks whether the subject's status register ever shows it.
+    pub(super) fn expect_in_message(&mut self, role: &str) -> Checked {
+        const MESSAGES: usize = 100;
+        /// Each is many looks, and the bit is set nine tenths of the time.
+        const ENOUGH_LOOKS: usize = 2;
+        self.start_sending(&[self.receive(Subaddress::MIN, DATA_WORDS); MESSAGES])?;
+        for _ in 0..ENOUGH_LOOKS {
+            if self.await_message()? {
+                return Ok(());
+            } else if self.partner()?.end()?.is_some() {
+                return Err(Stop::Untested(NEVER_IN_TIME));
+            }
+        }
+        Err(Stop::Unexpected(format!("the {role}'s status register never shows a message under way")))
+    }
+
     /// False if the message was over before the host saw it.
     fn await_message(&mut self) -> Result<bool, Error> {
         for _ in 0..DATA_WORDS {
@@ -199,13 +227,18 @@ fn hears_traffic(chip: &mut Chip) -> Result<bool, Error> {
 /// Asks every address for its status word, which changes nothing in a terminal.
 fn free_addresses(chip: &mut Chip) -> Result<Vec<RtAddress>, Error> {
     let mut free: Vec<_> = RtAddress::all().collect();
-    for bus in [Bus::A, Bus::B] {
-        chip.be_controller(Control::empty())?;
-        let ask = |&address| chip.message(Command::mode(address, ModeCode::TRANSMIT_STATUS), bus);
-        chip.run(&free.iter().map(ask).collect::<Vec<_>>())?;
+    // Twice, so that one damaged word hides no terminal.
+    for bus in [Bus::A, Bus::B, Bus::A, Bus::B] {
+        // The long time-out and the pauses are for terminals that answer late.
+        chip.be_controller(Control::LONG_TIMEOUT)?;
+        let ask = |&address| [chip.message(Command::mode(address, ModeCode::TRANSMIT_STATUS), bus), SCAN_PAUSE];
+        chip.run(&free.iter().flat_map(ask).collect::<Vec<_>>())?;
         let mut silent = Vec::new();
-        for (index, address) in (0..).zip(free) {
-            silent.extend(chip.status(index)?.is_none().then_some(address));
+        for (index, address) in (0..).step_by(2).zip(free) {
+            // Whether silence leaves the status word alone is yet to be tested.
+            if chip.has_failed(index)? && chip.status(index)?.is_none_or(|word| word == 0) {
+                silent.push(address);
+            }
         }
         free = silent;
     }

@@ -11,6 +11,12 @@ use crate::summit::tables::{DATA_WORDS, DescriptorControl, Info};
 use crate::{Command, Destination, Direction, Error, ModeCode, Status, StatusFlags, Subaddress, WordCount};
 
 pub(super) const CHECKS: &[Check] = &[
+    ("status-shows-message", &[], |rig| {
+        start_plain(rig, short(rig))?;
+        rig.expect_in_message("terminal")?;
+        rig.start_monitor(Interrupts::empty())?;
+        rig.expect_in_message("monitor")
+    }),
     ("tag-marks-start", &[Variant::TagAtMessageEnd], tag_place),
     ("sync-loads-tag", &[Variant::SyncKeepsTag], synchronize),
     ("broadcast-is-an-access", &[Variant::BroadcastNeedsOwnEnable], |rig| {

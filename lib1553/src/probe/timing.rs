@@ -18,11 +18,10 @@ use crate::{Bus, Command, Destination, Error, ModeCode};
 
 const SLOWER_CLOCKS: [Variant; 3] = [Variant::Clock12Mhz, Variant::Clock16Mhz, Variant::Clock20Mhz];
 
-/// Each needs the figures of those before it.
+/// These send nothing. Each needs the figures of those before it.
 pub(super) const CHECKS: &[Check] = &[
     ("clock-is-24-mhz", &SLOWER_CLOCKS, clock),
     ("blocks-take-no-time", &[Variant::SlowBlockFetch], block_time),
-    ("gap-is-4-us", &[Variant::LongMessageGap], message_gap),
     ("prescaler-runs-freely", &[Variant::PrescalerRestarts], prescaler),
     ("oscillator-within-200-ppm", &[], oscillator),
 ];
@@ -108,7 +107,7 @@ fn block_time(rig: &mut Rig) -> Checked {
 }
 
 /// Only a broadcast has a length that no terminal's answer changes.
-fn message_gap(rig: &mut Rig) -> Checked {
+pub(super) fn message_gap(rig: &mut Rig) -> Checked {
     /// What the measured block time can be short by, and an oscillator's error.
     const LEEWAY_NS: u64 = 100;
     rig.may_broadcast()?;

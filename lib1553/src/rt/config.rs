@@ -1,7 +1,7 @@
 //! How a remote terminal is set up.
 
 use crate::summit::registers::{self, ILLEGALIZATION_COUNT};
-use crate::summit::tables::{DescriptorId, descriptor};
+use crate::summit::tables::{DescriptorId, Serves, descriptor};
 use crate::{Command, Destination, Direction, ModeCode, RtAddress, StatusFlags, Subaddress, WordCount, monitor};
 
 const DEFAULT_DEPTH: u8 = 16;
@@ -155,8 +155,19 @@ impl Config {
         ModeCode::all().fold(config, |config, code| config.legal_broadcast_mode_code(code, false)).illegal
     }
 
+    /// Whether an illegal command for `id` can only be a broadcast that the terminal was to ignore.
+    pub(super) fn ignores_illegal(&self, id: DescriptorId) -> bool {
+        let addressed = match id.serves() {
+            Serves::Data(subaddress) => Command::data(self.address, id.direction(), subaddress, WordCount::MIN),
+            Serves::Mode(code) if code.direction() == id.direction() => Command::mode(self.address, code),
+            _ => return false,
+        };
+        !self.broadcast && self.is_legal(addressed)
+    }
+
     /// Whether the terminal hears broadcasts at all. Beside a [monitor](Self::monitor) the chip has to
-    /// hear them, so there `false` makes them all illegal instead.
+    /// hear them, so there `false` makes them illegal instead. That shows in the flags that mode
+    /// codes 2 and 18 report, and in an event only where the addressed command is illegal too.
     pub fn broadcast(self, accept: bool) -> Self {
         Self { broadcast: accept, ..self }
     }

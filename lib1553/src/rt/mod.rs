@@ -48,10 +48,13 @@ pub struct RemoteTerminal {
     buffering: Buffering,
     transmitter_words: Option<[u16; 2]>,
     monitor: Option<monitor::Ring>,
+    /// For each descriptor; see `Config::ignores_illegal`.
+    ignores_illegal: Vec<bool>,
     /// After a log overrun: the descriptors that may hold messages that the log no longer shows.
     unswept: u128,
     /// A sweep may have taken messages whose log entries are still to come.
     swept: bool,
+    /// Whether each log entry stands for one message that has not been taken yet.
     trust_log: bool,
 }
 
@@ -108,6 +111,7 @@ impl RemoteTerminal {
             buffering,
             transmitter_words,
             monitor,
+            ignores_illegal: DescriptorId::all().map(|id| config.ignores_illegal(id)).collect(),
             unswept: 0,
             swept: false,
             trust_log: true,
@@ -299,6 +303,9 @@ impl RemoteTerminal {
             return Ok(None);
         };
         if entry.events.contains(Interrupts::ILLEGAL_COMMAND) {
+            if self.ignores_illegal[id.index()] {
+                return Ok(None);
+            }
             self.device.count(|health| health.illegal_commands += 1);
             return Ok(Some(Event::Illegal(target)));
         }
@@ -377,7 +384,9 @@ impl Events for RemoteTerminal {
         if let Some(ring) = &mut self.monitor {
             ring.note_log(&self.device, overrun);
         }
-        self.trust_log = !std::mem::replace(&mut self.swept, overrun) && !overrun;
+        // The entries fetched right after a sweep may be of messages that it has taken.
+        self.trust_log = !self.swept && !overrun;
+        self.swept = overrun;
         if overrun {
             self.unswept = u128::MAX;
             return Ok(Some(Event::LogOverrun));

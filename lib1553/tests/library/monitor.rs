@@ -269,7 +269,7 @@ fn beside_a_terminal_that_takes_no_broadcasts_they_are_still_recorded_whole() {
             rt::Event::Monitor(Event::Message(message)) => {
                 recorded.push((message.words().to_vec(), message.errors.bits()))
             }
-            other => assert!(matches!(other, rt::Event::Illegal(_)), "{other:?}"),
+            other => panic!("{other:?}"),
         }
     }
     assert_eq!(recorded, [(vec![0xF821, 1], 0), (vec![0x3402, 0x3000], 0)]);

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use lib1553::driver::{Behaviour, CardInfo, Wake, Waker};
-use lib1553::mock::{FaultKind, MockCard, Variant, Variants, VirtualBus};
+use lib1553::mock::{Fault, FaultKind, MockCard, Variant, Variants, VirtualBus};
 use lib1553::probe::{self, Report, Verdict};
 use lib1553::{Bus, Card, driver};
 
 use crate::preempted::{Preempted, STALLS};
-use crate::support::{ms, sender, terminal, traffic};
+use crate::support::{ms, rt, sender, terminal, traffic, us};
 
 /// Only a damaged word shows these, and no card can send one.
 const UNOBSERVABLE: [Variant; 2] = [Variant::DamagedCommandUnrecorded, Variant::DamagedStatusUnstored];
@@ -19,13 +19,14 @@ pub struct Described {
     card: MockCard,
     info: CardInfo,
     pub stuck_register: Option<(u8, u16)>,
+    cleared_status_bits: u16,
 }
 
 pub fn described(bus: &VirtualBus, variants: Variants) -> Described {
     let card = bus.card().unwrap();
     let mut info = card.info().clone();
     info.behaviour = Behaviour::of(variants);
-    Described { card, info, stuck_register: None }
+    Described { card, info, stuck_register: None, cleared_status_bits: 0 }
 }
 
 impl Card for Described {
@@ -36,7 +37,7 @@ impl Card for Described {
         self.card.reset()
     }
     fn read_register(&mut self, index: u8) -> Result<u16, driver::Error> {
-        let value = self.card.read_register(index)?;
+        let value = self.card.read_register(index)? & !if index == 1 { self.cleared_status_bits } else { 0 };
         Ok(self.stuck_register.filter(|&(stuck, _)| stuck == index).map_or(value, |(_, value)| value))
     }
     fn write_register(&mut self, index: u8, value: u16) -> Result<(), driver::Error> {
@@ -134,6 +135,8 @@ fn one_channel_tests_the_bus_controller_and_keeps_what_the_description_says_of_t
     let report = probe::run(described(&bus, wrongly).into(), None).unwrap();
     assert_eq!(with(&report, Verdict::Differs), ["blocks-read-when-reached", "clock-is-24-mhz"]);
     assert_eq!(with(&report, Verdict::Holds).len(), 15);
+    let unverified: Vec<_> = report.unverified().map(|finding| finding.assumption).collect();
+    assert_eq!(unverified, ["retry-bit-changes-bus", "error-bit-tells-last-try", "tag-marks-start"]);
     let lines = ["clock_mhz = 16", "message_gap_us = 4", "variants = [\"tag-at-message-end\", \"read-ahead\"]"];
     assert_eq!((report.board_lines(), report.description_is_right()), (lines.map(String::from).into(), false));
 }
@@ -149,11 +152,29 @@ fn what_no_variant_explains_is_a_difference_without_one() {
 }
 
 #[test]
+fn a_status_register_that_never_shows_a_message_is_named() {
+    let bus = VirtualBus::new();
+    let card = Described { cleared_status_bits: 0x0001, ..described(&bus, Variants::default()) };
+    let report = probe::run(card.into(), Some(bus.card().unwrap().into())).unwrap();
+    assert_eq!(with(&report, Verdict::Differs), ["status-shows-message"]);
+}
+
+#[test]
+fn a_core_whose_description_has_the_wrong_clock_sends_nothing() {
+    let bus = VirtualBus::with_variants(Variant::Clock16Mhz);
+    let (mut tap, mut card) = (bus.tap().unwrap(), described(&bus, Variants::default()));
+    card.info.chip = driver::Chip::Core1553Brm;
+    let report = probe::run(card.into(), Some(bus.card().unwrap().into())).unwrap();
+    assert_eq!((report.board_lines(), report.description_is_right()), (vec!["clock_mhz = 16".into()], false));
+    assert_eq!(tap.next(), None);
+}
+
+#[test]
 fn a_bus_with_traffic_is_refused_and_gets_no_word() {
     let bus = VirtualBus::new();
     let mut other = sender(&bus, [(0x2C02, vec![])], false);
-    // One message a second.
-    other.poke(8, &[0xE000, 0, 0, 0, 0, 0, 0, 15_625, 0xE000, 0, 0, 0, 0, 0, 0, 1, 0x2000]);
+    // One message in four seconds.
+    other.poke(8, &[0xE000, 0, 0, 0, 0, 0, 0, 62_500, 0xE000, 0, 0, 0, 0, 0, 0, 1, 0x2000]);
     bus.run_for(ms(1));
     let mut tap = bus.tap().unwrap();
     let error = probe::run(bus.card().unwrap().into(), Some(bus.card().unwrap().into())).unwrap_err();
@@ -162,14 +183,15 @@ fn a_bus_with_traffic_is_refused_and_gets_no_word() {
 }
 
 #[test]
-fn another_terminal_is_only_asked_for_its_status() {
+fn another_terminal_is_only_asked_for_its_status_even_if_it_answers_late() {
     let bus = VirtualBus::new();
+    bus.inject(Fault::new(FaultKind::LateResponse(us(25))).rt(rt(30))).unwrap();
     let (_other, tap) = (terminal(&bus, 30), bus.tap().unwrap());
     let report = probe_pair(&bus);
     assert_eq!(with(&report, Verdict::Differs), [""; 0]);
     assert!(with(&report, Verdict::Untested).contains(&"gap-is-4-us"));
     let to_30_or_all: Vec<_> = tap.map(|message| message.words()[0]).filter(|&command| command >= 0xF000).collect();
-    assert_eq!(to_30_or_all, [0xF402]);
+    assert_eq!(to_30_or_all, [0xF402, 0xF000], "the tap takes the late answer for a message of its own");
 }
 
 #[test]

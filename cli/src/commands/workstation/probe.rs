@@ -45,6 +45,10 @@ fn judge(report: &Report) -> anyhow::Result<()> {
     let count = |verdict| report.findings.iter().filter(|finding| finding.verdict == verdict).count();
     let [hold, differ, untested] = [Verdict::Holds, Verdict::Differs, Verdict::Untested].map(count);
     output::note(format_args!("assumptions: {hold} hold, {differ} differ, {untested} untested"));
+    let unverified: Vec<_> = report.unverified().map(|finding| finding.assumption).collect();
+    if !unverified.is_empty() {
+        output::warn(format_args!("the board description may still be wrong about {}", unverified.join(", ")));
+    }
     let unexplained: Vec<_> = report.unexplained().map(|finding| finding.assumption).collect();
     if !unexplained.is_empty() {
         bail!("the library is not built for what this chip does about {}", unexplained.join(", "));
