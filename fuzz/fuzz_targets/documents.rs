@@ -2,6 +2,8 @@
 
 #![no_main]
 
+use lib1553::bc::{BusController, ScheduleFile, SlotNames};
+use lib1553::mock::VirtualBus;
 use measurement_bus::frame::{Schedule, Table};
 use mil1553_capture::Record;
 use mil1553_capture::parameters::Parameters;
@@ -11,6 +13,13 @@ use sdbp::plan::Plan;
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Ok(text) = mil1553_text::read_document(data) else { return };
     let _ = mil1553_driver::Board::parse(&text);
+    if let Ok(file) = ScheduleFile::parse(&text, &mut SlotNames::default()) {
+        // A schedule that is too large for the card is refused here.
+        let _ = BusController::new(VirtualBus::new().card().unwrap()).unwrap().run(&file.schedule);
+    }
+    for terminal in lib1553::rt::Setup::parse_file(&text).unwrap_or_default() {
+        let _ = terminal.start(VirtualBus::new().card().unwrap());
+    }
     let _ = text.parse::<ctdb::schedule::Schedule>();
     let _ = Table::from_toml(&text).and_then(Schedule::new);
     if let Ok(profile) = Profile::from_toml(&text) {

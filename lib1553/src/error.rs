@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::bc::{ScheduleError, TransferError};
+use crate::syntax::SyntaxError;
 use crate::{Bus, Command, ValueError};
 
 /// A fault in the card itself.
@@ -110,6 +111,9 @@ pub enum Error {
     /// An argument has no place in MIL-STD-1553B.
     #[error(transparent)]
     Value(#[from] ValueError),
+    /// Text or a file is wrong.
+    #[error(transparent)]
+    Syntax(#[from] SyntaxError),
     /// Settings or arguments contradict each other.
     #[error("{0}")]
     Invalid(&'static str),
@@ -160,7 +164,7 @@ impl Error {
             Self::Transfer { .. } => ErrorKind::Transfer,
             Self::Timeout { .. } => ErrorKind::Timeout,
             Self::Invalid(CHANGE_PENDING) | Self::Full { .. } => ErrorKind::TryLater,
-            Self::Schedule(_) | Self::Value(_) | Self::Invalid(_) => ErrorKind::InvalidInput,
+            Self::Schedule(_) | Self::Value(_) | Self::Syntax(_) | Self::Invalid(_) => ErrorKind::InvalidInput,
             Self::OutOfRam { .. } => ErrorKind::OutOfRam,
             Self::Other { kind, .. } => *kind,
         }

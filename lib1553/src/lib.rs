@@ -53,6 +53,8 @@ mod service;
 pub mod shared;
 #[cfg(feature = "std")]
 mod summit;
+#[cfg(feature = "std")]
+pub mod syntax;
 
 #[cfg(feature = "std")]
 pub use {

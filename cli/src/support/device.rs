@@ -1,11 +1,9 @@
 //! Opening the card that `-d` names.
 
 use std::path::PathBuf;
-use std::thread;
-use std::time::{Duration, Instant};
 
 use clap::parser::ValueSource;
-use lib1553::shared::{self, BusStatus, Control, OpenOptions, Role};
+use lib1553::shared::{self, Control, OpenOptions, Role};
 use lib1553::{Device, RtAddress};
 use mil1553_driver::{Board, InterruptMode, RealTime};
 
@@ -14,10 +12,6 @@ use super::{files, output};
 
 pub const DEVICE_VARIABLE: &str = "MIL1553_DEVICE";
 const DEVICE_HELP: &str = "The card: mock:NAME for a new one on a shared virtual bus, a PCI address or a stable name";
-
-/// How long a bus controller waits for terminals that a shell has only just started.
-const GRACE: Duration = Duration::from_millis(500);
-const GRACE_STEP: Duration = Duration::from_millis(20);
 
 /// `-d` and the options that go with it.
 #[derive(Debug, Clone, clap::Args)]
@@ -139,13 +133,7 @@ impl DeviceArgs {
     pub fn open_controller(&self, terminals: &[RtAddress]) -> anyhow::Result<Device> {
         let device = self.open()?;
         if let Some(name) = shared::bus_name(&self.device) {
-            let control = Control::find(name)?;
-            let started = Instant::now();
-            let look_again = || {
-                thread::sleep(GRACE_STEP);
-                (started.elapsed() < GRACE).then(|| control.status()).transpose()
-            };
-            let bus = settled(control.status()?, terminals, look_again)?;
+            let bus = Control::find(name)?.await_terminals(terminals)?;
             if let Some(rival) = bus.cards.iter().find(|card| card.role == Role::Controller) {
                 output::warn(format_args!(
                     "process {} is also bus controller of {}; messages may collide",
@@ -175,26 +163,6 @@ impl DeviceArgs {
     }
 }
 
-/// Looks at a bus until it has `terminals` and has stopped filling up, or the time is over.
-fn settled(
-    mut bus: BusStatus,
-    terminals: &[RtAddress],
-    mut look_again: impl FnMut() -> Result<Option<BusStatus>, lib1553::Error>,
-) -> Result<BusStatus, lib1553::Error> {
-    let complete = |bus: &BusStatus| {
-        let present: Vec<_> = bus.cards.iter().filter_map(|card| card.rt).collect();
-        !present.is_empty() && terminals.iter().all(|address| present.contains(address))
-    };
-    // On a new bus, a monitor or more terminals may be on their way.
-    let mut steady = bus.time > GRACE;
-    while !(steady && complete(&bus)) {
-        let Some(later) = look_again()? else { break };
-        steady = later.cards == bus.cards;
-        bus = later;
-    }
-    Ok(bus)
-}
-
 impl OptionalDeviceArgs {
     /// Whether the device was named with `-d` itself.
     pub fn is_typed(&self) -> bool {
@@ -205,35 +173,5 @@ impl OptionalDeviceArgs {
         // `MIL1553_DEVICE=` is how a shell unsets it for one command.
         let device = self.device.clone().filter(|device| self.is_typed() || !device.is_empty());
         device.map(|device| DeviceArgs { device, options: self.options.clone() })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use lib1553::rt::{Config, RemoteTerminal};
-    use lib1553::shared::PrivateBus;
-
-    use super::*;
-
-    #[test]
-    fn a_controller_waits_for_its_terminals_and_one_look_longer() {
-        let [five, six] = [RtAddress::of::<5>(), RtAddress::of::<6>()];
-        // A terminal comes before the second look, and another before the fifth. There are nine.
-        for (wanted, expected_looks) in [(&[][..], 3), (&[five], 3), (&[five, six], 6), (&[RtAddress::MAX], 9)] {
-            let bus = PrivateBus::new().unwrap();
-            let (mut terminals, mut looks) = (Vec::new(), 0);
-            let look_again = || {
-                looks += 1;
-                if let Some(&(_, address)) = [(2, five), (5, six)].iter().find(|(look, _)| *look == looks) {
-                    let terminal = RemoteTerminal::new(bus.card()?, &Config::new(address))?;
-                    // Reading the clock waits until the bus has started the chip.
-                    let _ = terminal.device().now();
-                    terminals.push(terminal);
-                }
-                (looks < 9).then(|| bus.control().status()).transpose()
-            };
-            settled(bus.control().status().unwrap(), wanted, look_again).unwrap();
-            assert_eq!(looks, expected_looks, "{wanted:?}");
-        }
     }
 }

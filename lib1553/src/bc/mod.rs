@@ -6,6 +6,7 @@
 
 pub(crate) mod blocks;
 mod cycle;
+mod file;
 mod hook;
 pub(crate) mod list;
 mod outcome;
@@ -13,14 +14,17 @@ mod position;
 mod program;
 pub(crate) mod quirks;
 mod runner;
+mod scan;
 mod schedule;
 mod sequencer;
 mod timing;
 
 use mil1553_driver::Variant;
 
+pub use self::file::{ScheduleFile, SlotNames};
 pub use self::outcome::{Outcome, Response, TransferError};
 pub use self::runner::Runner;
+pub use self::scan::Heard;
 pub use self::schedule::{Frame, Schedule, Slot};
 pub use self::sequencer::{Event, FrameInfo, Sequencer};
 pub use self::timing::ScheduleError;

@@ -32,6 +32,9 @@ pub struct Slot {
 }
 
 impl Slot {
+    /// The most [retries](Self::retry) that the chip makes.
+    pub const MAX_RETRIES: u8 = crate::summit::tables::Opcode::MAX_RETRIES;
+
     const EMPTY: Self = Self {
         transfer: None,
         bus: Bus::A,

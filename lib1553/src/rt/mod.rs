@@ -5,6 +5,7 @@
 
 mod config;
 mod event;
+mod file;
 mod inbox;
 mod port;
 
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 pub use self::config::{Buffering, Config};
 pub use self::event::{Event, ModeCommand, Received, Target};
+pub use self::file::Setup;
 use self::inbox::{Cell, Found, Stored};
 use self::port::{Port, Shared};
 use crate::device::{Events, event_methods};

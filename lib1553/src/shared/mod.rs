@@ -13,6 +13,7 @@
 //! # Ok::<(), lib1553::Error>(())
 //! ```
 
+mod arrivals;
 mod commands;
 mod config;
 mod control;

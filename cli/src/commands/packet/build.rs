@@ -7,7 +7,7 @@ use mil1553_ccsds::{Apid, CucTime, Packet, PacketError, PacketType, PrimaryHeade
 
 use super::{apid, hexadecimal, number};
 use crate::support::links::{self, Endpoint};
-use crate::support::{exit, files, output, parse};
+use crate::support::{exit, files, output};
 
 const MAX_ACK: u16 = 0xF;
 
@@ -40,7 +40,7 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", requires_all = ["tm", "mission"], value_parser = time)]
     time: Option<Duration>,
     /// The data as hexadecimal words
-    #[arg(value_parser = parse::word)]
+    #[arg(value_parser = lib1553::syntax::word)]
     words: Vec<u16>,
     /// The data as hexadecimal octets, such as 0A0B0C, where their number may be odd
     #[arg(long, value_name = "HEX", conflicts_with = "words", value_parser = octets)]

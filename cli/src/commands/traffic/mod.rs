@@ -9,7 +9,6 @@ mod rt;
 mod scan;
 mod selftest;
 mod transfer;
-mod values;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

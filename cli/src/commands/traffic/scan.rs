@@ -1,8 +1,8 @@
 //! `mil1553 scan`
 
 use anyhow::ensure;
-use lib1553::bc::{BusController, Outcome, Slot, TransferError};
-use lib1553::{Bus, ModeCode, RtAddress, Transfer};
+use lib1553::Bus;
+use lib1553::bc::{BusController, Heard, Outcome};
 
 use crate::support::device::DeviceArgs;
 use crate::support::{output, stop};
@@ -46,25 +46,18 @@ impl Args {
         stop::requested();
         let buses = self.bus.map_or(Bus::BOTH.to_vec(), |bus| vec![bus]);
         let mut bc = BusController::new(self.device.open_controller(&[])?)?;
-        let (mut rows, mut found) = (0, false);
-        for address in RtAddress::all().take_while(|_| !stop::requested()) {
-            let slot = Slot::new(Transfer::mode(address, ModeCode::TRANSMIT_STATUS, None)?);
-            let outcomes = buses.iter().map(|&bus| bc.attempt(slot.on(bus))).collect::<Result<Vec<_>, _>>()?;
-            if outcomes.iter().all(|outcome| outcome.result == Err(TransferError::NoResponse)) {
-                continue;
-            }
-            found |= outcomes.iter().any(|outcome| outcome.result.is_ok());
-            if self.json {
-                outcomes.iter().try_for_each(output::json)?;
-                continue;
-            }
-            if rows == 0 {
-                row("RT", buses.iter().map(|bus| format!("bus {bus}")))?;
-            }
-            row(address, outcomes.iter().map(cell))?;
-            rows += 1;
+        let heard = bc.scan(&buses)?;
+        if self.json {
+            heard.iter().flat_map(|heard| &heard.outcomes).try_for_each(output::json)?;
+        } else if !heard.is_empty() {
+            row("RT", buses.iter().map(|bus| format!("bus {bus}")))?;
+            heard.iter().try_for_each(|heard| row(heard.address, heard.outcomes.iter().map(cell)))?;
         }
-        ensure!(found || stop::requested(), "{}: no terminal answers", self.device.name());
+        ensure!(
+            heard.iter().any(Heard::is_terminal) || stop::requested(),
+            "{}: no terminal answers",
+            self.device.name()
+        );
         Ok(())
     }
 }

@@ -2,10 +2,10 @@
 
 use anyhow::bail;
 use lib1553::bc::{BusController, RetryBus};
+use lib1553::syntax::{self, Spelling};
 use lib1553::{ModeCode, RtAddress, Subaddress, Transfer, WordCount};
 
-use super::message::{Attempts, Message, Spelling};
-use super::values::Keyword;
+use super::message::{Attempts, Message};
 use crate::support::device::DeviceArgs;
 use crate::support::exit::usage;
 use crate::support::output;
@@ -60,7 +60,7 @@ struct Once {
     #[command(flatten)]
     attempts: Attempts,
     /// The bus of each retry: that of the try before, or the other one
-    #[arg(long, value_name = "same|other", default_value = "same", value_parser = RetryBus::parse)]
+    #[arg(long, value_name = "same|other", default_value = "same", value_parser = syntax::retry_bus)]
     retry_bus: RetryBus,
     /// Print the outcome as JSON
     #[arg(long)]
@@ -71,12 +71,12 @@ struct Once {
 
 impl SendArgs {
     pub fn run(self) -> anyhow::Result<()> {
-        let (Message { sa, mode, from_rt, .. }, data) = (&self.message, self.message.data());
-        if sa.is_some() && mode.is_none() && from_rt.is_none() && data.is_empty() {
+        let request = self.message.request();
+        if request.sa.is_some() && request.mode.is_none() && request.from_rt.is_none() && request.data.is_empty() {
             return Err(usage("there are no data words to send; `mil1553 receive` reads from a terminal"));
         }
-        let transfer = self.message.transfer(Spelling::Flags).map_err(usage)?;
-        self.once.make(transfer, &self.message.terminals().collect::<Vec<_>>())
+        let transfer = request.transfer(Spelling::Flags).map_err(usage)?;
+        self.once.make(transfer, &request.terminals().collect::<Vec<_>>())
     }
 }
 

@@ -6,7 +6,6 @@ use lib1553::{Command, Direction, ModeCode, RtAddress, Subaddress, ValueError, W
 use mil1553_validate::Terminal;
 
 use crate::support::exit::usage;
-use crate::support::parse;
 
 #[derive(clap::Args, Default, PartialEq)]
 #[command(next_help_heading = "The terminal under test (with -d)")]
@@ -102,7 +101,8 @@ fn illegal(text: &str) -> Result<Illegal, String> {
 
 fn two_words(text: &str) -> Result<[u16; 2], String> {
     let (a, b) = text.split_once(',').ok_or("expected two hexadecimal words, such as 0,1")?;
-    Ok([parse::word(a.trim())?, parse::word(b.trim())?])
+    let word = |text: &str| lib1553::syntax::word(text.trim()).map_err(|error| error.to_string());
+    Ok([word(a)?, word(b)?])
 }
 
 #[cfg(test)]

@@ -1,6 +1,5 @@
 //! `mil1553 bc`
 
-mod file;
 mod report;
 
 use std::path::{Path, PathBuf};
@@ -8,17 +7,17 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::Instant;
 
 use anyhow::{Context, anyhow, ensure};
-use lib1553::bc::{BusController, Event, RetryBus, Runner};
+use lib1553::bc::{BusController, Event, RetryBus, Runner, ScheduleFile, SlotNames};
+use lib1553::syntax::{self, Spelling};
 use lib1553::{Error, Waker};
 
-use self::file::{Names, Plan};
 use self::report::{Report, counted};
 use super::lasting::Lasting;
-use super::message::{Attempts, Message, Spelling};
+use super::message::{Attempts, Message};
 use super::orders::{self, Place};
 use crate::support::device::OptionalDeviceArgs;
 use crate::support::exit::usage;
-use crate::support::{files, output, parse, stop};
+use crate::support::{files, output, stop};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -63,7 +62,7 @@ pub struct Args {
 enum Order {
     Update {
         name: String,
-        #[arg(value_name = "WORD", required = true, value_delimiter = ',', value_parser = parse::word)]
+        #[arg(value_name = "WORD", required = true, value_delimiter = ',', value_parser = syntax::word)]
         data: Vec<u16>,
     },
     Insert {
@@ -79,23 +78,27 @@ enum Order {
 
 struct Session {
     runner: Runner,
-    names: Names,
+    names: SlotNames,
     retry_bus: RetryBus,
     report: Report,
 }
 
-fn load(path: &Path, names: &mut Names) -> anyhow::Result<Plan> {
-    files::load(path, |text| file::parse(text, names))
+fn load(path: &Path, names: &mut SlotNames) -> anyhow::Result<ScheduleFile> {
+    files::load(path, |text| ScheduleFile::parse(text, names))
 }
 
-fn describe(plan: &Plan) -> String {
-    let (frames, messages) = (counted(plan.frames as u64, "frame"), counted(plan.messages as u64, "message"));
-    format!("{frames} and {messages} in {} us", plan.period.as_micros())
+fn frames_of(plan: &ScheduleFile) -> u64 {
+    plan.schedule.frames().len() as u64
+}
+
+fn describe(plan: &ScheduleFile) -> String {
+    let (frames, messages) = (counted(frames_of(plan), "frame"), counted(plan.messages() as u64, "message"));
+    format!("{frames} and {messages} in {} us", plan.schedule.period().as_micros())
 }
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let mut names = Names::default();
+        let mut names = SlotNames::default();
         let plan = load(&self.schedule, &mut names)?;
         if self.check {
             return Ok(self.print_fit(&plan)?);
@@ -114,7 +117,7 @@ impl Args {
             retry_bus: plan.retry_bus,
             report: Report::new(self.lasting.json, self.lasting.quiet),
         };
-        let wanted = self.count.map(|count| count.saturating_mul(plan.frames as u64));
+        let wanted = self.count.map(|count| count.saturating_mul(frames_of(&plan)));
         let ran = self.drive(&mut session, wanted, &orders);
         let Session { runner, mut report, .. } = session;
         report.flush()?;
@@ -123,16 +126,16 @@ impl Args {
         let frames = report.frames;
         report.finish()?;
         if let Some(count) = self.count {
-            ensure!(!timed_out, "timed out after {} of {count} major frames", frames / plan.frames as u64);
+            ensure!(!timed_out, "timed out after {} of {count} major frames", frames / frames_of(&plan));
         }
         Ok(())
     }
 
-    fn print_fit(&self, plan: &Plan) -> std::io::Result<()> {
+    fn print_fit(&self, plan: &ScheduleFile) -> std::io::Result<()> {
         if self.lasting.json {
-            let period_us = plan.period.as_micros() as u64;
+            let period_us = plan.schedule.period().as_micros() as u64;
             output::json(
-                &serde_json::json!({ "frames": plan.frames, "messages": plan.messages, "period_us": period_us }),
+                &serde_json::json!({ "frames": frames_of(plan), "messages": plan.messages(), "period_us": period_us }),
             )
         } else {
             output::line(format_args!("the schedule fits: {}", describe(plan)))
@@ -210,7 +213,7 @@ impl Session {
                 }
             }
             Order::Insert { message, attempts } => {
-                let transfer = message.transfer(Spelling::Flags).map_err(anyhow::Error::msg)?;
+                let transfer = message.request().transfer(Spelling::Flags)?;
                 match self.runner.insert(attempts.slot(transfer)) {
                     Err(Error::Full { .. }) => return Ok(false),
                     result => result?,

@@ -1,6 +1,5 @@
 //! `mil1553 rt`
 
-mod file;
 mod report;
 mod worker;
 
@@ -10,15 +9,13 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Instant;
 
 use anyhow::ensure;
-use lib1553::rt::{Buffering, Config, Event};
+use lib1553::rt::{Buffering, Config, Event, Setup};
 use lib1553::shared::{self, Control};
-use lib1553::{RtAddress, StatusFlags, Subaddress};
+use lib1553::{Data, RtAddress, StatusFlags, Subaddress, syntax};
 
-use self::file::Terminal;
 use self::report::Line;
 use self::worker::{News, Order, Worker};
 use super::lasting::Lasting;
-use super::values::{Keyword, Words};
 use super::{health, orders};
 use crate::support::device::DeviceArgs;
 use crate::support::exit::usage;
@@ -59,12 +56,12 @@ pub struct Args {
     rt: Vec<RtAddress>,
     /// What a subaddress transmits; all others transmit zeros
     #[arg(long, value_name = "SA=WORD,...", value_parser = subaddress_data)]
-    data: Vec<(Subaddress, Words)>,
+    data: Vec<(Subaddress, Data)>,
     /// Status flags: busy, service_request, subsystem_flag, terminal_flag, instrumentation
-    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = StatusFlags::parse)]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = syntax::host_flag)]
     flags: Vec<StatusFlags>,
     /// The chip's buffer mode: single, indexed, ping_pong, circular1 or circular2
-    #[arg(long, value_name = "MODE", default_value = "circular1", value_parser = Buffering::parse)]
+    #[arg(long, value_name = "MODE", default_value = "circular1", value_parser = syntax::buffering)]
     buffering: Buffering,
     /// Also print reads, illegal commands and invalid messages
     #[arg(long)]
@@ -78,9 +75,12 @@ pub struct Args {
     device: DeviceArgs,
 }
 
-fn subaddress_data(text: &str) -> Result<(Subaddress, Words), String> {
+fn subaddress_data(text: &str) -> Result<(Subaddress, Data), String> {
     let (sa, words) = text.split_once('=').ok_or("expected a subaddress and its words, as in 2=CAFE,F00D")?;
-    Ok((sa.parse().map_err(|error: lib1553::ValueError| error.to_string())?, words.parse()?))
+    Ok((
+        sa.parse().map_err(|error: lib1553::ValueError| error.to_string())?,
+        syntax::words(words).map_err(|error| error.to_string())?,
+    ))
 }
 
 /// Two terminals at one address garble each other's answers. A virtual bus can tell beforehand.
@@ -92,21 +92,21 @@ fn warn_if_taken(device: &str, address: RtAddress) {
 }
 
 impl Args {
-    fn terminals(&self) -> anyhow::Result<Vec<Terminal>> {
+    fn terminals(&self) -> anyhow::Result<Vec<Setup>> {
         let addresses = RtAddress::all().filter(|address| self.rt.contains(address));
         let Some(path) = &self.file else {
             let terminal = |address| {
                 let config = Config::new(address).flags(self.flags.iter().copied().collect()).buffering(self.buffering);
-                Ok(Terminal::new(address, file::with_data(config, &self.data).map_err(usage)?))
+                Setup::new(config, &self.data).map_err(usage)
             };
             return addresses.map(terminal).collect();
         };
-        let mut terminals = files::load(path, file::parse)?;
+        let mut terminals = files::load(path, Setup::parse_file)?;
         for address in addresses {
-            let known = terminals.iter().any(|terminal| terminal.address == address);
+            let known = terminals.iter().any(|terminal| terminal.config.address() == address);
             ensure!(known, "{} has no RT {address}", files::input_name(path));
         }
-        terminals.retain(|terminal| self.rt.is_empty() || self.rt.contains(&terminal.address));
+        terminals.retain(|terminal| self.rt.is_empty() || self.rt.contains(&terminal.config.address()));
         Ok(terminals)
     }
 
@@ -116,9 +116,11 @@ impl Args {
             return Err(usage("a real card is one terminal; give each of the others its `device` in a terminal file"));
         }
         stop::requested();
-        terminals.iter().for_each(|terminal| warn_if_taken(terminal.card(&self.device), terminal.address));
+        terminals.iter().for_each(|terminal| warn_if_taken(self.card_of(terminal), terminal.config.address()));
         let (sender, news) = mpsc::sync_channel(QUEUED_EVENTS);
-        let workers = terminals.iter().map(|terminal| Worker::start(&self.device, terminal, sender.clone()));
+        let workers = terminals
+            .iter()
+            .map(|terminal| Worker::start(self.device.open_named(self.card_of(terminal))?, terminal, sender.clone()));
         let workers = workers.collect::<anyhow::Result<Vec<_>>>()?;
         drop(sender);
         self.follow_orders(&workers)?;
@@ -135,11 +137,15 @@ impl Args {
         printed
     }
 
+    fn card_of<'a>(&'a self, terminal: &'a Setup) -> &'a str {
+        terminal.device.as_deref().unwrap_or(self.device.name())
+    }
+
     /// For example `RT 5, 6 on mock:lab; RT 7 on mock:spare`.
-    fn describe(&self, terminals: &[Terminal]) -> String {
-        let cards = terminals.chunk_by(|a, b| a.card(&self.device) == b.card(&self.device)).map(|group| {
-            let addresses: Vec<_> = group.iter().map(|terminal| terminal.address.to_string()).collect();
-            format!("RT {} on {}", addresses.join(", "), group[0].card(&self.device))
+    fn describe(&self, terminals: &[Setup]) -> String {
+        let cards = terminals.chunk_by(|a, b| self.card_of(a) == self.card_of(b)).map(|group| {
+            let addresses: Vec<_> = group.iter().map(|terminal| terminal.config.address().to_string()).collect();
+            format!("RT {} on {}", addresses.join(", "), self.card_of(&group[0]))
         });
         cards.collect::<Vec<_>>().join("; ")
     }

@@ -7,14 +7,10 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use anyhow::Context;
-use lib1553::rt::{Event, RemoteTerminal};
-use lib1553::{Health, RtAddress, StatusFlags, Subaddress, Waker};
+use lib1553::rt::{Event, RemoteTerminal, Setup};
+use lib1553::{Device, Health, RtAddress, StatusFlags, Subaddress, Waker, syntax};
 
-use super::file::Terminal;
 use crate::commands::traffic::orders::Place;
-use crate::commands::traffic::values::Keyword;
-use crate::support::device::DeviceArgs;
-use crate::support::parse;
 
 /// The waker ends a sleep sooner.
 const LONGEST_SLEEP: Duration = Duration::from_secs(1);
@@ -28,17 +24,17 @@ pub enum Order {
     Data {
         rt: RtAddress,
         sa: Subaddress,
-        #[arg(value_name = "WORD", value_delimiter = ',', value_parser = parse::word)]
+        #[arg(value_name = "WORD", value_delimiter = ',', value_parser = syntax::word)]
         data: Vec<u16>,
     },
     Flags {
         rt: RtAddress,
-        #[arg(value_name = "FLAG", value_delimiter = ',', value_parser = StatusFlags::parse)]
+        #[arg(value_name = "FLAG", value_delimiter = ',', value_parser = syntax::host_flag)]
         flags: Vec<StatusFlags>,
     },
     Vector {
         rt: RtAddress,
-        #[arg(value_parser = parse::word)]
+        #[arg(value_parser = syntax::word)]
         word: u16,
     },
 }
@@ -94,16 +90,9 @@ pub struct Worker {
 
 impl Worker {
     /// The terminal answers from when this returns.
-    pub fn start(device: &DeviceArgs, plan: &Terminal, news: SyncSender<News>) -> anyhow::Result<Self> {
-        let address = plan.address;
-        let card = device.open_named(plan.card(device))?;
-        let set_up = || {
-            let mut terminal = RemoteTerminal::new(card, &plan.config)?;
-            plan.vector_word.map(|word| terminal.set_vector_word(word)).transpose()?;
-            plan.bit_word.map(|word| terminal.set_bit_word(word)).transpose()?;
-            Ok::<_, lib1553::Error>(terminal)
-        };
-        let terminal = set_up().with_context(|| format!("RT {address}"))?;
+    pub fn start(card: Device, setup: &Setup, news: SyncSender<News>) -> anyhow::Result<Self> {
+        let address = setup.config.address();
+        let terminal = setup.start(card).with_context(|| format!("RT {address}"))?;
         let stopping = Arc::<AtomicBool>::default();
         let (orders, queue) = mpsc::sync_channel(QUEUED_ORDERS);
         let handle = Handle { address, orders, stopping: Arc::clone(&stopping), waker: terminal.device().waker() };

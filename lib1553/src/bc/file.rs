@@ -1,0 +1,251 @@
+//! The schedule file.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::{Conditions, Frame, RetryBus, Schedule, Slot};
+use crate::syntax::toml::{self, Named, Text, Words};
+use crate::syntax::{Request, Spelling, SyntaxError};
+use crate::{Bus, Destination, ModeCode, RtAddress, Subaddress, WordCount};
+
+const VERSION: u32 = 1;
+/// With repeats. Either is more than any card's RAM holds.
+const MAX_FRAMES: usize = 1024;
+const MAX_SLOTS: usize = 4096;
+const MAX_NAMES: usize = 65_536;
+
+type ConditionList = Vec<Named<Conditions>>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    period_us: Option<Text<u32>>,
+    #[serde(default)]
+    bus: Text<Bus>,
+    #[serde(default)]
+    retry_bus: Named<RetryBus>,
+    #[serde(default)]
+    frame: Vec<FrameTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct FrameTable {
+    period_us: Option<Text<u32>>,
+    repeat: Option<Text<u16>>,
+    #[serde(default)]
+    slot: Vec<SlotTable>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SlotTable {
+    name: Option<String>,
+    offset_us: Option<Text<u32>>,
+    rt: Option<Text<Destination>>,
+    sa: Option<Text<Subaddress>>,
+    mode: Option<Named<ModeCode>>,
+    from_rt: Option<Text<RtAddress>>,
+    from_sa: Option<Text<Subaddress>>,
+    words: Option<Text<WordCount>>,
+    data: Option<Words>,
+    bus: Option<Text<Bus>>,
+    retries: Option<Text<u8>>,
+    retry_on: Option<ConditionList>,
+    skip: Option<Text<u16>>,
+    skip_if: Option<ConditionList>,
+    skip_unless: Option<ConditionList>,
+}
+
+/// The names of slots. A name keeps its tag from one schedule to the next.
+#[derive(Debug, Clone, Default)]
+pub struct SlotNames(Vec<String>);
+
+impl SlotNames {
+    /// The name that has this tag. Tag 0 is that of slots without a name.
+    #[must_use]
+    pub fn name(&self, tag: u32) -> Option<&str> {
+        self.0.get((tag as usize).checked_sub(1)?).map(String::as_str)
+    }
+
+    /// The tag of the slots with this name.
+    #[must_use]
+    pub fn tag(&self, name: &str) -> Option<u32> {
+        self.0.iter().position(|known| known == name).map(|index| index as u32 + 1)
+    }
+
+    fn add(&mut self, name: String) -> Result<u32, String> {
+        if name.is_empty() || name.contains(|c: char| c.is_whitespace() || c.is_control() || c == '#') {
+            return Err("a `name` is one word without #".into());
+        }
+        match self.tag(&name) {
+            Some(tag) => Ok(tag),
+            None if self.0.len() == MAX_NAMES => Err(format!("a run can have at most {MAX_NAMES} names")),
+            None => {
+                self.0.push(name);
+                Ok(self.0.len() as u32)
+            }
+        }
+    }
+}
+
+fn microseconds(Text(us): Text<u32>) -> Duration {
+    Duration::from_micros(us.into())
+}
+
+impl SlotTable {
+    fn request(&self) -> Option<Request> {
+        Some(Request {
+            rt: self.rt?.0,
+            sa: self.sa.map(|sa| sa.0),
+            mode: self.mode.map(|mode| mode.0),
+            from_rt: self.from_rt.map(|rt| rt.0),
+            from_sa: self.from_sa.map(|sa| sa.0),
+            words: self.words.map(|words| words.0),
+            data: self.data.unwrap_or_default().0.to_vec(),
+        })
+    }
+
+    fn mark(&self) -> Result<Slot, String> {
+        match self {
+            Self {
+                offset_us: Some(offset),
+                sa: None,
+                mode: None,
+                from_rt: None,
+                from_sa: None,
+                words: None,
+                data: None,
+                ..
+            } => Ok(Slot::mark(microseconds(*offset))),
+            _ => Err("a message needs `rt`".into()),
+        }
+    }
+
+    fn slot(self, default_bus: Bus, names: &mut SlotNames) -> Result<Slot, String> {
+        let mut slot = match self.request() {
+            Some(request) => Slot::new(request.transfer(Spelling::Keys).map_err(|error| error.to_string())?),
+            None => self.mark()?,
+        };
+        slot = slot.on(self.bus.map_or(default_bus, |bus| bus.0));
+        if let Some(offset) = self.offset_us {
+            slot = slot.at(microseconds(offset));
+        }
+        if let Some(name) = self.name {
+            slot = slot.tag(names.add(name)?);
+        }
+        let retry = match (self.retries.map(|retries| retries.0), self.retry_on) {
+            (None, None) | (Some(0), _) => None,
+            (None, Some(_)) => return Err("`retry_on` needs `retries`".into()),
+            (Some(retries), _) if retries > Slot::MAX_RETRIES => {
+                return Err(format!("`retries` is at most {}", Slot::MAX_RETRIES));
+            }
+            (Some(retries), on) => Some((retries, on.map_or(Conditions::FAILED, toml::union))),
+        };
+        if let Some((retries, conditions)) = retry {
+            slot = slot.retry(retries, conditions);
+        }
+        let (skip, conditions): (fn(Slot, Conditions, usize) -> Slot, _) = match (self.skip_if, self.skip_unless) {
+            (None, None) if self.skip.is_none() => return Ok(slot),
+            (Some(conditions), None) => (Slot::skip_if, toml::union(conditions)),
+            (None, Some(conditions)) => (Slot::skip_unless, toml::union(conditions)),
+            _ => return Err("a skip needs either `skip_if` or `skip_unless`".into()),
+        };
+        if retry.is_some_and(|(_, on)| on != conditions) {
+            return Err("the chip has one set of conditions for a message, so `retry_on` has to be the skip's".into());
+        }
+        Ok(skip(slot, conditions, self.skip.map_or(1, |skip| skip.0.into())))
+    }
+}
+
+/// A schedule file, whose frames fit.
+///
+/// ```
+/// use lib1553::bc::{BusController, ScheduleFile, SlotNames};
+///
+/// let text = "period_us = 20000 \n [[frame]] \n slot = [{ name = 'demand', rt = 5, sa = 1, data = '1111' }]";
+/// let mut names = SlotNames::default();
+/// let file = ScheduleFile::parse(text, &mut names)?;
+/// # let card = lib1553::mock::VirtualBus::new().card()?;
+/// let mut controller = BusController::new(card)?;
+/// controller.set_retry_bus(file.retry_bus)?;
+/// let mut runner = controller.run(&file.schedule)?;
+/// runner.update(names.tag("demand").unwrap(), &[0x2222])?;
+/// # Ok::<(), lib1553::Error>(())
+/// ```
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ScheduleFile {
+    /// Its frames, with their repeats.
+    pub schedule: Schedule,
+    /// What to give [`set_retry_bus`](super::BusController::set_retry_bus).
+    pub retry_bus: RetryBus,
+    /// The terminals that its messages name.
+    pub terminals: Vec<RtAddress>,
+}
+
+impl ScheduleFile {
+    /// Reads a schedule. Its slots get their tags from `names`, which learns those that are new.
+    ///
+    /// # Errors
+    ///
+    /// The line, or the frame and the slot, that is wrong or does not fit.
+    pub fn parse(text: &str, names: &mut SlotNames) -> Result<Self, SyntaxError> {
+        let file: File = toml::parse(text, VERSION)?;
+        file.check_size()?;
+        let requests = file.frame.iter().flat_map(|frame| &frame.slot).filter_map(SlotTable::request);
+        let terminals = requests.flat_map(|request| request.terminals()).collect();
+
+        let mut schedule = Schedule::new();
+        // Without the repeats, so that a refusal counts frames as the file does.
+        let mut as_written = Schedule::new();
+        for (number, table) in (1..).zip(file.frame) {
+            let refusal = |cause| SyntaxError::new(format_args!("frame {number}: {cause}"));
+            let period = table.period_us.or(file.period_us).ok_or_else(|| refusal("`period_us` is missing"))?;
+            let repeats = table.repeats();
+            if repeats == 0 {
+                return Err(refusal("`repeat` is at least 1"));
+            }
+            let mut frame = Frame::new();
+            for (index, table) in (1..).zip(table.slot) {
+                let slot = table.slot(file.bus.0, names);
+                frame.push(
+                    slot.map_err(|cause| SyntaxError::new(cause).at(format_args!("frame {number}, slot {index}")))?,
+                );
+            }
+            for _ in 0..repeats {
+                schedule = schedule.frame(microseconds(period), frame.clone());
+            }
+            as_written = as_written.frame(microseconds(period), frame);
+        }
+        as_written.check().map_err(SyntaxError::new)?;
+        Ok(Self { schedule, retry_bus: file.retry_bus.0, terminals })
+    }
+
+    /// The number of messages in a major frame.
+    #[must_use]
+    pub fn messages(&self) -> usize {
+        let slots = self.schedule.frames().iter().flat_map(|(_, frame)| frame.slots());
+        slots.filter(|slot| slot.transfer().is_some()).count()
+    }
+}
+
+impl FrameTable {
+    fn repeats(&self) -> usize {
+        self.repeat.map_or(1, |Text(repeat)| repeat.into())
+    }
+}
+
+impl File {
+    fn check_size(&self) -> Result<(), SyntaxError> {
+        let frames: usize = self.frame.iter().map(FrameTable::repeats).sum();
+        let slots: usize = self.frame.iter().map(|frame| frame.repeats() * frame.slot.len()).sum();
+        for (count, what, limit) in [(frames, "frames", MAX_FRAMES), (slots, "slots", MAX_SLOTS)] {
+            if count > limit {
+                return Err(SyntaxError::new(format_args!("{count} {what} are more than the limit of {limit}")));
+            }
+        }
+        Ok(())
+    }
+}
