@@ -8,8 +8,7 @@ RELEASE=6a0b76e
 TOOL_VERSION=0.51.0
 
 if [ "$(cargo semver-checks --version 2>/dev/null)" != "cargo-semver-checks $TOOL_VERSION" ]; then
-    # Unoptimised, because installing it takes far longer than running it.
-    cargo install --quiet --locked --debug "cargo-semver-checks@$TOOL_VERSION"
+    cargo install --quiet --locked "cargo-semver-checks@$TOOL_VERSION"
 fi
 # The version stays at 0.1.x, so the tool is told what kind of release this is: one that only adds.
 cargo semver-checks --workspace --baseline-rev "$RELEASE" --release-type minor
