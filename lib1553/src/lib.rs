@@ -27,15 +27,9 @@ pub mod bc;
 #[doc(hidden)]
 pub mod checkup;
 #[cfg(feature = "std")]
-mod device;
-#[cfg(feature = "std")]
 mod error;
 #[cfg(feature = "std")]
 mod health;
-#[cfg(feature = "std")]
-mod log;
-#[cfg(feature = "std")]
-mod memory;
 #[cfg(feature = "std")]
 pub mod mock;
 #[cfg(feature = "std")]
@@ -58,10 +52,11 @@ pub mod syntax;
 
 #[cfg(feature = "std")]
 pub use {
-    device::Device,
     error::{Error, ErrorKind, HardwareFault},
     health::Health,
     mil1553_driver::{self as driver, Card, Waker},
     service::{Service, ServiceThread},
     shared::open,
+    summit::capabilities::{Capabilities, capabilities},
+    summit::device::Device,
 };

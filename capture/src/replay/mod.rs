@@ -27,13 +27,13 @@ use lib1553::bc::{BusController, Event, Frame, Outcome, Schedule, Sequencer, Tra
 use lib1553::{Direction, Error, Message, MessageErrors, Transfer};
 
 use crate::Record;
-use plan::{Batch, FRAME_NS, MIN_FRAME_NS, Planner, TICK_NS};
+use plan::{Batch, Planner, shortest_frame_ns, tick_ns, usual_frame_ns};
 pub use terminal::Terminal;
 
 /// How many times faster than recorded a replay can be asked to run.
 pub const SPEEDS: RangeInclusive<f64> = 1e-3..=1e6;
-/// A long silence is queued in frames of about a second.
-const SILENCE_NS: u64 = 64 * FRAME_NS;
+/// A long silence is queued in frames as long as this many usual ones: about a second.
+const SILENT_FRAMES: u64 = 64;
 /// Simulated terminals act by the times of frames, which the host knows to a tick once the card has run this long.
 const LEAD_IN: Duration = Duration::from_millis(100);
 /// Later than any replay gets, and far from overflowing.
@@ -101,7 +101,7 @@ impl Replay {
             return Err(Error::Invalid("the speed of a replay is out of range"));
         }
         let mut sequencer =
-            controller.sequence(&Schedule::new().frame(Duration::from_nanos(FRAME_NS), Frame::new()))?;
+            controller.sequence(&Schedule::new().frame(Duration::from_nanos(usual_frame_ns()), Frame::new()))?;
         if !terminals.is_empty() {
             sequencer.wait(LEAD_IN)?;
         }
@@ -196,7 +196,7 @@ impl Replay {
         };
         let info = self.sequencer.next_frame()?;
         let idled = info.number.saturating_sub(self.next.number);
-        let place = Place { number: self.next.number + idled, start_ns: self.next.start_ns + idled * FRAME_NS };
+        let place = Place { number: self.next.number + idled, start_ns: self.next.start_ns + idled * usual_frame_ns() };
         let origin_ns = self.origin_ns.get_or_insert(place.start_ns);
         let late_ns = place.start_ns.saturating_sub(*origin_ns + batch.start_ns);
         *origin_ns += late_ns;
@@ -204,16 +204,20 @@ impl Replay {
 
         let silence_ns = *origin_ns + batch.start_ns - place.start_ns;
         let mut empty = Frame::new();
-        let (frame, length_ns) = match silence_ns {
-            ..MIN_FRAME_NS => (&mut batch.frame, batch.length_ns),
-            _ if silence_ns > 2 * SILENCE_NS => (&mut empty, SILENCE_NS),
-            _ => (&mut empty, silence_ns),
+        let is_due = silence_ns < shortest_frame_ns();
+        let silent_frame_ns = SILENT_FRAMES * usual_frame_ns();
+        let (frame, length_ns) = if is_due {
+            (&mut batch.frame, batch.length_ns)
+        } else if silence_ns > 2 * silent_frame_ns {
+            (&mut empty, silent_frame_ns)
+        } else {
+            (&mut empty, silence_ns)
         };
-        frame.stretch((length_ns / TICK_NS) as i32 - (FRAME_NS / TICK_NS) as i32);
+        frame.stretch((length_ns / tick_ns()) as i32 - (usual_frame_ns() / tick_ns()) as i32);
         if !self.sequencer.queue(frame)? {
             return Ok(false);
         }
-        let batch = if silence_ns < MIN_FRAME_NS { self.ready.pop_front() } else { None };
+        let batch = if is_due { self.ready.pop_front() } else { None };
         for planned in batch.iter().flat_map(|batch| &batch.messages) {
             self.terminals.iter().for_each(|terminal| terminal.ends_at(planned.number, info.start + planned.end));
         }

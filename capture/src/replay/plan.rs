@@ -1,20 +1,18 @@
 //! Packing messages into frames that the card runs on time.
 //!
 //! The card starts a message at any microsecond, provided that the bus is sure to be free at the
-//! 64 us tick before it. Otherwise the message follows the last one at once or waits for the next
+//! tick before it. Otherwise the message follows the last one at once or waits for the next
 //! tick, whichever is nearer to its time.
 
 use std::time::Duration;
 
 use lib1553::bc::{Frame, Slot};
-use lib1553::{Message, MessageErrors, Transfer};
+use lib1553::{Message, MessageErrors, Transfer, capabilities};
 
 use crate::Record;
 
-pub const TICK_NS: u64 = Frame::TICK.as_nanos() as u64;
 /// The usual length of a frame, and of the card's idle frames.
-pub const FRAME_NS: u64 = 256 * TICK_NS;
-pub const MIN_FRAME_NS: u64 = 2 * TICK_NS;
+const FRAME_TICKS: u64 = 256;
 /// A frame ends at the first chance after this many messages, and by force after the second number.
 const USUAL_MESSAGES: usize = 20;
 const MAX_MESSAGES: usize = 40;
@@ -22,6 +20,18 @@ const MAX_MESSAGES: usize = 40;
 const RESPONSE_NS: u64 = 4_000;
 /// The silence after which the card gives up on a terminal.
 const TIMEOUT_NS: u64 = 12_000;
+
+pub fn tick_ns() -> u64 {
+    capabilities().tick.as_nanos() as u64
+}
+
+pub fn usual_frame_ns() -> u64 {
+    FRAME_TICKS * tick_ns()
+}
+
+pub fn shortest_frame_ns() -> u64 {
+    capabilities().shortest_frame.as_nanos() as u64
+}
 
 /// A message in its frame.
 #[derive(Debug)]
@@ -65,16 +75,16 @@ impl Planner {
     /// Places a message that is due at `due_ns`, and gives the frame that this completes.
     /// It can hold the card's bus for `longest`.
     pub fn place(&mut self, due_ns: u64, transfer: Transfer, longest: Duration, message: &Message) -> Option<Batch> {
-        let tick_ns = due_ns / TICK_NS * TICK_NS;
-        let free_tick_ns = self.surely_free_ns.next_multiple_of(TICK_NS);
+        let due_tick_ns = due_ns / tick_ns() * tick_ns();
+        let free_tick_ns = self.surely_free_ns.next_multiple_of(tick_ns());
         let count = self.open.messages.len();
-        let is_exact = free_tick_ns <= tick_ns;
-        let is_long = count >= USUAL_MESSAGES || due_ns >= self.open.start_ns + FRAME_NS;
+        let is_exact = free_tick_ns <= due_tick_ns;
+        let is_long = count >= USUAL_MESSAGES || due_ns >= self.open.start_ns + usual_frame_ns();
         let closed = if is_exact && is_long || count == MAX_MESSAGES { self.close() } else { None };
 
         let is_first = self.open.messages.is_empty();
-        if is_first && tick_ns >= self.open.start_ns + MIN_FRAME_NS {
-            self.open.start_ns = tick_ns;
+        if is_first && due_tick_ns >= self.open.start_ns + shortest_frame_ns() {
+            self.open.start_ns = due_tick_ns;
         }
         let anchor_ns = due_ns.max(free_tick_ns).max(self.open.start_ns);
         let follows = !is_first && self.likely_free_ns.abs_diff(due_ns) < anchor_ns - due_ns;
@@ -104,7 +114,7 @@ impl Planner {
         if self.open.messages.is_empty() {
             return None;
         }
-        let end_ns = self.surely_free_ns.next_multiple_of(TICK_NS).max(self.open.start_ns + MIN_FRAME_NS);
+        let end_ns = self.surely_free_ns.next_multiple_of(tick_ns()).max(self.open.start_ns + shortest_frame_ns());
         let batch = std::mem::replace(&mut self.open, Batch { start_ns: end_ns, ..Batch::default() });
         Some(Batch { length_ns: end_ns - batch.start_ns, ..batch })
     }

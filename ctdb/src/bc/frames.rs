@@ -11,8 +11,7 @@ use super::Spacecraft;
 use crate::block::{self, FLOW_OCTETS, Flow, MESSAGE_OCTETS, MESSAGE_WORDS, Words};
 use crate::journal::{Traffic, lock};
 use crate::lane::Lane;
-use crate::rt::RETRY_SPAN;
-use crate::schedule::{Action, CommandKind, MAX_SLOTS, Schedule};
+use crate::schedule::{Action, CommandKind, MAX_SLOTS, Schedule, retry_span};
 use crate::{Channel, Error, Event};
 
 /// Frames that are on the card, the running one included. The host can be 120 ms late at no cost.
@@ -151,7 +150,7 @@ impl Frames {
         let mut message = FILL;
         words::pack(buffer, &mut message);
         // The terminal would take an equal message so soon for a retry. It waits for the next slot.
-        if queued && message == self.latest.0 && due < self.latest.1 + 2 * RETRY_SPAN {
+        if queued && message == self.latest.0 && due < self.latest.1 + 2 * retry_span() {
             message = FILL;
         }
         self.latest = (message, due);

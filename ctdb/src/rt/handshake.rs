@@ -6,13 +6,10 @@
 
 use std::time::Duration;
 
-use lib1553::rt::RemoteTerminal;
+use lib1553::capabilities;
 
 use crate::block::{Flow, Words};
-use crate::schedule::{MAX_RETRIES, MESSAGE_TIME};
-
-/// All the tries of one message lie within this.
-pub(crate) const RETRY_SPAN: Duration = MESSAGE_TIME.saturating_mul(MAX_RETRIES as u32 + 1);
+use crate::schedule::retry_span;
 
 /// The first flow-control word counts these on the card's clock. Loads are never this frequent, so a new terminal
 /// starts ahead of the word that the bus controller remembers from the last one.
@@ -57,7 +54,7 @@ impl Offer {
 
     /// A load is in the card, since `now` at the latest.
     pub(super) fn loaded(&mut self, now: Duration) {
-        self.phase = Phase::Settling { until: now + RETRY_SPAN };
+        self.phase = Phase::Settling { until: now + retry_span() };
     }
 
     /// The card has been started with the load already in it.
@@ -91,7 +88,7 @@ impl Offer {
 
     /// When a load that has been read can no longer be asked for again by a retry.
     pub(super) fn safe_at(&self) -> Option<Duration> {
-        if let Phase::Read { at } = self.phase { Some(at + 2 * RETRY_SPAN) } else { None }
+        if let Phase::Read { at } = self.phase { Some(at + 2 * retry_span()) } else { None }
     }
 
     pub(super) fn settled_at(&self) -> Option<Duration> {
@@ -109,13 +106,13 @@ pub(super) struct RetryFilter {
 impl RetryFilter {
     pub(super) fn is_retry(&mut self, words: &Words, time_tag: u16, now: Duration) -> bool {
         self.last.replace((*words, time_tag, now)).is_some_and(|(last, last_tag, _)| {
-            last == *words && RemoteTerminal::TIME_TAG_TICK * time_tag.wrapping_sub(last_tag).into() < RETRY_SPAN
+            last == *words && capabilities().time_tag_tick * time_tag.wrapping_sub(last_tag).into() < retry_span()
         })
     }
 
     /// Everything that happened before `time` has been reported. Forgetting keeps the time tag's wrap from making an
     /// old message look recent.
     pub(super) fn caught_up(&mut self, time: Duration) {
-        self.last.take_if(|(_, _, reported)| time > *reported + 2 * RETRY_SPAN);
+        self.last.take_if(|(_, _, reported)| time > *reported + 2 * retry_span());
     }
 }

@@ -10,7 +10,6 @@ use std::time::Duration;
 
 use lib1553::ModeCode;
 
-pub(crate) use self::handshake::RETRY_SPAN;
 pub use self::instrument::{Housekeeping, Instrument, Priority};
 pub use self::polled::{Activity, PolledTerminal};
 pub use self::terminal::Terminal;

@@ -4,7 +4,7 @@ mod file;
 
 use std::time::Duration;
 
-use lib1553::bc::Frame;
+use lib1553::capabilities;
 
 use crate::{Error, Layout};
 
@@ -15,14 +15,30 @@ pub const FRAME_TIME: Duration = Duration::from_millis(40);
 /// The most slots in a frame.
 pub const MAX_SLOTS: usize = 32;
 
-/// A message's 34 words, its response time and its gap, in whole ticks of the card's timer.
-pub(crate) const MESSAGE_TIME: Duration = Frame::TICK.saturating_mul(11);
-/// The frame's last tick is the card's, to go on to the next.
-const USABLE_TIME: Duration = FRAME_TIME.saturating_sub(Frame::TICK);
-/// The most that the card can repeat a message.
-pub(crate) const MAX_RETRIES: u8 = 4;
+/// A message's 34 words, the longest response time, and the least gap.
+const MESSAGE_ON_BUS: Duration = Duration::from_micros(34 * 20 + 12 + 4);
 /// The pause that the document's schedule makes between the slots of a frame.
 const DEFAULT_DELAY: Duration = Duration::from_micros(700);
+
+fn in_whole_ticks(time: Duration) -> Duration {
+    let tick = capabilities().tick;
+    tick * time.as_nanos().div_ceil(tick.as_nanos()).try_into().unwrap_or(u32::MAX)
+}
+
+/// The time that a message has in a frame.
+fn message_time() -> Duration {
+    in_whole_ticks(MESSAGE_ON_BUS)
+}
+
+/// The frame's last tick is the card's, to go on to the next.
+fn usable_time() -> Duration {
+    FRAME_TIME - capabilities().tick
+}
+
+/// All the tries of one message lie within this.
+pub(crate) fn retry_span() -> Duration {
+    message_time() * (u32::from(capabilities().max_retries) + 1)
+}
 
 /// What a telecommand slot is reserved for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -73,8 +89,8 @@ impl Slot {
     }
 
     pub(crate) fn duration(&self) -> Duration {
-        let ticks = self.delay.as_nanos().div_ceil(Frame::TICK.as_nanos()).try_into().unwrap_or(u32::MAX);
-        (Frame::TICK * ticks).saturating_add(if self.action == Action::Skip { Duration::ZERO } else { MESSAGE_TIME })
+        let pause = in_whole_ticks(self.delay);
+        if self.action == Action::Skip { pause } else { pause.saturating_add(message_time()) }
     }
 }
 
@@ -115,15 +131,15 @@ impl Schedule {
             .peekable();
         std::iter::from_fn(move || {
             let (action, start) = messages.next()?;
-            let room = messages.peek().map_or(USABLE_TIME, |(_, next)| *next) - start;
-            let retries = (room.as_nanos() / MESSAGE_TIME.as_nanos() - 1).min(MAX_RETRIES.into());
+            let room = messages.peek().map_or(usable_time(), |(_, next)| *next) - start;
+            let retries = (room.as_nanos() / message_time().as_nanos() - 1).min(capabilities().max_retries.into());
             Some((action, start, retries as u8))
         })
     }
 
     /// When the last retry of frame `index` is over, at the latest.
     pub(crate) fn end(&self, index: usize) -> Duration {
-        let end = |(_, start, retries): (Action, Duration, u8)| start + MESSAGE_TIME * (1 + u32::from(retries));
+        let end = |(_, start, retries): (Action, Duration, u8)| start + message_time() * (1 + u32::from(retries));
         self.messages(index).last().map_or(Duration::ZERO, end)
     }
 
@@ -163,7 +179,7 @@ fn default_frames(layout: &Layout) -> [Vec<Slot>; FRAMES] {
         if matches!(number, 0 | 5 | 10 | 15) {
             // The notes count 18 slots here and name 17. The other is taken to be a pause, and is made long enough for
             // all the telecommand's retries.
-            slots.push(Slot::new(Action::Skip, MESSAGE_TIME * MAX_RETRIES.into()));
+            slots.push(Slot::new(Action::Skip, message_time() * capabilities().max_retries.into()));
             slots.extend(layout.block().map(|_| Slot::new(Action::TelemetryData, DEFAULT_DELAY)));
             slots.push(Slot::new(Action::TelemetryEnd, Duration::ZERO));
         }
@@ -177,13 +193,13 @@ fn check_frame(layout: &Layout, slots: &[Slot]) -> Result<(), String> {
     }
     let actions: Vec<_> = slots.iter().map(|slot| slot.action).filter(|&action| action != Action::Skip).collect();
     let needed = slots.iter().map(Slot::duration).fold(Duration::ZERO, Duration::saturating_add);
-    if needed > USABLE_TIME {
+    if needed > usable_time() {
         return Err(format!(
             "{} messages of {} us and their delays take {} us, but a frame has {} us for them",
             actions.len(),
-            MESSAGE_TIME.as_micros(),
+            message_time().as_micros(),
             needed.as_micros(),
-            USABLE_TIME.as_micros()
+            usable_time().as_micros()
         ));
     }
     if actions.iter().filter(|&&action| action == Action::CmdTx).count() > 1 {

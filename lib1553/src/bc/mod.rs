@@ -4,40 +4,23 @@
 //! a [`Schedule`], and [`sequence`](BusController::sequence) lets a protocol decide each frame
 //! anew. Either way the card keeps the time, and a late host costs results but never timing.
 
-pub(crate) mod blocks;
-mod cycle;
 mod file;
-mod hook;
-pub(crate) mod list;
 mod outcome;
-mod position;
-mod program;
-pub(crate) mod quirks;
 mod runner;
 mod scan;
 mod schedule;
-mod sequencer;
-mod timing;
-
-use mil1553_driver::Variant;
 
 pub use self::file::{ScheduleFile, SlotNames};
 pub use self::outcome::{Outcome, Response, TransferError};
 pub use self::runner::Runner;
 pub use self::scan::Heard;
+pub(crate) use self::schedule::Skip;
 pub use self::schedule::{Frame, Schedule, Slot};
-pub use self::sequencer::{Event, FrameInfo, Sequencer};
-pub use self::timing::ScheduleError;
+use crate::Error;
+pub use crate::summit::bc::BusController;
+pub use crate::summit::bc::sequencer::{Event, FrameInfo, Sequencer};
+pub use crate::summit::bc::timing::ScheduleError;
 pub use crate::summit::tables::Conditions;
-
-use self::outcome::Placed;
-use self::quirks::Quirks;
-use crate::memory::Region;
-use crate::summit::registers::{Control, Interrupts, Operational};
-use crate::summit::tables::{Block, DATA_WORDS, block};
-use crate::{Bus, Data, Destination, Device, Error, RtAddress, Subaddress, Transfer, WordCount};
-
-const INTERRUPTS: Interrupts = list::ENDINGS.union(Interrupts::BLOCK_REACHED);
 
 /// Which bus a retry uses. The chip has one setting for all messages.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -63,177 +46,5 @@ pub struct NotStarted {
 impl From<Box<NotStarted>> for Error {
     fn from(not_started: Box<NotStarted>) -> Self {
         not_started.error
-    }
-}
-
-/// A card as bus controller.
-///
-/// ```
-/// use lib1553::{RtAddress, Subaddress, WordCount, bc::BusController, mock::VirtualBus, rt};
-///
-/// let (address, wrap) = (RtAddress::new(5)?, Subaddress::WRAP_AROUND);
-/// let bus = VirtualBus::new();
-/// let _terminal = rt::RemoteTerminal::new(bus.card()?, &rt::Config::new(address))?;
-/// let mut bc = BusController::new(bus.card()?)?;
-/// bc.send(address, wrap, &[0x1111, 0x2222])?;
-/// assert_eq!(bc.receive(address, wrap, WordCount::new(2)?)?, [0x1111, 0x2222]);
-/// # Ok::<(), lib1553::Error>(())
-/// ```
-#[derive(Debug)]
-pub struct BusController {
-    device: Device,
-    /// A message block, an end-of-list block, and the message's data.
-    one_shot: u16,
-    free: Region,
-    /// That of `send` and `receive`.
-    bus: Bus,
-    /// Found out before the first schedule runs.
-    quirks: Option<Quirks>,
-}
-
-impl BusController {
-    /// Resets the card and makes it a bus controller.
-    ///
-    /// # Errors
-    ///
-    /// If the card fails or has gone.
-    pub fn new(device: impl Into<Device>) -> Result<Self, Error> {
-        let mut device = device.into();
-        let mut free = device.set_up(Operational::empty(), Control::BROADCAST, INTERRUPTS)?;
-        let one_shot = free.take((2 * block::WORDS + DATA_WORDS).into(), "a one-shot transfer")?;
-        let mut controller = Self { device, one_shot, free, bus: Bus::A, quirks: None };
-        controller.set_retry_bus(RetryBus::Same)?;
-        Ok(controller)
-    }
-
-    /// The card, for its clock, health and waker.
-    #[must_use]
-    pub fn device(&self) -> &Device {
-        &self.device
-    }
-
-    /// Gives the card back for another role.
-    #[must_use]
-    pub fn into_device(self) -> Device {
-        self.device
-    }
-
-    /// Chooses the bus of [`send`](Self::send) and [`receive`](Self::receive), which is A at first.
-    pub fn set_bus(&mut self, bus: Bus) {
-        self.bus = bus;
-    }
-
-    /// Chooses the bus of every retry from now on.
-    ///
-    /// # Errors
-    ///
-    /// If the card fails or has gone.
-    pub fn set_retry_bus(&mut self, bus: RetryBus) -> Result<(), Error> {
-        let is_inverted = self.device.info().behaviour.variants.has(Variant::RetryBitInverted);
-        self.device.set_control(Control::RETRY_OTHER_BUS, (bus == RetryBus::Other) != is_inverted)
-    }
-
-    /// BC to RT, or a broadcast. A terminal that refuses the data is an error.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Transfer`] says why there was no good answer. Any other error is of the arguments or the card.
-    pub fn send(
-        &mut self,
-        to: impl Into<Destination>,
-        subaddress: Subaddress,
-        data: &[u16],
-    ) -> Result<Response, Error> {
-        self.insist(Transfer::bc_to_rt(to, subaddress, data)?)
-    }
-
-    /// RT to BC. A terminal that gives no data is an error.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Transfer`] says why there was no good answer. Any other error is of the arguments or the card.
-    pub fn receive(&mut self, from: RtAddress, subaddress: Subaddress, count: WordCount) -> Result<Data, Error> {
-        Ok(self.insist(Transfer::rt_to_bc(from, subaddress, count))?.data)
-    }
-
-    fn insist(&mut self, transfer: Transfer) -> Result<Response, Error> {
-        let outcome = self.attempt(Slot::new(transfer).on(self.bus))?;
-        outcome.accepted().copied().map_err(|cause| outcome.error(cause))
-    }
-
-    /// Makes any one transfer. A valid response is `Ok`, whatever flags its status has.
-    ///
-    /// Of a [`Slot`], the bus and the retries count here.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Transfer`] says why there was no good answer. Any other error is of the arguments or the card.
-    pub fn transfer(&mut self, slot: impl Into<Slot>) -> Result<Response, Error> {
-        let outcome = self.attempt(slot)?;
-        outcome.result.map_err(|cause| outcome.error(cause))
-    }
-
-    /// Like [`transfer`](Self::transfer), but only a failure of the card is an error.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Invalid`] for a mark or too many retries, or if the card fails.
-    pub fn attempt(&mut self, slot: impl Into<Slot>) -> Result<Outcome, Error> {
-        let slot = slot.into().standalone(&Quirks::declared(&self.device.info().behaviour))?;
-        let placed = Placed::new(&slot, self.one_shot, self.one_shot + 2 * block::WORDS);
-        let device = &mut self.device;
-        device.write(placed.data, slot.data())?;
-        list::start(device, self.one_shot, &[blocks::message(&slot, placed.data), Block::default()])?;
-        list::await_end(device, list::LIMIT)?;
-        let outcome = placed.outcome(device)?;
-        outcome.count_failure(device);
-        Ok(outcome)
-    }
-
-    /// Repeats `schedule` until stopped.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Schedule`] if a frame does not fit its period, and [`Error::OutOfRam`] if the card is too small.
-    /// A fault of the card is an error too.
-    pub fn run(self, schedule: &Schedule) -> Result<Runner, Error> {
-        Ok(self.try_run(schedule)?)
-    }
-
-    /// As [`run`](Self::run), but the error gives the controller back.
-    ///
-    /// # Errors
-    ///
-    /// Those of [`run`](Self::run).
-    pub fn try_run(self, schedule: &Schedule) -> Result<Runner, Box<NotStarted>> {
-        Runner::start(self.try_sequence(schedule)?)
-    }
-
-    /// Runs frames that the caller queues one by one, and `idle` whenever none is queued.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Schedule`] if a frame does not fit its period, and [`Error::OutOfRam`] if the card is too small.
-    /// A fault of the card is an error too.
-    pub fn sequence(self, idle: &Schedule) -> Result<Sequencer, Error> {
-        Ok(self.try_sequence(idle)?)
-    }
-
-    /// As [`sequence`](Self::sequence), but the error gives the controller back.
-    ///
-    /// # Errors
-    ///
-    /// Those of [`sequence`](Self::sequence).
-    pub fn try_sequence(self, idle: &Schedule) -> Result<Sequencer, Box<NotStarted>> {
-        Sequencer::new(self, idle)
-    }
-
-    fn find_quirks(&mut self) -> Result<Quirks, Error> {
-        if let Some(quirks) = self.quirks {
-            return Ok(quirks);
-        }
-        // Nothing else lies in the free RAM while no schedule runs.
-        let scratch = self.free.clone().take(quirks::SCRATCH_WORDS, "a schedule")?;
-        Ok(*self.quirks.insert(Quirks::find(&mut self.device, scratch)?))
     }
 }

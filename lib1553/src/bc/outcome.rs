@@ -2,10 +2,7 @@
 
 use std::fmt;
 
-use super::Conditions;
-use super::schedule::{Skip, Slot};
-use crate::summit::tables::{BlockControl, block};
-use crate::{Bus, Command, Data, Device, Direction, Error, ModeCode, Status, StatusFlags, Transfer};
+use crate::{Bus, Command, Data, Device, Error, ModeCode, Status, StatusFlags};
 
 /// Why a message brought no good response.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -50,7 +47,7 @@ impl Response {
         self.statuses().map(Status::flags).collect()
     }
 
-    fn statuses(&self) -> impl Iterator<Item = Status> {
+    pub(crate) fn statuses(&self) -> impl Iterator<Item = Status> {
         self.status.into_iter().chain(self.second_status)
     }
 }
@@ -70,7 +67,7 @@ pub struct Outcome {
     /// The response, whatever flags its status has, or why there is none.
     pub result: Result<Response, TransferError>,
     /// Which command went unanswered, for the message.
-    silent: Command,
+    pub(crate) silent: Command,
 }
 
 impl Outcome {
@@ -106,13 +103,13 @@ impl Outcome {
     }
 
     #[inline]
-    pub(super) fn count_failure(&self, device: &Device) {
+    pub(crate) fn count_failure(&self, device: &Device) {
         if matches!(self.result, Err(TransferError::NoResponse | TransferError::InvalidResponse)) {
             device.count(|health| health.message_errors += 1);
         }
     }
 
-    pub(super) fn error(&self, cause: TransferError) -> Error {
+    pub(crate) fn error(&self, cause: TransferError) -> Error {
         Error::Transfer { command: self.silent, bus: self.bus, cause }
     }
 }
@@ -151,119 +148,4 @@ impl fmt::Display for Response {
         }
         if self.data.is_empty() { Ok(()) } else { write!(f, ", data {}", self.data) }
     }
-}
-
-/// A message whose block is in the card's RAM.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Placed {
-    pub(super) block: u16,
-    pub(super) data: u16,
-    pub(super) tag: u32,
-    pub(super) command: Command,
-    transmit_command: Option<Command>,
-    bus: Bus,
-    conditions: Conditions,
-    skip: Option<Skip>,
-    /// Its slot's index in the frame.
-    pub(super) slot: usize,
-    /// For a held slot, the control word that lets it be sent.
-    pub(super) release: Option<u16>,
-    was_held: bool,
-}
-
-impl Placed {
-    #[inline]
-    pub(super) fn new(slot: &Slot, block: u16, data: u16) -> Self {
-        let transfer = slot.transfer.as_ref();
-        Self {
-            block,
-            data,
-            tag: slot.tag,
-            command: transfer.map_or(Command::from_bits(0), Transfer::command),
-            transmit_command: transfer.and_then(Transfer::transmit_command),
-            bus: slot.bus,
-            conditions: slot.conditions,
-            skip: slot.skip,
-            slot: 0,
-            release: None,
-            was_held: slot.held,
-        }
-    }
-
-    pub(super) fn is_answered(&self) -> bool {
-        self.transmit_command.is_some() || !self.command.is_broadcast()
-    }
-
-    #[inline]
-    pub(super) fn with(&self, result: Result<Response, TransferError>) -> Outcome {
-        let Self { tag, command, transmit_command, bus, .. } = *self;
-        Outcome { tag, command, transmit_command, bus, result, silent: command }
-    }
-
-    /// The outcome of a message that the card has passed.
-    pub(super) fn outcome(&self, device: &mut Device) -> Result<Outcome, Error> {
-        Ok(self.read(device)?.0)
-    }
-
-    /// Also gives the conditions that the card found met.
-    #[inline]
-    fn read(&self, device: &mut Device) -> Result<(Outcome, Conditions), Error> {
-        let [control] = device.read_words(self.block + block::CONTROL)?;
-        let due = usize::from(self.transmit_command.is_some()) + usize::from(!self.command.is_broadcast());
-        let mut words = [block::NO_STATUS; 2];
-        device.read(self.block + block::STATUS_1, &mut words[..due])?;
-        let [status, second_status] = words.map(|word| (word != block::NO_STATUS).then_some(Status::from_bits(word)));
-        let mut response = Response { status, second_status, ..Response::default() };
-        let mut met = response.statuses().map(Conditions::of).collect();
-        let source = self.transmit_command.unwrap_or(self.command);
-        let withheld = status.is_some_and(|status| status.withholds_data(source));
-        if control & BlockControl::FAILED.bits() != 0 {
-            met |= Conditions::FAILED;
-            let silent = response.statuses().count() < due;
-            let mut outcome =
-                self.with(Err(if silent { TransferError::NoResponse } else { TransferError::InvalidResponse }));
-            if status.is_none() || withheld {
-                outcome.silent = source;
-            }
-            return Ok((outcome, met));
-        }
-        if status.is_none() && due > 0 {
-            return Ok((self.with(Err(TransferError::Skipped)), met));
-        }
-        if source.direction() == Direction::Transmit && status.is_some() && !withheld {
-            device.read(self.data, response.data.resize(source.data_words()))?;
-        }
-        Ok((self.with(Ok(response)), met))
-    }
-}
-
-/// Whether the card has run a frame, as its messages show. None if they would leave no sign of it.
-pub(super) fn has_run(placed: &[Placed], device: &mut Device) -> Result<Option<bool>, Error> {
-    for message in placed {
-        if message.is_answered() && !message.was_held {
-            return Ok(Some(message.outcome(device)?.result != Err(TransferError::Skipped)));
-        }
-        if message.skip.is_some() {
-            break;
-        }
-    }
-    Ok(None)
-}
-
-/// Reads the outcomes of a frame's messages, following the skips as the card did.
-pub(super) fn collect(placed: &[Placed], device: &mut Device, outcomes: &mut Vec<Outcome>) -> Result<(), Error> {
-    let mut resumes_at = 0;
-    for message in placed {
-        if message.slot < resumes_at {
-            outcomes.push(message.with(Err(TransferError::Skipped)));
-            continue;
-        }
-        let (outcome, met) = message.read(device)?;
-        if let Some(skip) = message.skip.filter(|skip| met.intersects(message.conditions) == skip.when_met) {
-            resumes_at = message.slot + 1 + skip.slots;
-        }
-        outcome.count_failure(device);
-        outcomes.push(outcome);
-    }
-    Ok(())
 }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::{BusController, Event, NotStarted, Outcome, Schedule, Sequencer, Slot};
-use crate::device::{Events, event_methods};
 use crate::summit::TICK;
+use crate::summit::device::{Events, event_methods};
 use crate::{Device, Error};
 
 /// How far ahead frames are queued, RAM permitting: how late the host may be and lose nothing.
@@ -22,7 +22,7 @@ pub struct Runner {
 }
 
 impl Runner {
-    pub(super) fn start(sequencer: Sequencer) -> Result<Self, Box<NotStarted>> {
+    pub(crate) fn start(sequencer: Sequencer) -> Result<Self, Box<NotStarted>> {
         let mut runner = Self { sequencer };
         match runner.top_up().and_then(|()| runner.sequencer.begin()) {
             Ok(()) => Ok(runner),

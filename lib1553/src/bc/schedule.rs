@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 use super::Conditions;
-use super::quirks::Quirks;
-use super::timing::{self, ScheduleError};
+use crate::summit::bc::quirks::Quirks;
+use crate::summit::bc::timing::{self, ScheduleError};
 use crate::summit::nanos;
 use crate::{Bus, Error, Transfer};
 
 /// Leaves out the slots that follow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Skip {
-    pub(super) when_met: bool,
-    pub(super) slots: usize,
+pub(crate) struct Skip {
+    pub(crate) when_met: bool,
+    pub(crate) slots: usize,
 }
 
 /// One message of a frame. Any [`Transfer`] converts into one that is sent once on bus A, as soon
@@ -20,15 +20,15 @@ pub(super) struct Skip {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[must_use]
 pub struct Slot {
-    pub(super) transfer: Option<Transfer>,
-    pub(super) bus: Bus,
-    pub(super) offset_ns: Option<u64>,
-    pub(super) retries: u8,
-    pub(super) conditions: Conditions,
-    pub(super) skip: Option<Skip>,
-    pub(super) tag: u32,
-    pub(super) held: bool,
-    pub(super) notifies: bool,
+    pub(crate) transfer: Option<Transfer>,
+    pub(crate) bus: Bus,
+    pub(crate) offset_ns: Option<u64>,
+    pub(crate) retries: u8,
+    pub(crate) conditions: Conditions,
+    pub(crate) skip: Option<Skip>,
+    pub(crate) tag: u32,
+    pub(crate) held: bool,
+    pub(crate) notifies: bool,
 }
 
 impl Slot {
@@ -155,16 +155,16 @@ impl Slot {
         Duration::from_nanos(timing::longest_ns(self, &Quirks::default()))
     }
 
-    pub(super) fn data(&self) -> &[u16] {
+    pub(crate) fn data(&self) -> &[u16] {
         self.transfer.as_ref().map_or(&[], Transfer::data)
     }
 
-    pub(super) fn data_words(&self) -> usize {
+    pub(crate) fn data_words(&self) -> usize {
         self.transfer.as_ref().map_or(0, |transfer| transfer.command().data_words())
     }
 
     /// The slot as a message outside any frame.
-    pub(super) fn standalone(self, quirks: &Quirks) -> Result<Self, Error> {
+    pub(crate) fn standalone(self, quirks: &Quirks) -> Result<Self, Error> {
         if self.transfer.is_none() {
             return Err(Error::Invalid("a mark is no transfer"));
         }
@@ -183,8 +183,8 @@ impl From<Transfer> for Slot {
 /// The slots of one minor frame.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Frame {
-    pub(super) slots: Vec<Slot>,
-    pub(super) stretch: i32,
+    pub(crate) slots: Vec<Slot>,
+    pub(crate) stretch: i32,
 }
 
 impl Frame {
@@ -237,7 +237,7 @@ impl<S: Into<Slot>> FromIterator<S> for Frame {
 /// A major frame: minor frames that follow each other and then begin again.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Schedule {
-    pub(super) frames: Vec<(Duration, Frame)>,
+    pub(crate) frames: Vec<(Duration, Frame)>,
 }
 
 impl Schedule {

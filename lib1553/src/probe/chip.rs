@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use crate::bc::blocks::END;
-use crate::bc::list;
-use crate::log::Entry;
+use crate::summit::bc::blocks::END;
+use crate::summit::bc::list;
+use crate::summit::log::Entry;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
 use crate::summit::tables::{Block, BlockControl, DATA_WORDS, DescriptorId, Opcode, block, descriptor};
 use crate::{Bus, Command, Device, Error, RtAddress};

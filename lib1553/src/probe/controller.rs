@@ -4,7 +4,7 @@ use mil1553_driver::Variant;
 
 use super::rig::Rig;
 use super::{Check, Checked, Stop, expect, holds_unless, needs_damaged_words, timing};
-use crate::bc::blocks::END;
+use crate::summit::bc::blocks::END;
 use crate::summit::registers::Control;
 use crate::summit::tables::{Block, BlockControl, Conditions, Opcode, block};
 use crate::{Bus, ModeCode};

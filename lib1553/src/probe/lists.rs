@@ -6,10 +6,10 @@ use mil1553_driver::Variant;
 
 use super::rig::Rig;
 use super::{Check, Checked, Stop, expect, holds_unless};
-use crate::bc::blocks::{END, load_timer, plain};
-use crate::bc::list;
-use crate::bc::quirks::Quirks;
 use crate::summit::TICK;
+use crate::summit::bc::blocks::{END, load_timer, plain};
+use crate::summit::bc::list;
+use crate::summit::bc::quirks::Quirks;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
 use crate::summit::tables::{Opcode, log};
 

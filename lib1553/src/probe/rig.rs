@@ -7,7 +7,7 @@ use mil1553_driver::{CardInfo, Chip as Model};
 use super::chip::{BLANK, Chip};
 use super::report::Measured;
 use super::{Checked, Stop};
-use crate::bc::quirks::Quirks;
+use crate::summit::bc::quirks::Quirks;
 use crate::summit::registers::{Control, Interrupts, Operational};
 use crate::summit::tables::{Block, DATA_WORDS, Opcode};
 use crate::{Bus, Command, Device, Direction, Error, ErrorKind, ModeCode, RtAddress, Subaddress, WORD_TIME, WordCount};

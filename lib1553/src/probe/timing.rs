@@ -10,7 +10,7 @@ use mil1553_driver::{Behaviour, Variant};
 use super::chip::Chip;
 use super::rig::Rig;
 use super::{Check, Checked, Stop, holds_unless};
-use crate::bc::blocks::{END, jump, load_timer, plain};
+use crate::summit::bc::blocks::{END, jump, load_timer, plain};
 use crate::summit::registers::Control;
 use crate::summit::tables::{Block, Opcode, block};
 use crate::summit::{MESSAGE_GAP_NS, NS_PER_US, TICK, TICK_NS, WORD_NS, nanos};

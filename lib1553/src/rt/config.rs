@@ -32,19 +32,19 @@ pub enum Buffering {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[must_use]
 pub struct Config {
-    pub(super) address: RtAddress,
-    pub(super) buffering: Buffering,
-    pub(super) depths: [u8; descriptor::COUNT],
-    pub(super) quiet: [bool; descriptor::COUNT],
-    pub(super) illegal: [u16; ILLEGALIZATION_COUNT],
-    pub(super) broadcast: bool,
-    pub(super) separate_broadcast: bool,
-    pub(super) wrap_around: Option<Subaddress>,
-    pub(super) dynamic_bus_control: bool,
-    pub(super) transmitter_words: Option<[u16; 2]>,
-    pub(super) flags: StatusFlags,
-    pub(super) data: Vec<(Subaddress, Vec<u16>)>,
-    pub(super) monitor: Option<monitor::Config>,
+    pub(crate) address: RtAddress,
+    pub(crate) buffering: Buffering,
+    pub(crate) depths: [u8; descriptor::COUNT],
+    pub(crate) quiet: [bool; descriptor::COUNT],
+    pub(crate) illegal: [u16; ILLEGALIZATION_COUNT],
+    pub(crate) broadcast: bool,
+    pub(crate) separate_broadcast: bool,
+    pub(crate) wrap_around: Option<Subaddress>,
+    pub(crate) dynamic_bus_control: bool,
+    pub(crate) transmitter_words: Option<[u16; 2]>,
+    pub(crate) flags: StatusFlags,
+    pub(crate) data: Vec<(Subaddress, Vec<u16>)>,
+    pub(crate) monitor: Option<monitor::Config>,
 }
 
 impl Config {
@@ -146,7 +146,7 @@ impl Config {
     }
 
     /// The illegalization registers.
-    pub(super) fn illegal_registers(&self) -> [u16; ILLEGALIZATION_COUNT] {
+    pub(crate) fn illegal_registers(&self) -> [u16; ILLEGALIZATION_COUNT] {
         if self.broadcast || self.monitor.is_none() {
             return self.illegal;
         }
@@ -156,7 +156,7 @@ impl Config {
     }
 
     /// Whether an illegal command for `id` can only be a broadcast that the terminal was to ignore.
-    pub(super) fn ignores_illegal(&self, id: DescriptorId) -> bool {
+    pub(crate) fn ignores_illegal(&self, id: DescriptorId) -> bool {
         let addressed = match id.serves() {
             Serves::Data(subaddress) => Command::data(self.address, id.direction(), subaddress, WordCount::MIN),
             Serves::Mode(code) if code.direction() == id.direction() => Command::mode(self.address, code),

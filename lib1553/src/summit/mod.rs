@@ -1,9 +1,17 @@
-//! The Summit controller's registers and the tables that it runs from shared RAM.
+//! All that knows the Summit controller: its registers, the tables that it runs from shared RAM, and the code that
+//! drives it in each role. The public modules `bc`, `rt` and `monitor` hold what users write and read.
 //!
 //! Both the library and the mock chip take every layout from here. Addresses count 16-bit words.
 
+pub(crate) mod bc;
+pub(crate) mod capabilities;
+pub(crate) mod device;
 pub(crate) mod dump;
+pub(crate) mod log;
+pub(crate) mod memory;
+pub(crate) mod monitor;
 pub(crate) mod registers;
+pub(crate) mod rt;
 pub(crate) mod tables;
 
 use std::time::Duration;

@@ -69,7 +69,7 @@ impl Driver {
         let now = self.device().now();
         let next = |at: Duration| at + FRAME_TIME * (now.checked_sub(at).map_or(0, |ago| ago.as_secs() + 1) as u32);
         // The card starts one step of its timer after it is told to.
-        self.start_at = ticks.latest(now).map(|tick| next(tick.at).saturating_sub(Frame::TICK));
+        self.start_at = ticks.latest(now).map(|tick| next(tick.at).saturating_sub(lib1553::capabilities().tick));
         self.ticks = Some(Box::new(ticks));
         self
     }

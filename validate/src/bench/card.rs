@@ -46,7 +46,7 @@ impl CardBench {
         let mut frame: Frame = messages.iter().map(|&(transfer, bus)| Slot::new(transfer).on(bus)).collect();
         let busy: u64 =
             messages.iter().map(|(transfer, _)| transfer.bus_words() as u64 * WORD + MESSAGE_OVERHEAD).sum();
-        frame.stretch(busy.div_ceil(Frame::TICK.as_nanos() as u64) as i32);
+        frame.stretch(busy.div_ceil(lib1553::capabilities().tick.as_nanos() as u64) as i32);
         // The card stands still while the frame is written, so no host is too slow for it.
         let controller = self.controller.take().ok_or(Error::other(ErrorKind::Hardware, "the card has failed"))?;
         let mut sequencer = controller.sequence(&self.idle)?;

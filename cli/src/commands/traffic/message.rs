@@ -51,7 +51,7 @@ pub struct Attempts {
     #[arg(long, value_name = "A|B", default_value = "A")]
     bus: Bus,
     /// Try again up to this many times, at most 4
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u8).range(..=i64::from(Slot::MAX_RETRIES)))]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u8).range(..=i64::from(lib1553::capabilities().max_retries)))]
     retries: u8,
     /// Retry on: failed (no valid response), busy, message_error, service_request, subsystem_flag,
     /// terminal_flag or instrumentation

@@ -10,11 +10,11 @@
 use std::time::Duration;
 
 use super::quirks::Quirks;
-use super::{Frame, Schedule, Slot};
+use crate::bc::{Frame, Schedule, Slot};
 use crate::summit::tables::Opcode;
 use crate::summit::{NS_PER_US, TICK_NS, TIMEOUT_NS, WORD_NS, nanos};
 
-const MIN_PERIOD: Duration = Duration::from_nanos(2 * TICK_NS);
+pub(crate) const MIN_PERIOD: Duration = Duration::from_nanos(2 * TICK_NS);
 /// The frame timer has 16 bits.
 const MAX_PERIOD: Duration = Duration::from_secs(4);
 
@@ -113,7 +113,7 @@ pub(super) fn message_blocks(quirks: &Quirks) -> u64 {
 }
 
 /// The longest that `slot` can hold the bus.
-pub(super) fn longest_ns(slot: &Slot, quirks: &Quirks) -> u64 {
+pub(crate) fn longest_ns(slot: &Slot, quirks: &Quirks) -> u64 {
     let mut load = Load::default();
     load.add(slot, quirks);
     load.ns(quirks)
@@ -249,7 +249,7 @@ pub(super) fn plan(
 }
 
 #[inline]
-pub(super) fn check_retries(slot: &Slot, quirks: &Quirks) -> Result<(), &'static str> {
+pub(crate) fn check_retries(slot: &Slot, quirks: &Quirks) -> Result<(), &'static str> {
     if slot.retries > Opcode::MAX_RETRIES {
         Err("a message can have at most 4 retries")
     } else if slot.retries > 0 && quirks.error_bit_sticks {
@@ -281,7 +281,7 @@ fn check_slot(frame: &Frame, index: usize, quirks: &Quirks) -> Result<(), &'stat
 }
 
 /// Checks every frame in every phase, so that the answer holds whenever the schedule starts.
-pub(super) fn check(schedule: &Schedule, quirks: &Quirks) -> Result<(), ScheduleError> {
+pub(crate) fn check(schedule: &Schedule, quirks: &Quirks) -> Result<(), ScheduleError> {
     if schedule.frames.is_empty() {
         return Err(ScheduleError::Empty);
     }

@@ -1,18 +1,18 @@
-//! Counting the messages that the chip has stored, over any number of laps of its ring.
+//! Counting the messages that the chip has stored, over any number of rounds of its ring.
 
-/// The ring's block counter tells the count within a lap, and its interrupts tell the laps.
+/// The ring's block counter tells the count within a round, and its interrupts tell the rounds.
 #[derive(Debug)]
-pub(super) struct Laps {
+pub(super) struct MessageCount {
     blocks: u64,
     /// How many counter interrupts there have been, at least.
     logged: u64,
-    /// How many blocks before the end of a lap the last of them came. Chips may differ in this.
+    /// How many blocks before the end of a round the last of them came. Chips may differ in this.
     lead: u64,
     /// How many messages the host has read or given up.
     pub(super) passed: u64,
 }
 
-impl Laps {
+impl MessageCount {
     pub(super) fn new(blocks: u16) -> Self {
         Self { blocks: blocks.into(), logged: 0, lead: 1, passed: 0 }
     }
@@ -22,7 +22,7 @@ impl Laps {
         self.lead = u64::from(!is_of_last_block);
     }
 
-    /// The log has been read to its end, so the interrupts of all laps that the host has passed
+    /// The log has been read to its end, so the interrupts of all rounds that the host has passed
     /// have been noted, or were overwritten.
     pub(super) fn note_end_of_log(&mut self) {
         self.logged = self.logged.max(self.passed / self.blocks);

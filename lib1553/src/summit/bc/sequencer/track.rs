@@ -2,10 +2,10 @@
 
 use super::{Evidence, Progress, Sequencer, State};
 use crate::Error;
-use crate::bc::cycle::Link;
-use crate::bc::list::ENDINGS;
-use crate::bc::outcome;
-use crate::bc::position::{Cursor, PointerSample, Span};
+use crate::summit::bc::cycle::Link;
+use crate::summit::bc::list::ENDINGS;
+use crate::summit::bc::placed;
+use crate::summit::bc::position::{Cursor, PointerSample, Span};
 use crate::summit::tables::block;
 
 impl Sequencer {
@@ -167,7 +167,7 @@ impl Sequencer {
                 // Without this frame the card could not have come to that loop.
                 Some(true)
             } else {
-                outcome::has_run(&frame.listing.placed, &mut self.bc.device)?
+                placed::has_run(&frame.listing.placed, &mut self.bc.device)?
             };
             match has_run {
                 Some(true) => certain = index + 1,

@@ -10,9 +10,9 @@ use mil1553_driver::Variant;
 
 use super::assemble::assemble;
 use super::clock::Clock;
-use super::laps::Laps;
-use super::{Config, Event};
-use crate::memory::Region;
+use super::count::MessageCount;
+use crate::monitor::{Config, Event};
+use crate::summit::memory::Region;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
 use crate::summit::tables::{Block, DATA_WORDS, Info, block};
 use crate::summit::{TIMEOUT_NS, WORD_NS};
@@ -59,7 +59,7 @@ pub(crate) struct Ring {
     next: u16,
     /// Blocks that are to be passed over after an overrun.
     to_skip: u16,
-    laps: Laps,
+    messages: MessageCount,
     /// Whether the log has filled up since the host last caught up with the chip.
     log_has_gap: bool,
     is_caught_up: bool,
@@ -97,7 +97,7 @@ impl Ring {
             count,
             next: 0,
             to_skip: 0,
-            laps: Laps::new(count),
+            messages: MessageCount::new(count),
             log_has_gap: false,
             is_caught_up: true,
             tentative: None,
@@ -116,9 +116,9 @@ impl Ring {
     /// Call it after each service of the card, before any log entry is taken.
     pub(crate) fn note_log(&mut self, device: &Device, overrun: bool) {
         for entry in device.log.untaken().filter(|entry| entry.events.contains(Interrupts::MONITOR_COUNTER)) {
-            self.laps.note_interrupt(entry.address == self.block(self.count - 1));
+            self.messages.note_interrupt(entry.address == self.block(self.count - 1));
         }
-        self.laps.note_end_of_log();
+        self.messages.note_end_of_log();
         self.log_has_gap = overrun || (self.log_has_gap && !self.is_caught_up);
     }
 
@@ -199,12 +199,12 @@ impl Ring {
             device.fill(data.start, data.len(), filler)?;
             sound &= self.data_is_intact(first, data.start, device)?;
         }
-        let lapped = device.read_words(self.block(first + self.count - 1))? != [0];
-        if lapped || !sound {
+        let has_come_round = device.read_words(self.block(first + self.count - 1))? != [0];
+        if has_come_round || !sound {
             self.to_skip = to_skip;
-            return self.recover(lapped, device).map(|()| false);
+            return self.recover(has_come_round, device).map(|()| false);
         }
-        self.laps.passed += u64::from(end - first);
+        self.messages.passed += u64::from(end - first);
         self.next = end % self.count;
         self.is_caught_up = self.next == position;
         if self.is_caught_up {
@@ -219,7 +219,7 @@ impl Ring {
         Ok(!self.is_caught_up && !is_put_off)
     }
 
-    /// Data is packed tightly, so long messages of the next lap can reach it before its block.
+    /// Data is packed tightly, so long messages of the next round can reach it before its block.
     fn data_is_intact(&self, first: u16, start: u16, device: &mut Device) -> Result<bool, Error> {
         let position = self.position(device)?;
         if position > first {
@@ -231,7 +231,7 @@ impl Ring {
         Ok(self.end_of_data_before(position, device)?.saturating_add(under_way) <= start)
     }
 
-    /// How far the data of this lap's first `blocks` blocks can reach.
+    /// How far the data of this round's first `blocks` blocks can reach.
     fn end_of_data_before(&self, blocks: u16, device: &mut Device) -> Result<u16, Error> {
         for index in (0..blocks).rev() {
             let [info, command, _, pointer] = device.read_words(self.block(index))?;
@@ -307,12 +307,12 @@ impl Ring {
             (0..DATA_WORDS).rfind(|&at| words[usize::from(at)] != filler(pointer + at)).map_or(0, |last| last + 1);
         let in_message = device.operational()?.contains(Operational::IN_MESSAGE);
         let position = self.position(device)?;
-        let stored_in_lap = if position > index { position } else { self.count };
+        let stored_this_round = if position > index { position } else { self.count };
         let earlier = self.tentative.take();
-        let count = if let Some(following) = self.first_pointer(index + 1..stored_in_lap, device)? {
+        let count = if let Some(following) = self.first_pointer(index + 1..stored_this_round, device)? {
             // A chip that keeps 32 words for each block leaves only the filler to go by.
             following.checked_sub(pointer).filter(|&words| words < DATA_WORDS).unwrap_or(by_filler)
-        } else if by_filler == 0 || !in_message || stored_in_lap == self.count {
+        } else if by_filler == 0 || !in_message || stored_this_round == self.count {
             by_filler
         } else {
             // The last words may be those of the message under way. Once that has ended without
@@ -340,18 +340,18 @@ impl Ring {
 
     /// Gives up everything in the ring, and goes on from where the chip is.
     #[cold]
-    fn recover(&mut self, lapped: bool, device: &mut Device) -> Result<(), Error> {
+    fn recover(&mut self, has_come_round: bool, device: &mut Device) -> Result<(), Error> {
         let position = self.position(device)?;
         self.wipe_all(position, device)?;
         let in_message = device.operational()?.contains(Operational::IN_MESSAGE);
         let meanwhile = (self.position(device)? + self.count - position) % self.count + u16::from(in_message);
         // The last message to skip may still be under way.
-        let ahead = if lapped { self.count } else { self.to_skip.saturating_sub(1) };
-        let stored = self.laps.fewest_stored(position, ahead);
+        let ahead = if has_come_round { self.count } else { self.to_skip.saturating_sub(1) };
+        let stored = self.messages.fewest_stored(position, ahead);
         // Those that were to be skipped have been counted already.
-        let given_up = (stored - self.laps.passed + u64::from(meanwhile)).saturating_sub(self.to_skip.into());
-        let lost = given_up.max(lapped.into());
-        self.laps.passed = stored;
+        let given_up = (stored - self.messages.passed + u64::from(meanwhile)).saturating_sub(self.to_skip.into());
+        let lost = given_up.max(has_come_round.into());
+        self.messages.passed = stored;
         self.next = position;
         self.to_skip = meanwhile;
         self.tentative = None;

@@ -10,10 +10,10 @@
 
 use super::blocks::{jump, load_timer, message, nothing, plain};
 use super::hook::{Hook, SHIFT_TICKS, Shift};
-use super::outcome::Placed;
+use super::placed::Placed;
 use super::quirks::Quirks;
 use super::timing::Segment;
-use super::{Frame, Slot};
+use crate::bc::{Frame, Slot};
 use crate::summit::tables::{Block, Opcode, block};
 use crate::summit::{MESSAGE_GAP_NS, NS_PER_US, TICK_NS};
 

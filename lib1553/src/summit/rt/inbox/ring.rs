@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{BUFFERS, Found, Owner, READ, Stored};
-use crate::memory::Region;
+use crate::summit::memory::Region;
 use crate::summit::tables::Info;
 use crate::summit::tables::descriptor::{self, HEADER_WORDS};
 use crate::{Device, Error, WORD_TIME};
@@ -30,7 +30,7 @@ fn in_time(
 /// After a message that ends exactly at the bottom, one chip may go to the top, and another stay.
 /// Until that has been seen once, a mark at the bottom shows whether a message has been put there.
 #[derive(Debug)]
-pub(in crate::rt) struct Ring {
+pub(in crate::summit::rt) struct Ring {
     pub top: u16,
     pub bottom: u16,
     next: u16,
@@ -164,7 +164,7 @@ impl Ring {
 
 /// Circular mode 2: a ring of headers, and beside it the data, packed tightly.
 #[derive(Debug)]
-pub(in crate::rt) struct SplitRing {
+pub(in crate::summit::rt) struct SplitRing {
     pub headers: u16,
     pub data: u16,
     /// The words in the ring of headers, a power of two.

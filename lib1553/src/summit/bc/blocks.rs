@@ -1,7 +1,7 @@
 //! Single command blocks.
 
-use super::Slot;
 use crate::Bus;
+use crate::bc::Slot;
 use crate::summit::tables::{Block, BlockControl, Opcode, block};
 
 pub(crate) const END: Block = Block([Opcode::EndOfList.bits(), 0, 0, 0, 0, 0, 0, 0]);

@@ -1,8 +1,9 @@
 //! Changing what is already on the card.
 
 use super::{Progress, Sequencer};
-use crate::bc::outcome::{self, Outcome};
+use crate::bc::Outcome;
 use crate::summit::TICK;
+use crate::summit::bc::placed;
 use crate::summit::tables::block;
 use crate::{Error, Transfer};
 
@@ -92,7 +93,7 @@ impl Sequencer {
             let passed = frame.listing.placed.partition_point(|placed| placed.block < position);
             // Errors are counted when the frame is done.
             let health = device.health();
-            outcome::collect(&frame.listing.placed[..passed], device, &mut self.outcomes)?;
+            placed::collect(&frame.listing.placed[..passed], device, &mut self.outcomes)?;
             device.count(|counted| *counted = health);
         }
         Ok(&self.outcomes)

@@ -4,12 +4,12 @@
 //! under way then still lands in the first row's spare, where nothing disturbs it.
 
 use super::{BUFFERS, Cell, Found, Owner, READ, Stored};
-use crate::memory::Region;
+use crate::summit::memory::Region;
 use crate::summit::tables::descriptor::{self, HEADER_WORDS, INDEX_SHIFT};
 use crate::{Device, Error};
 
 #[derive(Debug)]
-pub(in crate::rt) struct Rows {
+pub(in crate::summit::rt) struct Rows {
     /// The row in use.
     pub start: u16,
     other: u16,

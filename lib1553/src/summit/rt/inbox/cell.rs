@@ -1,14 +1,14 @@
 //! The single and ping-pong modes: buffers that each message overwrites.
 
 use super::{BUFFERS, Found, Owner, READ, Stored};
-use crate::memory::Region;
+use crate::summit::memory::Region;
 use crate::summit::tables::Info;
 use crate::summit::tables::descriptor::HEADER_WORDS;
 use crate::{Device, Error};
 
 /// One buffer.
 #[derive(Debug, Clone, Copy)]
-pub(in crate::rt) struct Cell {
+pub(in crate::summit::rt) struct Cell {
     pub header: u16,
     pub data: u16,
 }
@@ -70,7 +70,7 @@ impl Cell {
 
 /// Two buffers in turn. The chip's own side bit is of disputed meaning, so the time tags decide.
 #[derive(Debug)]
-pub(in crate::rt) struct Pair {
+pub(in crate::summit::rt) struct Pair {
     pub cells: [Cell; 2],
     /// The last message was given up while both sides were full, so the chip may be on either.
     unsure: bool,

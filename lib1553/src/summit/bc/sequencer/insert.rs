@@ -4,10 +4,11 @@ use std::collections::VecDeque;
 
 use super::{Event, Progress, Sequencer, State};
 use crate::Error;
-use crate::bc::hook::{Hook, ROUTINE_WORDS};
-use crate::bc::outcome::Placed;
-use crate::bc::program::{Assembler, Listing, Target};
-use crate::bc::{Slot, TransferError, timing};
+use crate::bc::{Slot, TransferError};
+use crate::summit::bc::hook::{Hook, ROUTINE_WORDS};
+use crate::summit::bc::placed::Placed;
+use crate::summit::bc::program::{Assembler, Listing, Target};
+use crate::summit::bc::timing;
 
 const MAX_WAITING: usize = 16;
 
@@ -75,7 +76,7 @@ impl Sequencer {
         self.arm_insertion()
     }
 
-    pub(in crate::bc) fn schedule_has_room_for(&self, slot: &Slot) -> bool {
+    pub(crate) fn schedule_has_room_for(&self, slot: &Slot) -> bool {
         let (cycle, mut assembler, mut listing) =
             (&self.cycles[self.next.bank], Assembler::new(self.quirks), Listing::default());
         cycle.loop_frames.iter().any(|in_loop| {

@@ -1,14 +1,14 @@
 //! Adding frames to the chain that the card follows.
 
 use super::{Evidence, FrameInfo, Progress, Queued, Sequencer, State};
-use crate::bc::cycle::Cycle;
-use crate::bc::hook::ROUTINE_WORDS;
-use crate::bc::position::Cursor;
-use crate::bc::program::{Listing, Target};
-use crate::bc::timing::{self, Placement};
 use crate::bc::{Frame, Schedule, Slot};
 use crate::error::CHANGE_PENDING;
 use crate::summit::TICK_NS;
+use crate::summit::bc::cycle::Cycle;
+use crate::summit::bc::hook::ROUTINE_WORDS;
+use crate::summit::bc::position::Cursor;
+use crate::summit::bc::program::{Listing, Target};
+use crate::summit::bc::timing::{self, Placement};
 use crate::{Device, Error};
 
 pub(super) const MAX_QUEUED: usize = 256;

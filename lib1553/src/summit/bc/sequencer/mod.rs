@@ -32,14 +32,16 @@ use std::time::Duration;
 
 use self::insert::{Insertion, Inserts};
 use super::cycle::{Cycle, Link};
-use super::outcome::{self, Outcome};
 use super::position::{Clock, Cursor};
 use super::program::{Assembler, Listing};
 use super::quirks::Quirks;
-use super::{BusController, INTERRUPTS, NotStarted, Schedule, Slot, TransferError, blocks, list, timing};
-use crate::device::{Events, event_methods};
-use crate::memory::Region;
+use super::{BusController, INTERRUPTS, blocks, list, timing};
+use crate::bc::Outcome;
+use crate::bc::{NotStarted, Schedule, Slot, TransferError};
 use crate::summit::TICK;
+use crate::summit::bc::placed;
+use crate::summit::device::{Events, event_methods};
+use crate::summit::memory::Region;
 use crate::summit::registers::Operational;
 use crate::summit::tables::Opcode;
 use crate::{Device, Error};
@@ -191,7 +193,7 @@ impl Installed {
 }
 
 impl Sequencer {
-    pub(super) fn new(mut bc: BusController, idle: &Schedule) -> Result<Self, Box<NotStarted>> {
+    pub(crate) fn new(mut bc: BusController, idle: &Schedule) -> Result<Self, Box<NotStarted>> {
         let Installed { quirks, banks, queue_ram, cycle } = match Installed::new(&mut bc, idle) {
             Ok(installed) => installed,
             Err(error) => return Err(Box::new(NotStarted { controller: bc, error })),
@@ -262,11 +264,11 @@ impl Sequencer {
         Ok(self.bc)
     }
 
-    pub(super) fn give_up(self, error: Error) -> Box<NotStarted> {
+    pub(crate) fn give_up(self, error: Error) -> Box<NotStarted> {
         Box::new(NotStarted { controller: self.bc, error })
     }
 
-    pub(super) fn begin(&mut self) -> Result<(), Error> {
+    pub(crate) fn begin(&mut self) -> Result<(), Error> {
         let first = self.frames.front().map_or(self.cycles[0].loop_frames[0].entry(0), |frame| frame.entry);
         // One tick goes first, so that frame 0 starts on a tick like every other.
         let device = &mut self.bc.device;
@@ -327,7 +329,7 @@ impl Sequencer {
         if frame.evidence == Evidence::Lost {
             self.outcomes.extend(frame.listing.placed.iter().map(|placed| placed.with(Err(TransferError::Unknown))));
         } else {
-            outcome::collect(&frame.listing.placed, &mut self.bc.device, &mut self.outcomes)?;
+            placed::collect(&frame.listing.placed, &mut self.bc.device, &mut self.outcomes)?;
         }
         Ok(Some(Event::Done(info)))
     }

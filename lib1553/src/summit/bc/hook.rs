@@ -3,10 +3,10 @@
 //! A hook is a block that a single write turns into a Go To. If the card has passed it already,
 //! nothing changes, so an insertion is never half made.
 
-use super::Slot;
 use super::blocks::{jump, load_timer, message, nothing, plain};
 use super::quirks::Quirks;
 use super::timing::{Segment, longest_ns};
+use crate::bc::Slot;
 use crate::summit::TICK_NS;
 use crate::summit::tables::{Block, DATA_WORDS, Opcode, block};
 use crate::{Device, Error};

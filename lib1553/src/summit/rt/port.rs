@@ -1,8 +1,8 @@
 //! One descriptor with its buffers.
 
 use super::inbox::{Cell, Found, LONGEST_TRANSMISSION, Owner, Pair, Ring, Rows, SplitRing, Stored};
-use super::{Buffering, Config};
-use crate::memory::{Region, Rotation};
+use crate::rt::{Buffering, Config};
+use crate::summit::memory::{Region, Rotation};
 use crate::summit::registers;
 use crate::summit::tables::descriptor::{self, HEADER_WORDS, INDEX_SHIFT};
 use crate::summit::tables::{DATA_WORDS, DescriptorControl, DescriptorId, Serves};

@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use mil1553_driver::{Card, CardInfo, Variant, Wake, Waker};
 
-use crate::log::Log;
-use crate::memory::Region;
 use crate::summit::dump;
+use crate::summit::log::Log;
+use crate::summit::memory::Region;
 use crate::summit::registers::{self, Control, Interrupts, Operational};
 use crate::summit::tables::log;
 use crate::{Error, HardwareFault, Health};
@@ -346,7 +346,7 @@ macro_rules! event_methods {
         ///
         /// If the card fails or has gone. The role can go on unless the error [is fatal](crate::Error::is_fatal).
         pub fn poll(&mut self) -> Result<Option<$event>, crate::Error> {
-            crate::device::Events::next_event(self)
+            crate::summit::device::Events::next_event(self)
         }
 
         /// The next event, or `None` after `timeout` or when the device's waker is used.
@@ -355,7 +355,7 @@ macro_rules! event_methods {
         ///
         /// If the card fails or has gone. The role can go on unless the error [is fatal](crate::Error::is_fatal).
         pub fn wait(&mut self, timeout: std::time::Duration) -> Result<Option<$event>, crate::Error> {
-            crate::device::Events::await_event(self, timeout)
+            crate::summit::device::Events::await_event(self, timeout)
         }
 
         /// Sleeps until there may be events, for at most `timeout`, and takes none. Call it once
@@ -365,13 +365,13 @@ macro_rules! event_methods {
         ///
         /// If the card fails or has gone.
         pub fn idle(&mut self, timeout: std::time::Duration) -> Result<(), crate::Error> {
-            crate::device::Events::sleep(self, timeout).map(drop)
+            crate::summit::device::Events::sleep(self, timeout).map(drop)
         }
 
         /// When to poll again even without an interrupt, for callers that do their own waiting.
         #[must_use]
         pub fn poll_at(&self) -> Option<std::time::Duration> {
-            crate::device::Events::patience(self).map(|patience| self.device().now() + patience)
+            crate::summit::device::Events::patience(self).map(|patience| self.device().now() + patience)
         }
     };
 }

@@ -1,0 +1,120 @@
+//! Reading the outcomes of messages from their blocks.
+
+use crate::bc::{Conditions, Outcome, Response, Skip, Slot, TransferError};
+use crate::summit::tables::{BlockControl, block};
+use crate::{Bus, Command, Device, Direction, Error, Status, Transfer};
+
+/// A message whose block is in the card's RAM.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Placed {
+    pub(super) block: u16,
+    pub(super) data: u16,
+    pub(super) tag: u32,
+    pub(super) command: Command,
+    transmit_command: Option<Command>,
+    bus: Bus,
+    conditions: Conditions,
+    skip: Option<Skip>,
+    /// Its slot's index in the frame.
+    pub(super) slot: usize,
+    /// For a held slot, the control word that lets it be sent.
+    pub(super) release: Option<u16>,
+    was_held: bool,
+}
+
+impl Placed {
+    #[inline]
+    pub(super) fn new(slot: &Slot, block: u16, data: u16) -> Self {
+        let transfer = slot.transfer.as_ref();
+        Self {
+            block,
+            data,
+            tag: slot.tag,
+            command: transfer.map_or(Command::from_bits(0), Transfer::command),
+            transmit_command: transfer.and_then(Transfer::transmit_command),
+            bus: slot.bus,
+            conditions: slot.conditions,
+            skip: slot.skip,
+            slot: 0,
+            release: None,
+            was_held: slot.held,
+        }
+    }
+
+    pub(super) fn is_answered(&self) -> bool {
+        self.transmit_command.is_some() || !self.command.is_broadcast()
+    }
+
+    #[inline]
+    pub(super) fn with(&self, result: Result<Response, TransferError>) -> Outcome {
+        let Self { tag, command, transmit_command, bus, .. } = *self;
+        Outcome { tag, command, transmit_command, bus, result, silent: command }
+    }
+
+    /// The outcome of a message that the card has passed.
+    pub(super) fn outcome(&self, device: &mut Device) -> Result<Outcome, Error> {
+        Ok(self.read(device)?.0)
+    }
+
+    /// Also gives the conditions that the card found met.
+    #[inline]
+    fn read(&self, device: &mut Device) -> Result<(Outcome, Conditions), Error> {
+        let [control] = device.read_words(self.block + block::CONTROL)?;
+        let due = usize::from(self.transmit_command.is_some()) + usize::from(!self.command.is_broadcast());
+        let mut words = [block::NO_STATUS; 2];
+        device.read(self.block + block::STATUS_1, &mut words[..due])?;
+        let [status, second_status] = words.map(|word| (word != block::NO_STATUS).then_some(Status::from_bits(word)));
+        let mut response = Response { status, second_status, ..Response::default() };
+        let mut met = response.statuses().map(Conditions::of).collect();
+        let source = self.transmit_command.unwrap_or(self.command);
+        let withheld = status.is_some_and(|status| status.withholds_data(source));
+        if control & BlockControl::FAILED.bits() != 0 {
+            met |= Conditions::FAILED;
+            let silent = response.statuses().count() < due;
+            let mut outcome =
+                self.with(Err(if silent { TransferError::NoResponse } else { TransferError::InvalidResponse }));
+            if status.is_none() || withheld {
+                outcome.silent = source;
+            }
+            return Ok((outcome, met));
+        }
+        if status.is_none() && due > 0 {
+            return Ok((self.with(Err(TransferError::Skipped)), met));
+        }
+        if source.direction() == Direction::Transmit && status.is_some() && !withheld {
+            device.read(self.data, response.data.resize(source.data_words()))?;
+        }
+        Ok((self.with(Ok(response)), met))
+    }
+}
+
+/// Whether the card has run a frame, as its messages show. None if they would leave no sign of it.
+pub(super) fn has_run(placed: &[Placed], device: &mut Device) -> Result<Option<bool>, Error> {
+    for message in placed {
+        if message.is_answered() && !message.was_held {
+            return Ok(Some(message.outcome(device)?.result != Err(TransferError::Skipped)));
+        }
+        if message.skip.is_some() {
+            break;
+        }
+    }
+    Ok(None)
+}
+
+/// Reads the outcomes of a frame's messages, following the skips as the card did.
+pub(super) fn collect(placed: &[Placed], device: &mut Device, outcomes: &mut Vec<Outcome>) -> Result<(), Error> {
+    let mut resumes_at = 0;
+    for message in placed {
+        if message.slot < resumes_at {
+            outcomes.push(message.with(Err(TransferError::Skipped)));
+            continue;
+        }
+        let (outcome, met) = message.read(device)?;
+        if let Some(skip) = message.skip.filter(|skip| met.intersects(message.conditions) == skip.when_met) {
+            resumes_at = message.slot + 1 + skip.slots;
+        }
+        outcome.count_failure(device);
+        outcomes.push(outcome);
+    }
+    Ok(())
+}
