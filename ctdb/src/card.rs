@@ -2,7 +2,24 @@
 
 use lib1553::Device;
 
-use crate::Error;
+use crate::{Error, Event, Journal};
+
+/// Faults that one call goes past, so that a card with a standing fault cannot hold the thread.
+const MAX_HALTS: usize = 64;
+
+/// As in the original, a fault that halts the chip is an event, and the user may stop and start the driver.
+pub(crate) fn despite_halts<T: Default>(
+    journal: &Journal,
+    mut work: impl FnMut() -> Result<T, lib1553::Error>,
+) -> Result<T, Error> {
+    for _ in 0..MAX_HALTS {
+        match work() {
+            Ok(result) => return Ok(result),
+            Err(error) => journal.report(Event::from_failure(error)?),
+        }
+    }
+    Ok(T::default())
+}
 
 /// A card that is off the bus, or on it in the role `R`.
 #[derive(Debug)]
@@ -29,9 +46,9 @@ impl<R> Card<R> {
         }
     }
 
-    pub(crate) fn stopped(&self) -> Result<&Device, Error> {
+    fn stopped(&self) -> Result<(), Error> {
         match self {
-            Self::Stopped(device) => Ok(device),
+            Self::Stopped(_) => Ok(()),
             Self::Running(_) => Err(Error::Running),
             Self::Failed => Err(Error::Closed),
         }

@@ -64,3 +64,12 @@ impl Error {
         }
     }
 }
+
+impl From<Error> for mil1553_transport::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Card(error) => Self::Card(error),
+            error => Self::Protocol(error.into()),
+        }
+    }
+}

@@ -7,7 +7,7 @@ use lib1553::rt::Target;
 use lib1553::{Direction, HardwareFault};
 use mil1553_ccsds::PacketError;
 
-use crate::{Channel, Error};
+use crate::Channel;
 
 /// Something that happened while no call was there to return it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,10 +67,10 @@ impl Event {
     }
 
     /// A fault that the card reports while it runs is an event. Any other failure ends the driver.
-    pub(crate) fn from_failure(error: lib1553::Error) -> Result<Self, Error> {
+    pub(crate) fn from_failure(error: lib1553::Error) -> Result<Self, lib1553::Error> {
         match error {
             lib1553::Error::Hardware { fault, bit_word, .. } => Ok(Self::Hardware { fault, bit_word }),
-            error => Err(error.into()),
+            error => Err(error),
         }
     }
 

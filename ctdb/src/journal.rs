@@ -1,7 +1,8 @@
 //! Counters and events, shared between a driver and its users.
 
-use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use mil1553_transport::Notices;
 
 use crate::{Channel, Event};
 
@@ -70,8 +71,9 @@ pub(crate) struct Entries {
     pub(crate) counters: Diagnostics,
     /// Packets that were queued, and are neither delivered nor given up.
     pub(crate) pending: u64,
-    events: VecDeque<Event>,
-    discarded: u64,
+    events: Notices<Event>,
+    /// How many discarded events have been told of.
+    discards_told: u64,
 }
 
 /// What a driver has to tell its users: events, counters, and how much it has yet to deliver.
@@ -85,8 +87,8 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Journal {
     pub(crate) fn new() -> Self {
-        let events = VecDeque::with_capacity(MAX_EVENTS);
-        Self(Arc::new(Mutex::new(Entries { counters: Diagnostics::default(), pending: 0, events, discarded: 0 })))
+        let events = Notices::new(MAX_EVENTS);
+        Self(Arc::new(Mutex::new(Entries { counters: Diagnostics::default(), pending: 0, events, discards_told: 0 })))
     }
 
     pub(crate) fn lock(&self) -> MutexGuard<'_, Entries> {
@@ -112,20 +114,15 @@ impl Journal {
         let mut entries = self.lock();
         entries.counters.errors += u64::from(event.is_error());
         entries.counters.losses += u64::from(event.is_loss());
-        if entries.events.len() == MAX_EVENTS {
-            entries.events.pop_front();
-            entries.discarded += 1;
-        }
-        entries.events.push_back(event);
+        entries.events.push(event);
     }
 
     /// The oldest event that has not been fetched.
     pub fn next_event(&self) -> Option<Event> {
         let mut entries = self.lock();
-        match std::mem::take(&mut entries.discarded) {
-            0 => entries.events.pop_front(),
-            events => Some(Event::Discarded { events }),
-        }
+        let discarded = entries.events.dropped() - entries.discards_told;
+        entries.discards_told += discarded;
+        if discarded > 0 { Some(Event::Discarded { events: discarded }) } else { entries.events.pop() }
     }
 
     /// Queued packets have reached the other end.

@@ -25,6 +25,7 @@
 //! ```
 //!
 //! On a real card or a shared bus, give each driver to a [`lib1553::ServiceThread`] instead of calling `service`.
+//! Each end is a `Machine` and a `Driver` of [`mil1553_transport`] inside, and an [`End`] joins either to links.
 
 pub mod bc;
 mod block;
@@ -36,6 +37,7 @@ mod lane;
 mod layout;
 pub mod rt;
 pub mod schedule;
+mod session;
 pub mod sim;
 pub mod tcp;
 
@@ -46,3 +48,4 @@ pub use journal::{Diagnostics, Journal, Traffic};
 pub use lane::QueueSize;
 pub use layout::{Channel, Layout};
 pub use mil1553_ccsds::{Packet, PacketError, Wait};
+pub use session::{End, Totals};

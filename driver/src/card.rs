@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -120,10 +121,36 @@ pub trait Card: Send {
     /// A handle that ends a wait from another thread.
     fn waker(&self) -> Waker;
 
+    /// A descriptor to sleep on in place of [`wait`](Self::wait), with epoll or an async runtime.
+    /// It can be read when [`is_ready`](Self::is_ready) should be called.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Unsupported`] for a card that has none, such as a mock in virtual time.
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        Err(no_descriptor(&self.info().name))
+    }
+
+    /// Whether an interrupt, a waker or the time-out has ended the wait on the descriptor. It never sleeps.
+    ///
+    /// If not, that wait goes on, or one of at most `timeout` begins. So sleep on the descriptor only after `false`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`wait`](Self::wait) and [`descriptor`](Self::descriptor).
+    fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
+        let _ = timeout;
+        Err(no_descriptor(&self.info().name))
+    }
+
     /// If the card is [traced](crate::Traced), adds what `text` finds out about it to the trace.
     fn annotate(&mut self, text: &mut dyn FnMut(&mut dyn Card) -> String) {
         let _ = text;
     }
+}
+
+pub(crate) fn no_descriptor(device: &str) -> Error {
+    Error::unsupported(device, "it has no descriptor to wait on")
 }
 
 impl<C: Card + ?Sized> Card for Box<C> {
@@ -161,6 +188,14 @@ impl<C: Card + ?Sized> Card for Box<C> {
 
     fn waker(&self) -> Waker {
         (**self).waker()
+    }
+
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        (**self).descriptor()
+    }
+
+    fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
+        (**self).is_ready(timeout)
     }
 
     fn annotate(&mut self, text: &mut dyn FnMut(&mut dyn Card) -> String) {

@@ -1,5 +1,6 @@
 //! The virtual card as a guest sees it: QEMU's ivshmem-doorbell device.
 
+use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,6 +31,14 @@ pub(crate) fn silence(regions: &Regions) -> Result<(), Error> {
     if close_abandoned(map(regions, "the virtual card")?) { regions.write(DOORBELL, RING_BUS) } else { Ok(()) }
 }
 
+fn wake_of(signal: Signal) -> Wake {
+    match signal {
+        Signal::Interrupt | Signal::Early => Wake::Interrupt,
+        Signal::Timeout => Wake::Timeout,
+        Signal::Woken => Wake::Woken,
+    }
+}
+
 impl<P: Port> Link for Doorbell<P> {
     fn ring(&mut self) -> Result<(), Error> {
         // Rung first, so that a card on its way out can still be stopped.
@@ -38,11 +47,15 @@ impl<P: Port> Link for Doorbell<P> {
     }
 
     fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
-        Ok(match self.0.wait(timeout)? {
-            Signal::Interrupt | Signal::Early => Wake::Interrupt,
-            Signal::Timeout => Wake::Timeout,
-            Signal::Woken => Wake::Woken,
-        })
+        self.0.wait(timeout).map(wake_of)
+    }
+
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        self.0.descriptor()
+    }
+
+    fn try_wait(&mut self, timeout: Duration) -> Result<Option<Wake>, Error> {
+        Ok(self.0.try_wait(timeout)?.map(wake_of))
     }
 
     fn waker(&self) -> Waker {

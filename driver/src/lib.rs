@@ -30,6 +30,7 @@ mod trace;
 mod unix;
 mod variant;
 mod vfio;
+mod watch;
 
 pub use behaviour::Behaviour;
 #[doc(hidden)]

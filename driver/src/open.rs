@@ -6,6 +6,18 @@ use crate::holder::{self, Wanted};
 use crate::host::Host;
 use crate::{Boards, Card, Error, OpenOptions, doorbell};
 
+impl OpenOptions {
+    /// This machine, with the installed boards and those of these options.
+    #[doc(hidden)]
+    pub fn host(&self) -> Result<Host, Error> {
+        let mut boards = Boards::installed()?;
+        for board in &self.boards {
+            boards.add(board.clone());
+        }
+        Ok(Host::new(boards))
+    }
+}
+
 /// Opens one channel of a PCI card. Other programs may have its other channels.
 ///
 /// `name` is a PCI address, a stable name or a link in `/dev/mil1553`; `/N` after it picks a
@@ -15,9 +27,7 @@ use crate::{Boards, Card, Error, OpenOptions, doorbell};
 /// **The kernel resets the whole card when its holder opens it**, and again when that closes it.
 /// Dropping the channel stops its chip, after the message under way.
 pub fn open(name: &str, options: &OpenOptions) -> Result<Box<dyn Card>, Error> {
-    let mut boards = Boards::installed()?;
-    options.boards.iter().for_each(|board| boards.add(board.clone()));
-    let host = Host::new(boards);
+    let host = options.host()?;
     let (device, channel) = host.resolve(name)?;
     let board = host.board(&device).map_err(|problem| problem.about(name))?;
     board.check_channel(channel, name)?;

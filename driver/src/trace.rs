@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::io::{self, BufWriter, Write};
+use std::os::fd::OwnedFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -163,6 +164,21 @@ impl<C: Card> Card for Traced<C> {
 
     fn waker(&self) -> Waker {
         self.card.waker()
+    }
+
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        self.card.descriptor()
+    }
+
+    fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
+        let result = self.card.is_ready(timeout);
+        let is_ready = self.checked(format_args!("wait {timeout:?}"), result)?;
+        if is_ready {
+            self.line(format_args!("wait {timeout:?}: ready"));
+        } else {
+            self.trace.flush()?;
+        }
+        Ok(is_ready)
     }
 
     fn annotate(&mut self, text: &mut dyn FnMut(&mut dyn Card) -> String) {

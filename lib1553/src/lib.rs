@@ -24,10 +24,13 @@ pub use wire::{
 #[cfg(feature = "std")]
 pub mod bc;
 #[cfg(feature = "std")]
-#[doc(hidden)]
-pub mod checkup;
+pub mod cards;
+#[cfg(feature = "std")]
+pub mod control;
 #[cfg(feature = "std")]
 mod error;
+#[cfg(feature = "std")]
+pub mod handover;
 #[cfg(feature = "std")]
 mod health;
 #[cfg(feature = "std")]
@@ -39,6 +42,8 @@ pub mod monitor;
 pub mod probe;
 #[cfg(feature = "std")]
 pub mod rt;
+#[cfg(feature = "std")]
+mod selector;
 #[cfg(feature = "serde")]
 mod serialize;
 #[cfg(feature = "std")]
@@ -55,6 +60,7 @@ pub use {
     error::{Error, ErrorKind, HardwareFault},
     health::Health,
     mil1553_driver::{self as driver, Card, Waker},
+    selector::Selector,
     service::{Service, ServiceThread},
     shared::open,
     summit::capabilities::{Capabilities, capabilities},

@@ -7,8 +7,7 @@
 
 pub mod bc;
 pub mod check;
-mod hosted;
-mod mailbox;
+mod odd_lengths;
 pub mod plan;
 pub mod profile;
 pub mod rt;
@@ -16,3 +15,6 @@ pub mod testbed;
 pub mod wire;
 
 pub use profile::Profile;
+
+/// Notices that can wait in a machine.
+const NOTICES: usize = 128;

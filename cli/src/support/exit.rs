@@ -39,6 +39,7 @@ pub fn is_closed_pipe(error: &anyhow::Error) -> bool {
 fn is_of_a_card(cause: &(dyn std::error::Error + 'static)) -> bool {
     cause.is::<lib1553::Error>()
         || cause.is::<mil1553_driver::Error>()
+        || matches!(cause.downcast_ref(), Some(mil1553_transport::Error::Card(_)))
         || matches!(cause.downcast_ref(), Some(ctdb::Error::Card(_)))
         || matches!(cause.downcast_ref(), Some(mil1553_validate::Error::Device(_)))
 }
@@ -54,6 +55,11 @@ pub fn describe(error: &anyhow::Error) -> String {
     text
 }
 
+/// The first failure among `results`. A reader that has gone counts last, so that it hides no other.
+pub fn gravest(results: impl IntoIterator<Item = anyhow::Result<()>>) -> anyhow::Result<()> {
+    results.into_iter().filter_map(Result::err).min_by_key(is_closed_pipe).map_or(Ok(()), Err)
+}
+
 pub fn status(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else {
         return ExitCode::SUCCESS;
@@ -62,7 +68,8 @@ pub fn status(result: anyhow::Result<()>) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     note(describe(&error));
-    if error.is::<Usage>() { ExitCode::from(WRONG_USAGE) } else { ExitCode::FAILURE }
+    let is_usage = error.is::<Usage>() || matches!(error.downcast_ref(), Some(mil1553_transport::Error::Usage(_)));
+    if is_usage { ExitCode::from(WRONG_USAGE) } else { ExitCode::FAILURE }
 }
 
 /// Prints help, or what is wrong with the arguments. A bad value gets a single line.

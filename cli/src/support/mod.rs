@@ -1,12 +1,16 @@
 //! What several commands share.
 
 pub mod device;
+pub mod end;
 pub mod exit;
 pub mod files;
 pub mod links;
+pub mod live;
 pub mod messages;
 pub mod output;
 pub mod parse;
 pub mod progress;
+pub mod run;
+mod spool;
 pub mod stop;
 pub mod trace;

@@ -67,7 +67,7 @@ fn one_fault_is_cleared_by_its_number() {
 fn a_hardware_fault_ends_only_its_terminal() {
     let lab = Lab::new();
     let _bystander = terminal(&lab, "--rt 6");
-    for (fault, cause) in [("dma", "DMA failure"), ("address-parity", "wrong parity"), ("wrap", "wrap failure")] {
+    for (fault, cause) in [("dma", "DMA failure"), ("address-parity", "wrong parity")] {
         let victim = terminal(&lab, "--rt 5");
         lab.ok(&format!("fault -d mock:lab hardware {fault} --rt 5 --times 1"));
         lab.run(READ);

@@ -1,12 +1,15 @@
 //! The spacecraft's end: a bus controller (design description 2.1).
 
 mod controller;
-mod frames;
+mod driver;
+mod machine;
 mod spacecraft;
 
 use lib1553::Bus;
 
 pub use self::controller::Controller;
+pub use self::driver::Driver;
+pub use self::machine::Machine;
 pub use self::spacecraft::{Spacecraft, SyncCommands};
 use crate::QueueSize;
 use crate::schedule::Schedule;

@@ -47,11 +47,6 @@ impl Offer {
         (self.phase != Phase::Empty).then_some(self.flow)
     }
 
-    /// The word of the load that is being prepared.
-    pub(super) fn next_flow(&self) -> Flow {
-        self.flow
-    }
-
     /// A load is in the card, since `now` at the latest.
     pub(super) fn loaded(&mut self, now: Duration) {
         self.phase = Phase::Settling { until: now + retry_span() };
@@ -81,7 +76,8 @@ impl Offer {
     pub(super) fn release(&mut self) -> bool {
         let read = matches!(self.phase, Phase::Read { .. });
         if read {
-            (self.flow, self.phase) = (self.flow.next(), Phase::Empty);
+            self.flow = self.flow.next();
+            self.phase = Phase::Empty;
         }
         read
     }

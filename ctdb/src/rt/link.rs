@@ -1,15 +1,14 @@
-//! The terminal's messages on a card: all that the queued and the polled driver have in common.
+//! The terminal's messages: all that the queued and the polled terminal have in common. No I/O.
 
 use std::time::Duration;
 
-use lib1553::rt::{self, Received, RemoteTerminal, Target};
-use lib1553::{Device, Direction, Subaddress};
+use lib1553::rt::{self, Received, Target};
+use lib1553::{Direction, Subaddress};
 use mil1553_ccsds::words;
 
 use super::Config;
 use super::handshake::{Offer, RetryFilter};
 use crate::block::{self, MESSAGE_OCTETS, MESSAGE_WORDS};
-use crate::card::Card;
 use crate::{Channel, Error, Event, Layout};
 
 /// Telecommand slots that the card keeps for a late host: over twelve seconds of the default schedule.
@@ -27,6 +26,14 @@ pub(super) enum Notice {
     Event(Event),
 }
 
+/// What the card's buffers of a channel still lack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Write {
+    Nothing,
+    Withdrawal,
+    Load,
+}
+
 /// One transmit channel.
 #[derive(Debug)]
 struct Outbox {
@@ -34,11 +41,13 @@ struct Outbox {
     offer: Offer,
     /// Kept for a restart, which clears the card.
     chain: Vec<u8>,
+    due: Write,
 }
 
 impl Outbox {
-    fn new(subaddresses: Vec<Subaddress>, now: Duration) -> Self {
-        Self { chain: Vec::with_capacity(subaddresses.len() * MESSAGE_OCTETS), subaddresses, offer: Offer::new(now) }
+    fn new(subaddresses: Vec<Subaddress>) -> Self {
+        let chain = Vec::with_capacity(subaddresses.len() * MESSAGE_OCTETS);
+        Self { chain, subaddresses, offer: Offer::new(Duration::ZERO), due: Write::Nothing }
     }
 
     fn preload(&self, mut config: rt::Config) -> rt::Config {
@@ -55,10 +64,23 @@ impl Outbox {
     }
 
     /// Takes a load that has been read off the bus, so that a new bus controller does not take it again.
-    fn withdraw(&mut self, terminal: &mut RemoteTerminal) -> Result<(), Error> {
+    fn withdraw(&mut self) {
         if self.offer.release() {
             self.chain.clear();
-            terminal.set_data(self.subaddresses[0], &[])?;
+            self.due = Write::Withdrawal;
+        }
+    }
+
+    fn flush<E>(&self, write: &mut impl FnMut(Subaddress, &[u16]) -> Result<(), E>) -> Result<(), E> {
+        match self.due {
+            Write::Nothing => {}
+            Write::Withdrawal => write(self.subaddresses[0], &[])?,
+            Write::Load => {
+                // The flow-control word goes last, so that whoever sees it finds the rest in place.
+                for (index, &subaddress) in self.subaddresses.iter().enumerate().rev() {
+                    write(subaddress, &block::message(self.offer.flow(), &self.chain, index))?;
+                }
+            }
         }
         Ok(())
     }
@@ -66,13 +88,13 @@ impl Outbox {
 
 #[derive(Debug)]
 pub(super) struct Link {
-    card: Card<RemoteTerminal>,
     layout: Layout,
     end: Subaddress,
     base: rt::Config,
     telemetry: Outbox,
     cmd_tx: Outbox,
     retries: RetryFilter,
+    is_seeded: bool,
     /// False from an overrun of the chip's log until it is drained: events may then be out of order.
     ordered: bool,
     active: bool,
@@ -80,10 +102,10 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn new(device: Device, config: &Config) -> Result<Self, Error> {
+    pub(super) fn new(config: &Config) -> Result<Self, Error> {
         let layout = config.layout;
         layout.check()?;
-        let (end, now) = (layout.telemetry_end()?, device.now());
+        let end = layout.telemetry_end()?;
         let mut base = rt::Config::new(layout.rt).mode_codes(config.mode_codes.iter().copied());
         for subaddress in Subaddress::all() {
             base = base
@@ -91,68 +113,73 @@ impl Link {
                 .legal(Direction::Transmit, subaddress, subaddress == layout.wrap);
         }
         Ok(Self {
-            card: Card::new(device)?,
             layout,
             end,
             base: base
                 .legal_broadcast(end, false)
                 .wrap_around(Some(layout.wrap))
                 .depth_of(layout.cmd_rx, COMMAND_DEPTH),
-            telemetry: Outbox::new(layout.block().collect(), now),
-            cmd_tx: Outbox::new(vec![layout.cmd_tx], now),
+            telemetry: Outbox::new(layout.block().collect()),
+            cmd_tx: Outbox::new(vec![layout.cmd_tx]),
             retries: RetryFilter::default(),
+            is_seeded: false,
             ordered: true,
             active: false,
             subsystem_failed: false,
         })
     }
 
-    pub(super) fn device(&self) -> Result<&Device, Error> {
-        match &self.card {
-            Card::Running(terminal) => Ok(terminal.device()),
-            card => card.stopped(),
+    /// Derives the first flow-control words from the card's clock. Only the first call counts, before any load.
+    pub(super) fn seed_flow_words(&mut self, now: Duration) {
+        if !self.is_seeded {
+            self.is_seeded = true;
+            self.telemetry.offer = Offer::new(now);
+            self.cmd_tx.offer = Offer::new(now);
         }
     }
 
-    pub(super) fn ensure_stopped(&self) -> Result<(), Error> {
-        self.card.stopped().map(drop)
+    /// The set-up of the card, with the loads already in it.
+    pub(super) fn card_config(&self) -> rt::Config {
+        self.cmd_tx.preload(self.telemetry.preload(self.base.clone()))
     }
 
-    pub(super) fn start(&mut self) -> Result<(), Error> {
-        let config = self.cmd_tx.preload(self.telemetry.preload(self.base.clone()));
-        self.card.start(|device| RemoteTerminal::new(device, &config))?;
-        self.telemetry.offer.started();
-        self.cmd_tx.offer.started();
+    /// A card has been started with [`card_config`](Self::card_config).
+    pub(super) fn started(&mut self) {
+        for outbox in [&mut self.telemetry, &mut self.cmd_tx] {
+            outbox.offer.started();
+            outbox.due = Write::Nothing;
+        }
         self.retries = RetryFilter::default();
-        Ok(())
-    }
-
-    pub(super) fn stop(&mut self) -> Result<(), Error> {
-        self.card.stop(RemoteTerminal::stop)
-    }
-
-    pub(super) fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
-        Ok(self.card.running()?.idle(timeout)?)
     }
 
     pub(super) fn is_free(&self, channel: Channel) -> bool {
-        if channel == Channel::Telemetry { &self.telemetry } else { &self.cmd_tx }.offer.flow().is_none()
+        let outbox = if channel == Channel::Telemetry { &self.telemetry } else { &self.cmd_tx };
+        outbox.offer.flow().is_none()
     }
 
     /// Offers a chain of packets, which must fit, on a channel that is free.
-    pub(super) fn load(&mut self, channel: Channel, chain: &[u8]) -> Result<(), Error> {
+    pub(super) fn load(&mut self, channel: Channel, chain: &[u8]) {
         let outbox = if channel == Channel::Telemetry { &mut self.telemetry } else { &mut self.cmd_tx };
         outbox.chain.extend_from_slice(chain);
-        if let Card::Running(terminal) = &mut self.card {
-            // The flow-control word goes last, so that whoever sees it finds the rest in place.
-            for (index, &subaddress) in outbox.subaddresses.iter().enumerate().rev() {
-                terminal.set_data(subaddress, &block::message(Some(outbox.offer.next_flow()), chain, index))?;
+        outbox.offer.loaded(Duration::ZERO);
+        outbox.due = Write::Load;
+    }
+
+    /// Has `write` bring the transmit buffers up to date. After true, call [`written`](Self::written).
+    pub(super) fn flush<E>(&self, mut write: impl FnMut(Subaddress, &[u16]) -> Result<(), E>) -> Result<bool, E> {
+        self.telemetry.flush(&mut write)?;
+        self.cmd_tx.flush(&mut write)?;
+        Ok(self.telemetry.due != Write::Nothing || self.cmd_tx.due != Write::Nothing)
+    }
+
+    /// What [`flush`](Self::flush) wrote is in the card, since `now` at the latest.
+    pub(super) fn written(&mut self, now: Duration) {
+        for outbox in [&mut self.telemetry, &mut self.cmd_tx] {
+            if outbox.due == Write::Load {
+                outbox.offer.loaded(now);
             }
-            outbox.offer.loaded(terminal.device().now());
-        } else {
-            outbox.offer.loaded(Duration::ZERO);
+            outbox.due = Write::Nothing;
         }
-        Ok(())
     }
 
     /// Whether the card has reported anything since the last call.
@@ -166,46 +193,34 @@ impl Link {
         [telemetry.settled_at(), cmd_tx.settled_at(), cmd_tx.safe_at()].into_iter().flatten().min()
     }
 
-    pub(super) fn poll(&mut self) -> Result<Option<Notice>, Error> {
-        loop {
-            let terminal = self.card.running()?;
-            let before = terminal.device().now();
-            let notice = match terminal.poll() {
-                Ok(Some(event)) => self.interpret(event)?,
-                Ok(None) => return self.caught_up(before),
-                Err(error) => Some(Notice::Event(Event::from_failure(error)?)),
-            };
-            if notice.is_some() {
-                return Ok(notice);
-            }
-        }
-    }
-
-    fn caught_up(&mut self, time: Duration) -> Result<Option<Notice>, Error> {
+    /// The card has reported everything that happened before `time`.
+    pub(super) fn caught_up(&mut self, time: Duration, subsystem_failed: bool) -> Option<Notice> {
         self.ordered = true;
         self.retries.caught_up(time);
         self.telemetry.offer.caught_up(time);
         self.cmd_tx.offer.caught_up(time);
-        let failed = self.card.running()?.subsystem_failed()?;
-        if !std::mem::replace(&mut self.subsystem_failed, failed) && failed {
-            return Ok(Some(Notice::Event(Event::SubsystemFail)));
+        let has_just_failed = subsystem_failed && !self.subsystem_failed;
+        self.subsystem_failed = subsystem_failed;
+        if has_just_failed {
+            return Some(Notice::Event(Event::SubsystemFail));
         }
         // No message confirms a telecommand, so its read is all that there is to go by.
-        if self.cmd_tx.offer.safe_at().is_none_or(|safe| safe > time) {
-            return Ok(None);
+        if self.cmd_tx.offer.safe_at()? > time {
+            return None;
         }
-        self.cmd_tx.withdraw(self.card.running()?)?;
-        Ok(Some(Notice::Free(Channel::CmdTx)))
+        self.cmd_tx.withdraw();
+        Some(Notice::Free(Channel::CmdTx))
     }
 
-    fn interpret(&mut self, event: rt::Event) -> Result<Option<Notice>, Error> {
-        let (Layout { cmd_rx, cmd_tx, telemetry, wrap, .. }, now) = (self.layout, self.device()?.now());
+    /// Takes note of an event of the card, of which the host learns at `now`.
+    pub(super) fn interpret(&mut self, event: &rt::Event, now: Duration) -> Option<Notice> {
+        let Layout { cmd_rx, cmd_tx, telemetry, wrap, .. } = self.layout;
         self.active = true;
         let report = |event| Some(Notice::Event(event));
-        Ok(match event {
+        match *event {
             rt::Event::Received(message) if message.subaddress == cmd_rx => self.command(&message, now),
             rt::Event::Received(message) if message.subaddress == self.end && self.ordered => {
-                self.telemetry.withdraw(self.card.running()?)?;
+                self.telemetry.withdraw();
                 self.is_free(Channel::Telemetry).then_some(Notice::Free(Channel::Telemetry))
             }
             rt::Event::Transmitted(subaddress) if subaddress == telemetry => {
@@ -234,7 +249,7 @@ impl Link {
                 None
             }
             _ => None,
-        })
+        }
     }
 
     fn command(&mut self, message: &Received, now: Duration) -> Option<Notice> {

@@ -1,8 +1,10 @@
 //! The instrument's end: a remote terminal (design description 2.0 and 3).
 
+mod driver;
 mod handshake;
 mod instrument;
 mod link;
+mod machine;
 mod polled;
 mod terminal;
 
@@ -10,7 +12,9 @@ use std::time::Duration;
 
 use lib1553::ModeCode;
 
+pub use self::driver::Driver;
 pub use self::instrument::{Housekeeping, Instrument, Priority};
+pub use self::machine::Machine;
 pub use self::polled::{Activity, PolledTerminal};
 pub use self::terminal::Terminal;
 use crate::schedule::{Action, Schedule};

@@ -2,8 +2,9 @@
 
 use lib1553::Device;
 
-use super::Config;
 use super::link::{Link, Notice};
+use super::{Config, Driver};
+use crate::card::Card;
 use crate::{Channel, Error, Event, MESSAGE_OCTETS};
 
 /// What a [`PolledTerminal`] found.
@@ -22,6 +23,7 @@ pub enum Activity {
 /// interrupt, and allocates nothing once started. It sends no telecommands and keeps no time-outs.
 #[derive(Debug)]
 pub struct PolledTerminal {
+    card: Card<Driver>,
     link: Link,
     block_octets: usize,
 }
@@ -29,22 +31,29 @@ pub struct PolledTerminal {
 impl PolledTerminal {
     /// Tests the card and leaves it off the bus. Of `config`, the layout and the mode codes count.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
-        Ok(Self { link: Link::new(device.into(), config)?, block_octets: config.layout.block_octets() })
+        let (mut link, device) = (Link::new(config)?, device.into());
+        link.seed_flow_words(device.now());
+        Ok(Self { card: Card::new(device)?, link, block_octets: config.layout.block_octets() })
     }
 
     /// Starts to answer.
     pub fn start(&mut self) -> Result<(), Error> {
-        self.link.start()
+        self.card.start(|device| Driver::of_link(device, &mut self.link))
     }
 
     /// Stops answering. A block that was not taken is offered again after the next start.
     pub fn stop(&mut self) -> Result<(), Error> {
-        self.link.stop()
+        self.card.stop(Driver::stop)
     }
 
     /// The next thing that happened, if any. Call it at least every 100 ms to fill every block.
     pub fn query(&mut self) -> Result<Option<Activity>, Error> {
-        while let Some(notice) = self.link.poll()? {
+        loop {
+            let notice = match self.card.running()?.poll(&mut self.link) {
+                Ok(Some(notice)) => notice,
+                Ok(None) => return Ok(None),
+                Err(error) => Notice::Event(Event::from_failure(error)?),
+            };
             return Ok(Some(match notice {
                 Notice::Command(message) => Activity::Command(message),
                 Notice::Free(Channel::Telemetry) => Activity::TelemetryEnd,
@@ -52,7 +61,6 @@ impl PolledTerminal {
                 Notice::Free(_) | Notice::Read(_) => continue,
             }));
         }
-        Ok(None)
     }
 
     /// Offers packets, laid end to end, as the next block, and adds the flow-control word and the fill. The error is
@@ -60,11 +68,15 @@ impl PolledTerminal {
     pub fn send_telemetry(&mut self, chain: &[u8]) -> Result<(), Error> {
         let (channel, octets, limit) = (Channel::Telemetry, chain.len(), self.block_octets);
         if octets > limit {
-            Err(Error::Oversized { channel, octets, limit })
-        } else if self.link.is_free(channel) {
-            self.link.load(channel, chain)
-        } else {
-            Err(Error::Full { channel })
+            return Err(Error::Oversized { channel, octets, limit });
         }
+        if !self.link.is_free(channel) {
+            return Err(Error::Full { channel });
+        }
+        self.link.load(channel, chain);
+        if let Card::Running(driver) = &mut self.card {
+            driver.write(&mut self.link)?;
+        }
+        Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! Both ends on one virtual bus, with every packet accounted for.
 
 mod load;
+mod trial;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -10,6 +11,7 @@ use lib1553::{Bus, Message};
 use mil1553_ccsds::{Ledger, Packet, Tally, Wait};
 
 pub use self::load::Load;
+pub use self::trial::Trial;
 use crate::bc::{self, Controller, Spacecraft};
 use crate::journal::lock;
 use crate::lane::Lane;
@@ -144,7 +146,9 @@ impl Simulation {
         } else {
             None
         };
-        due.into_iter().for_each(|due| self.hosts.wake_at(card, due));
+        if let Some(due) = due {
+            self.hosts.wake_at(card, due);
+        }
         let lanes: [&Lane; 3] = [&self.instrument.0.cmd_rx, &self.spacecraft.0.cmd_tx, &self.spacecraft.0.telemetry];
         for lane in lanes {
             while let Ok(packet) = lane.receive(&mut self.buffer, Wait::No) {

@@ -6,6 +6,7 @@ mod fit;
 mod port;
 mod watch;
 
+use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use self::fit::vanished;
@@ -95,6 +96,25 @@ impl<P: Port> DirectCard<P> {
         result.inspect_err(|_| self.silence())
     }
 
+    fn wake_of(&mut self, signal: Signal) -> Result<Wake, Error> {
+        match signal {
+            Signal::Interrupt => {
+                self.watch.note_interrupt();
+                Ok(Wake::Interrupt)
+            }
+            Signal::Early => {
+                self.watch.note_wait_in_vain();
+                Ok(Wake::Interrupt)
+            }
+            Signal::Timeout => {
+                self.watch.note_wait_in_vain();
+                // A card that has gone is silent, like an idle one.
+                self.read_register(CONTROL).map(|_| Wake::Timeout)
+            }
+            Signal::Woken => Ok(Wake::Woken),
+        }
+    }
+
     fn watch_interrupt(&mut self, pending: u16) -> Result<(), Error> {
         if self.watch.is_unannounced(pending) {
             let came_late = self.port.awaits_late_interrupt();
@@ -168,21 +188,19 @@ impl<P: Port> Card for DirectCard<P> {
 
     fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
         let signal = self.port.wait(timeout);
+        let signal = self.silence_on_failure(signal)?;
+        self.wake_of(signal)
+    }
+
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        self.port.descriptor()
+    }
+
+    fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
+        let signal = self.port.try_wait(timeout);
         match self.silence_on_failure(signal)? {
-            Signal::Interrupt => {
-                self.watch.note_interrupt();
-                Ok(Wake::Interrupt)
-            }
-            Signal::Early => {
-                self.watch.note_wait_in_vain();
-                Ok(Wake::Interrupt)
-            }
-            Signal::Timeout => {
-                self.watch.note_wait_in_vain();
-                // A card that has gone is silent, like an idle one.
-                self.read_register(CONTROL).map(|_| Wake::Timeout)
-            }
-            Signal::Woken => Ok(Wake::Woken),
+            Some(signal) => self.wake_of(signal).map(|_| true),
+            None => Ok(false),
         }
     }
 

@@ -1,8 +1,10 @@
 //! What a channel needs of the machine.
 
+use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use crate::access::{Bars, Span};
+use crate::card::no_descriptor;
 use crate::{Error, InterruptMode, Waker};
 
 /// One channel's way to a PCI function. The card's holder acknowledges and unmasks the interrupt.
@@ -24,6 +26,16 @@ pub trait Port: Bars + Send {
 
     /// Waits for the function's interrupt.
     fn wait(&mut self, timeout: Duration) -> Result<Signal, Error>;
+
+    /// As [`Card::descriptor`](crate::Card::descriptor).
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        Err(no_descriptor("this port"))
+    }
+
+    /// What has ended the wait on the descriptor; see [`Card::is_ready`](crate::Card::is_ready).
+    fn try_wait(&mut self, _timeout: Duration) -> Result<Option<Signal>, Error> {
+        Err(no_descriptor("this port"))
+    }
 
     /// Whether an interrupt that is overdue comes after all. It is left for the next wait.
     fn awaits_late_interrupt(&mut self) -> Result<bool, Error>;

@@ -1,7 +1,7 @@
 //! A channel that a holder has lent to this process.
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use crate::direct::{Bars, Location, Port, Signal, Span};
 use crate::event::{Event, readable};
 use crate::options::POLL_PERIOD;
 use crate::vfio::Regions;
+use crate::watch::Watch;
 use crate::{Error, InterruptMode, Waker};
 
 /// How often a program that never waits looks whether it has to give up the channel.
@@ -32,6 +33,8 @@ pub(crate) struct Loan {
     warn: fn(&str),
     interrupt: Event,
     woken: Arc<Event>,
+    /// Made when a descriptor is first asked for.
+    watch: Option<Watch>,
     next_poll: Duration,
     next_check: Duration,
     withdrawal: Option<Withdrawal>,
@@ -82,6 +85,7 @@ impl Loan {
                 warn,
                 interrupt: interrupt.into(),
                 woken,
+                watch: None,
                 next_poll: Duration::ZERO,
                 next_check: Duration::ZERO,
                 withdrawal: None,
@@ -119,9 +123,36 @@ impl Loan {
                 Err(self.give_up(heard))
             }
             Ok(ready) => Ok(ready.map(|[_, interrupt, woken]| [interrupt, woken])),
-            Err(error) => Err(Error::io(format!("{}: cannot wait for an interrupt", self.name))(error)),
+            Err(error) => Err(cannot_wait(&self.name)(error)),
         }
     }
+
+    fn take_signal(&self, [interrupt, woken]: [bool; 2]) -> Option<Signal> {
+        if woken && self.woken.take() {
+            Some(Signal::Woken)
+        } else if interrupt && self.interrupt.take() {
+            Some(Signal::Interrupt)
+        } else {
+            None
+        }
+    }
+
+    fn longest_wait(&self) -> Duration {
+        if self.mode == InterruptMode::Poll { self.next_poll.saturating_sub(self.now()) } else { LONGEST_WAIT }
+    }
+
+    fn time_to_poll(&mut self) -> Signal {
+        self.next_poll = self.now() + POLL_PERIOD;
+        Signal::Early
+    }
+
+    fn watch(&mut self) -> io::Result<&mut Watch> {
+        Watch::kept_in(&mut self.watch, &[self.lender.0.as_fd(), self.interrupt.as_fd(), self.woken.as_fd()])
+    }
+}
+
+fn cannot_wait(name: &str) -> impl FnOnce(io::Error) -> Error {
+    move |cause| Error::io(format_args!("{name}: cannot wait for an interrupt"))(cause)
 }
 
 impl Bars for Loan {
@@ -171,21 +202,33 @@ impl Port for Loan {
     }
 
     fn wait(&mut self, timeout: Duration) -> Result<Signal, Error> {
-        let polling = self.mode == InterruptMode::Poll;
-        let limit = if polling { self.next_poll.saturating_sub(self.now()) } else { LONGEST_WAIT };
-        let Some([interrupt, woken]) = self.await_events(timeout.min(limit))? else {
+        if let Some(watch) = &mut self.watch {
+            watch.cut_short().map_err(cannot_wait(&self.name))?;
+        }
+        let limit = self.longest_wait();
+        let Some(events) = self.await_events(timeout.min(limit))? else {
             return Ok(Signal::Early);
         };
-        if woken && self.woken.take() {
-            Ok(Signal::Woken)
-        } else if interrupt && self.interrupt.take() {
-            Ok(Signal::Interrupt)
-        } else if timeout >= limit {
-            self.next_poll = self.now() + POLL_PERIOD;
-            Ok(Signal::Early)
-        } else {
-            Ok(Signal::Timeout)
+        Ok(match self.take_signal(events) {
+            Some(signal) => signal,
+            None if timeout >= limit => self.time_to_poll(),
+            None => Signal::Timeout,
+        })
+    }
+
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        self.watch().and_then(|watch| watch.descriptor()).map_err(cannot_wait(&self.name))
+    }
+
+    fn try_wait(&mut self, timeout: Duration) -> Result<Option<Signal>, Error> {
+        let events = self.await_events(Duration::ZERO)?.unwrap_or_default();
+        let signal = self.take_signal(events);
+        let timeout = timeout.min(self.longest_wait());
+        let is_over = self.watch().and_then(|watch| watch.is_over(signal.is_some(), timeout));
+        if is_over.map_err(cannot_wait(&self.name))? && signal.is_none() {
+            return Ok(Some(self.time_to_poll()));
         }
+        Ok(signal)
     }
 
     fn awaits_late_interrupt(&mut self) -> Result<bool, Error> {

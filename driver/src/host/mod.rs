@@ -6,6 +6,7 @@ mod diagnosis;
 mod iommu;
 mod names;
 mod problem;
+pub mod rules;
 #[cfg(test)]
 mod tests;
 

@@ -5,13 +5,14 @@
 
 use std::cell::RefCell;
 use std::mem;
+use std::os::fd::OwnedFd;
 use std::sync::Arc;
-use std::sync::atomic::{Ordering, fence};
+use std::sync::atomic::{AtomicU8, Ordering, fence};
 use std::time::{Duration, Instant};
 
 use memmap2::MmapRaw;
 
-use super::mailbox::{MAGIC, Memory, PENDING_REGISTER, RING_LENGTH, Request};
+use super::mailbox::{MAGIC, Memory, PENDING_REGISTER, RING_LENGTH, Request, Waiter};
 use crate::{Behaviour, Card, CardInfo, Chip, Error, Variants, Wake, Waker};
 
 /// An idle server sleeps and its clock stands still, so a reading older than this is renewed.
@@ -31,6 +32,12 @@ pub(crate) trait Link: Send {
     /// Sleeps until the server's interrupt, a waker, or `timeout` on this side's own clock.
     /// Neither signal may be lost if it came before the call; a spurious interrupt is harmless.
     fn wait(&mut self, timeout: Duration) -> Result<Wake, Error>;
+
+    /// As [`Card::descriptor`].
+    fn descriptor(&mut self) -> Result<OwnedFd, Error>;
+
+    /// What has ended the wait on the descriptor; see [`Card::is_ready`]. A call of [`wait`](Self::wait) ends it too.
+    fn try_wait(&mut self, timeout: Duration) -> Result<Option<Wake>, Error>;
 
     /// Makes [`wait`](Self::wait) return [`Wake::Woken`].
     fn waker(&self) -> Waker;
@@ -67,7 +74,13 @@ pub(crate) struct Client<L: Link> {
     seen: u32,
     /// Pending bits that have been read, and clear with the next read of another register.
     reported: u16,
+    /// Tells this card from the others of this process.
+    number: u8,
+    /// The request of the wait on the descriptor, while one is under way.
+    descriptor_wait: Option<u64>,
 }
+
+static NEXT_NUMBER: AtomicU8 = AtomicU8::new(0);
 
 struct Session<L> {
     link: L,
@@ -106,7 +119,8 @@ impl<L: Link> Client<L> {
         let submitted = memory.client().submitted.get();
         let session =
             Session { link, submitted, posted: false, woken: false, given_up: false, heard_at: Instant::now() };
-        let mut client = Self { info, memory, session: RefCell::new(session), seen: 0, reported: 0 };
+        let (session, number) = (RefCell::new(session), NEXT_NUMBER.fetch_add(1, Ordering::Relaxed));
+        let mut client = Self { info, memory, session, seen: 0, reported: 0, number, descriptor_wait: None };
         client.call(Request::Open)?;
         client.seen = client.interrupts();
         client.info.behaviour = Behaviour::of(Variants(client.memory.server().variants.get()));
@@ -176,6 +190,15 @@ impl<L: Link> Client<L> {
         if current { Ok(()) } else { self.call(Request::Refresh) }
     }
 
+    /// The server has just ended a wait, so its mirrors are fresh, unless a request is still on its way.
+    fn note_answer(&mut self, wake: Wake) {
+        let session = self.session.get_mut();
+        if wake != Wake::Woken && self.memory.server().completed.get() == session.submitted {
+            session.posted = false;
+            session.heard_at = Instant::now();
+        }
+    }
+
     /// Why the wait with this number is over, if it is.
     fn outcome(&mut self, number: Option<u64>) -> Option<Wake> {
         let interrupts = self.interrupts();
@@ -242,26 +265,56 @@ impl<L: Link> Card for Client<L> {
     }
 
     fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
+        if self.descriptor_wait.take().is_some() {
+            // This wait takes that one's place, and the link's wait tells whoever sleeps on the descriptor.
+            let session = self.session.get_mut();
+            session.woken |= session.link.wait(Duration::ZERO)? == Wake::Woken;
+        }
         if let Some(wake) = self.outcome(None) {
             return Ok(wake);
         }
-        let thread = nix::unistd::gettid().as_raw().unsigned_abs();
-        let number = self.submit(Request::Wait { seen: self.seen, timeout, thread })?;
+        let number = self.submit(Request::Wait { seen: self.seen, timeout, waiter: Waiter::blocking() })?;
         let mut quiet_since = Instant::now();
         loop {
             if self.session.get_mut().sleep(&mut quiet_since)? {
                 self.call(Request::Refresh)?;
             }
             if let Some(wake) = self.outcome(Some(number)) {
-                let session = self.session.get_mut();
-                if wake != Wake::Woken && self.memory.server().completed.get() == session.submitted {
-                    session.posted = false;
-                    session.heard_at = Instant::now();
-                }
+                self.note_answer(wake);
                 return Ok(wake);
             }
             self.check_alive(&self.session.borrow())?;
         }
+    }
+
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        self.session.get_mut().link.descriptor()
+    }
+
+    fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
+        loop {
+            let session = self.session.get_mut();
+            let signal = session.link.try_wait(QUIET_LIMIT)?;
+            session.woken |= signal == Some(Wake::Woken);
+            if let Some(wake) = self.outcome(self.descriptor_wait) {
+                if self.descriptor_wait.take().is_some() && signal.is_some() {
+                    self.note_answer(wake);
+                }
+                return Ok(true);
+            }
+            self.check_alive(&self.session.borrow())?;
+            if signal.is_none() {
+                break;
+            }
+            if self.session.get_mut().heard_at.elapsed() >= QUIET_LIMIT {
+                self.call(Request::Refresh)?;
+            }
+        }
+        if self.descriptor_wait.is_none() {
+            let waiter = Waiter::on_descriptor(self.number);
+            self.descriptor_wait = Some(self.submit(Request::Wait { seen: self.seen, timeout, waiter })?);
+        }
+        Ok(false)
     }
 
     fn now(&self) -> Duration {

@@ -5,6 +5,7 @@ use std::fs::{self, DirBuilder, File, Permissions};
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::net::UnixListener;
 use std::path::{Path, PathBuf};
 
 use nix::errno::Errno;
@@ -154,7 +155,14 @@ impl Endpoint {
         self.file(SOCKET_SUFFIX)
     }
 
-    pub(super) fn control_socket(&self) -> PathBuf {
+    /// The socket that takes commands.
+    #[must_use]
+    pub fn control_socket(&self) -> PathBuf {
+        self.file(".control")
+    }
+
+    /// The socket on which programs of the first release put their commands.
+    pub(super) fn question_socket(&self) -> PathBuf {
         self.file(".ctl")
     }
 
@@ -191,14 +199,23 @@ impl Claim {
 
     /// Listens at `path`, in place of any socket that a killed server left.
     pub fn listen(&self, path: &Path, kind: SockType) -> io::Result<OwnedFd> {
-        remove_socket(path);
-        let fd = socket::socket(AddressFamily::Unix, kind, SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK, None)?;
-        with_address(path, |address| Ok(socket::bind(fd.as_raw_fd(), address)?))?;
-        // Nobody can connect before `listen`, so the umask's mode is never in force.
-        fs::set_permissions(path, Permissions::from_mode(self.mode))?;
-        socket::listen(&fd, Backlog::MAXCONN)?;
-        Ok(fd)
+        listen(path, kind, self.mode)
     }
+}
+
+/// Listens at `path` for this user alone, in place of any socket that is there.
+pub fn listen_privately(path: &Path) -> io::Result<UnixListener> {
+    listen(path, SockType::Stream, OWNER_FILE).map(UnixListener::from)
+}
+
+fn listen(path: &Path, kind: SockType, mode: u32) -> io::Result<OwnedFd> {
+    remove_socket(path);
+    let fd = socket::socket(AddressFamily::Unix, kind, SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK, None)?;
+    with_address(path, |address| Ok(socket::bind(fd.as_raw_fd(), address)?))?;
+    // Nobody can connect before `listen`, so the umask's mode is never in force.
+    fs::set_permissions(path, Permissions::from_mode(mode))?;
+    socket::listen(&fd, Backlog::MAXCONN)?;
+    Ok(fd)
 }
 
 /// Leaves any other kind of file alone. A socket that stays shows up when the path is bound.
@@ -212,6 +229,7 @@ impl Drop for Claim {
     fn drop(&mut self) {
         remove_socket(&self.endpoint.socket());
         remove_socket(&self.endpoint.control_socket());
+        remove_socket(&self.endpoint.question_socket());
         // A lock file that stays is harmless.
         let _ = fs::remove_file(self.endpoint.lock_file());
     }

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::unix::net::UnixListener;
 use std::sync::Arc;
 
 use nix::errno::Errno;
@@ -17,14 +18,14 @@ use crate::{Error, Waker};
 
 const MAX_QUESTION_BYTES: usize = 1 << 10;
 pub(super) const MAX_ANSWER_BYTES: usize = 64 << 10;
-/// Control connections that have not asked yet. One more pushes out the oldest.
+/// Connections that have not asked yet. One more pushes out the oldest.
 const MAX_CALLERS: usize = 64;
 const EVENTS_AT_ONCE: usize = 64;
 
 /// What an epoll event is about. A card's socket has the card's number, which is lower.
 mod token {
     pub const CARD_LISTENER: u64 = 1 << 32;
-    pub const CONTROL_LISTENER: u64 = CARD_LISTENER + 1;
+    pub const QUESTION_LISTENER: u64 = CARD_LISTENER + 1;
     pub const CALLER: u64 = CARD_LISTENER + 2;
     /// A doorbell, a timer or a waker: nothing to do but wake up.
     pub const WAKE: u64 = CARD_LISTENER + 3;
@@ -36,11 +37,11 @@ pub enum Event {
     Attached(u32, Port),
     /// The client of this card has gone. Its port is to be given to [`Hub::release`].
     Left(u32),
-    /// Somebody asks on the control socket.
+    /// A program of the first release asks.
     Asked(Question),
 }
 
-/// A line from the control socket.
+/// A command as the first release sends it.
 pub struct Question {
     text: Option<String>,
     caller: OwnedFd,
@@ -65,7 +66,7 @@ impl Question {
 pub struct Hub {
     epoll: Epoll,
     card_listener: OwnedFd,
-    control_listener: OwnedFd,
+    question_listener: OwnedFd,
     alarms: Alarms,
     waker: Arc<EventFd>,
     callers: VecDeque<OwnedFd>,
@@ -81,14 +82,16 @@ fn watch(epoll: &Epoll, fd: impl AsFd, token: u64) -> nix::Result<()> {
 
 impl Hub {
     /// Listens at `endpoint` for up to `cards` clients, unless another server is there.
-    pub fn bind(endpoint: &Endpoint, cards: usize) -> Result<Option<Self>, Error> {
+    /// The control socket is left to the caller.
+    pub fn bind(endpoint: &Endpoint, cards: usize) -> Result<Option<(Self, UnixListener)>, Error> {
         let bind = || -> io::Result<_> {
             let Some(claim) = Claim::take(endpoint)? else {
                 return Ok(None);
             };
+            let control = claim.listen(&endpoint.control_socket(), SockType::Stream)?;
             let hub = Self {
                 epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?,
-                control_listener: claim.listen(&endpoint.control_socket(), SockType::SeqPacket)?,
+                question_listener: claim.listen(&endpoint.question_socket(), SockType::SeqPacket)?,
                 card_listener: claim.listen(&endpoint.socket(), SockType::Stream)?,
                 alarms: Alarms::new()?,
                 waker: Arc::new(port::eventfd()?),
@@ -98,10 +101,10 @@ impl Hub {
                 _claim: claim,
             };
             watch(&hub.epoll, &hub.card_listener, token::CARD_LISTENER)?;
-            watch(&hub.epoll, &hub.control_listener, token::CONTROL_LISTENER)?;
+            watch(&hub.epoll, &hub.question_listener, token::QUESTION_LISTENER)?;
             hub.alarms.timers().try_for_each(|timer| watch(&hub.epoll, timer, token::WAKE))?;
             watch(&hub.epoll, &*hub.waker, token::WAKE)?;
-            Ok(Some(hub))
+            Ok(Some((hub, control.into())))
         };
         bind().map_err(Error::io(format_args!("cannot serve {} in {}", endpoint.device(), endpoint.folder().display())))
     }
@@ -130,7 +133,7 @@ impl Hub {
             match event.data() {
                 token::WAKE => {}
                 token::CARD_LISTENER => self.accept_cards(events),
-                token::CONTROL_LISTENER => self.accept_callers(events),
+                token::QUESTION_LISTENER => self.accept_callers(events),
                 token::CALLER => self.hear_callers(events),
                 card => events.push(Event::Left(card as u32)),
             }
@@ -178,7 +181,7 @@ impl Hub {
     }
 
     fn accept_callers(&mut self, events: &mut Vec<Event>) {
-        for caller in self.accept_some(&self.control_listener, token::CONTROL_LISTENER) {
+        for caller in self.accept_some(&self.question_listener, token::QUESTION_LISTENER) {
             if watch(&self.epoll, &caller, token::CALLER).is_ok() {
                 self.callers.push_back(caller);
             }

@@ -164,9 +164,46 @@ pub enum Request {
         seen: u32,
         /// The longest that it wants to sleep, in bus time.
         timeout: Duration,
-        /// The sleeping thread, which therefore services none of its other cards either.
-        thread: u32,
+        /// Who sleeps.
+        waiter: Waiter,
     },
+}
+
+/// The thread that waits for a card, and how it waits.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Waiter(u32);
+
+impl Waiter {
+    /// Linux has no larger thread ids.
+    const THREAD_BITS: u32 = 22;
+    const ON_DESCRIPTOR: u32 = 1 << 31;
+
+    fn this_thread() -> u32 {
+        nix::unistd::gettid().as_raw().unsigned_abs()
+    }
+
+    /// This thread, which sleeps on one card and therefore serves none of its others.
+    pub(super) fn blocking() -> Self {
+        Self(Self::this_thread())
+    }
+
+    /// This thread, which sleeps on the descriptor of its `card` among others. A server of the first release
+    /// knows only blocking waits, and thanks to that number takes each such card for one of another thread.
+    pub(super) fn on_descriptor(card: u8) -> Self {
+        Self(Self::ON_DESCRIPTOR | u32::from(card) << Self::THREAD_BITS | Self::this_thread())
+    }
+
+    /// The id of the thread.
+    #[must_use]
+    pub fn thread(self) -> u32 {
+        self.0 % (1 << Self::THREAD_BITS)
+    }
+
+    /// Whether the thread sleeps on this card alone.
+    #[must_use]
+    pub fn is_blocking(self) -> bool {
+        self.0 & Self::ON_DESCRIPTOR == 0
+    }
 }
 
 /// The first word of a request.
@@ -193,8 +230,8 @@ impl Request {
             Self::Refresh => [kind::REFRESH, 0, 0],
             Self::Read { index } => [kind::READ, index.into(), 0],
             Self::Write { index, value } => [kind::WRITE, index.into(), value.into()],
-            Self::Wait { seen, timeout, thread } => {
-                [kind::WAIT, u64::from(thread) << u32::BITS | u64::from(seen), nanoseconds(timeout)]
+            Self::Wait { seen, timeout, waiter } => {
+                [kind::WAIT, u64::from(waiter.0) << u32::BITS | u64::from(seen), nanoseconds(timeout)]
             }
         }
     }
@@ -210,7 +247,7 @@ impl Request {
             kind::WAIT => Self::Wait {
                 seen: first as u32,
                 timeout: Duration::from_nanos(second),
-                thread: (first >> u32::BITS) as u32,
+                waiter: Waiter((first >> u32::BITS) as u32),
             },
             _ => return None,
         })
@@ -233,7 +270,7 @@ mod tests {
             (Request::Open, [1, 0, 0]),
             (Request::Read { index: 9 }, [5, 9, 0]),
             (Request::Write { index: 3, value: 0xF800 }, [6, 3, 0xF800]),
-            (Request::Wait { seen: 2, timeout: Duration::from_micros(1), thread: 3 }, [7, 0x3_0000_0002, 1000]),
+            (Request::Wait { seen: 2, timeout: Duration::from_micros(1), waiter: Waiter(3) }, [7, 0x3_0000_0002, 1000]),
         ] {
             assert_eq!((request.encode(), Request::decode(words)), (words, Some(request)));
         }

@@ -22,9 +22,9 @@ mod tests;
 
 pub use alarms::Alarms;
 pub(crate) use client::{Client, Link, close_abandoned};
-pub use folder::{Endpoint, FOLDER_VARIABLE};
+pub use folder::{Endpoint, FOLDER_VARIABLE, listen_privately};
 pub use hub::{Event, Hub, Question};
 pub use launch::Detached;
-pub use mailbox::Request;
+pub use mailbox::{Request, Waiter};
 pub use port::Port;
-pub use socket::{Attached, InterruptClock, ask, attach};
+pub use socket::{ANSWER_TIME, Attached, InterruptClock, ask, attach, connect, unless_absent};

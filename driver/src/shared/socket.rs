@@ -2,6 +2,7 @@
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,6 +21,7 @@ use super::ivshmem::{self, Greeting};
 use super::mailbox::Memory;
 use super::{Endpoint, port};
 use crate::unix::{self, retry_interrupted};
+use crate::watch::Watch;
 use crate::{Card, Error, Wake, Waker};
 
 const INTERRUPT: u64 = 0;
@@ -32,6 +34,7 @@ struct SocketLink {
     epoll: Epoll,
     doorbell: OwnedFd,
     waker: Arc<EventFd>,
+    watch: Option<Watch>,
     hung_up: bool,
     _interrupt: OwnedFd,
     /// Closing it takes the card off the bus.
@@ -45,19 +48,14 @@ impl SocketLink {
         epoll.add(&interrupt, EpollEvent::new(edge, INTERRUPT))?;
         epoll.add(&*waker, EpollEvent::new(edge, WAKER))?;
         epoll.add(&socket, EpollEvent::new(EpollFlags::EPOLLRDHUP, HANG_UP))?;
-        Ok(Self { device, epoll, doorbell, waker, hung_up: false, _interrupt: interrupt, _socket: socket })
-    }
-}
-
-impl Link for SocketLink {
-    fn ring(&mut self) -> Result<(), Error> {
-        if self.hung_up {
-            return Err(client::ended(&self.device));
-        }
-        nix::unistd::write(&self.doorbell, &1_u64.to_ne_bytes()).map(drop).map_err(Error::io(&self.device))
+        Ok(Self { device, epoll, doorbell, waker, watch: None, hung_up: false, _interrupt: interrupt, _socket: socket })
     }
 
-    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
+    fn watch(&mut self) -> io::Result<&mut Watch> {
+        Watch::kept_in(&mut self.watch, &[self.epoll.0.as_fd()])
+    }
+
+    fn take_signals(&mut self, timeout: Duration) -> Result<Wake, Error> {
         let mut events = [EpollEvent::empty(); 3];
         let count = match self.epoll.wait(&mut events, PollTimeout::try_from(timeout).unwrap_or(PollTimeout::MAX)) {
             Err(Errno::EINTR) => return Ok(Wake::Interrupt),
@@ -72,6 +70,32 @@ impl Link for SocketLink {
             _ => Ok(Wake::Interrupt),
         }
     }
+}
+
+impl Link for SocketLink {
+    fn ring(&mut self) -> Result<(), Error> {
+        if self.hung_up {
+            return Err(client::ended(&self.device));
+        }
+        nix::unistd::write(&self.doorbell, &1_u64.to_ne_bytes()).map(drop).map_err(Error::io(&self.device))
+    }
+
+    fn wait(&mut self, timeout: Duration) -> Result<Wake, Error> {
+        if let Some(watch) = &mut self.watch {
+            watch.cut_short().map_err(Error::io(&self.device))?;
+        }
+        self.take_signals(timeout)
+    }
+
+    fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        self.watch().and_then(|watch| watch.descriptor()).map_err(Error::io(&self.device))
+    }
+
+    fn try_wait(&mut self, timeout: Duration) -> Result<Option<Wake>, Error> {
+        let wake = self.take_signals(Duration::ZERO)?;
+        let is_over = self.watch().and_then(|watch| watch.is_over(wake != Wake::Timeout, timeout));
+        Ok(is_over.map_err(Error::io(&self.device))?.then_some(wake))
+    }
 
     fn waker(&self) -> Waker {
         let waker = Arc::clone(&self.waker);
@@ -80,12 +104,20 @@ impl Link for SocketLink {
     }
 }
 
-fn connect(path: &Path, kind: SockType) -> io::Result<OwnedFd> {
-    with_address(path, |address| unix::connect(address, kind, Duration::from_secs(ANSWER_SECONDS.into())))
+/// How long a server may take to answer.
+pub const ANSWER_TIME: Duration = Duration::from_secs(ANSWER_SECONDS as u64);
+
+fn connect_as(kind: SockType, path: &Path, limit: Duration) -> io::Result<OwnedFd> {
+    with_address(path, |address| unix::connect(address, kind, limit))
+}
+
+/// Connects to a path of any length. Every call on the socket gives up after `limit`.
+pub fn connect(path: &Path, limit: Duration) -> io::Result<UnixStream> {
+    connect_as(SockType::Stream, path, limit).map(UnixStream::from)
 }
 
 /// Sorts out the errors that mean that no server runs, or that it was just ending.
-fn unless_absent<T>(result: io::Result<T>, endpoint: &Endpoint, path: &Path) -> Result<Option<T>, Error> {
+pub fn unless_absent<T>(result: io::Result<T>, endpoint: &Endpoint, path: &Path) -> Result<Option<T>, Error> {
     use io::ErrorKind::{BrokenPipe, ConnectionRefused, ConnectionReset, NotFound, UnexpectedEof, WouldBlock};
     result.map(Some).or_else(|error| match error.kind() {
         NotFound | ConnectionRefused | ConnectionReset | BrokenPipe | UnexpectedEof => Ok(None),
@@ -119,7 +151,7 @@ impl InterruptClock {
 pub fn attach(endpoint: &Endpoint) -> Result<Option<Attached>, Error> {
     let (device, path) = (endpoint.device(), endpoint.socket());
     let link = || {
-        let socket = connect(&path, SockType::Stream)?;
+        let socket = connect_as(SockType::Stream, &path, ANSWER_TIME)?;
         let Greeting::Card { memory, doorbell, interrupt } = ivshmem::listen(socket.as_fd())? else {
             return Ok(None);
         };
@@ -137,11 +169,11 @@ pub fn attach(endpoint: &Endpoint) -> Result<Option<Attached>, Error> {
     }
 }
 
-/// Puts a question to the server at `endpoint`. There is no answer if no server runs there.
+/// Puts a question to the server at `endpoint` as the first release does. There is no answer if no server runs there.
 pub fn ask(endpoint: &Endpoint, question: &str) -> Result<Option<String>, Error> {
-    let path = endpoint.control_socket();
+    let path = endpoint.question_socket();
     let exchange = || {
-        let fd = connect(&path, SockType::SeqPacket)?;
+        let fd = connect_as(SockType::SeqPacket, &path, ANSWER_TIME)?;
         retry_interrupted(|| socket::send(fd.as_raw_fd(), question.as_bytes(), MsgFlags::MSG_NOSIGNAL))?;
         let mut answer = vec![0; MAX_ANSWER_BYTES];
         match retry_interrupted(|| socket::recv(fd.as_raw_fd(), &mut answer, MsgFlags::empty()))? {

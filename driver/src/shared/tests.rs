@@ -64,6 +64,14 @@ impl Link for Rig {
         Ok(if board.alive { Wake::Interrupt } else { Wake::Timeout })
     }
 
+    fn descriptor(&mut self) -> Result<std::os::fd::OwnedFd, Error> {
+        unreachable!("these tests only block")
+    }
+
+    fn try_wait(&mut self, _: Duration) -> Result<Option<Wake>, Error> {
+        unreachable!("these tests only block")
+    }
+
     fn waker(&self) -> Waker {
         Waker::new(|| {})
     }

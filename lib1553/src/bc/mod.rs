@@ -4,14 +4,18 @@
 //! a [`Schedule`], and [`sequence`](BusController::sequence) lets a protocol decide each frame
 //! anew. Either way the card keeps the time, and a late host costs results but never timing.
 
+mod command;
 mod file;
 mod outcome;
+mod player;
 mod runner;
 mod scan;
 mod schedule;
 
+pub use self::command::Command;
 pub use self::file::{ScheduleFile, SlotNames};
 pub use self::outcome::{Outcome, Response, TransferError};
+pub use self::player::{Player, Totals};
 pub use self::runner::Runner;
 pub use self::scan::Heard;
 pub(crate) use self::schedule::Skip;

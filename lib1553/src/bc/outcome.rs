@@ -96,6 +96,13 @@ impl Outcome {
         }
     }
 
+    /// Whether the message was sent and got no valid response.
+    #[inline]
+    #[must_use]
+    pub fn is_unanswered(&self) -> bool {
+        matches!(self.result, Err(TransferError::NoResponse | TransferError::InvalidResponse))
+    }
+
     /// What was asked for, as text: `RT 5 receive SA 1, 1 word, on bus A`.
     #[must_use]
     pub fn request(&self) -> impl fmt::Display {
@@ -104,7 +111,7 @@ impl Outcome {
 
     #[inline]
     pub(crate) fn count_failure(&self, device: &Device) {
-        if matches!(self.result, Err(TransferError::NoResponse | TransferError::InvalidResponse)) {
+        if self.is_unanswered() {
             device.count(|health| health.message_errors += 1);
         }
     }

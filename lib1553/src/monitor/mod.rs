@@ -3,6 +3,9 @@
 //! The chip stores each message in a ring in its RAM, and [`Monitor`] reads them from there with their times. A host
 //! that is too late is told how many it has lost.
 
+mod feed;
+
+pub use self::feed::Feed;
 pub use crate::summit::monitor::Monitor;
 use crate::{Destination, Message};
 

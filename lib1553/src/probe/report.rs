@@ -104,6 +104,19 @@ impl Report {
             && described.variants.to_declare() == found.variants.to_declare()
     }
 
+    /// Why the card is not to be trusted with the description in use, if it is not.
+    #[must_use]
+    pub fn objection(&self) -> Option<String> {
+        let unexplained: Vec<_> = self.unexplained().map(|finding| finding.assumption).collect();
+        if !unexplained.is_empty() {
+            Some(format!("the library is not built for what this chip does about {}", unexplained.join(", ")))
+        } else if !self.description_is_right() {
+            Some("the board description does not fit this chip; give it the lines shown".into())
+        } else {
+            None
+        }
+    }
+
     /// The assumptions that went untested, although the library has to be told if they are wrong.
     pub fn unverified(&self) -> impl Iterator<Item = &Finding> {
         let matters = |finding: &&Finding| finding.rivals.iter().any(|variant| variant.needs_declaring());

@@ -1,8 +1,10 @@
-//! The control socket's commands, as the server carries them out.
+//! The bus's commands, as the server carries them out.
 //!
-//! A command is one line. The answer is `ok` and lines of results, or `error` and the cause.
+//! They come on a [control socket](crate::control), and a reply's message has a line for each result. The first
+//! release has a socket of another kind, which answers `ok` or `error` and that message. Both ends still speak it.
 
 use super::BusStatus;
+use crate::control::Reply;
 use crate::mock::{Fault, VirtualBus};
 
 pub(super) const STATUS: &str = "status";
@@ -11,8 +13,28 @@ pub(super) const FAULTS: &str = "faults";
 pub(super) const REMOVE: &str = "remove";
 pub(super) const CLEAR: &str = "clear";
 pub(super) const NOISE: &str = "noise";
-pub(super) const OK: &str = "ok\n";
-pub(super) const ERROR: &str = "error\n";
+const OK: &str = "ok\n";
+const ERROR: &str = "error\n";
+
+pub(super) fn to_first_release(reply: &Reply) -> String {
+    format!("{}{}", if reply.is_ok() { OK } else { ERROR }, reply.message())
+}
+
+pub(super) fn from_first_release(answer: &str) -> Reply {
+    match answer.strip_prefix(OK) {
+        Some(results) => Reply::success(results),
+        None => Reply::failure(answer.strip_prefix(ERROR).unwrap_or(answer)),
+    }
+}
+
+pub(super) fn carry_out(
+    line: &str,
+    bus: &VirtualBus,
+    word_error_rate: &mut f64,
+    status: impl FnOnce() -> BusStatus,
+) -> Reply {
+    perform(line, bus, word_error_rate, status).map_or_else(Reply::failure, Reply::success)
+}
 
 fn perform(
     line: &str,
@@ -47,17 +69,4 @@ fn perform(
         _ => return Err(format!("the bus does not know the command {line:?}")),
     }
     Ok(String::new())
-}
-
-pub(super) fn carry_out(
-    line: Option<&str>,
-    bus: &VirtualBus,
-    word_error_rate: &mut f64,
-    status: impl FnOnce() -> BusStatus,
-) -> String {
-    let line = line.ok_or_else(|| "the command is too long, or not UTF-8".into());
-    match line.and_then(|line| perform(line, bus, word_error_rate, status)) {
-        Ok(results) => format!("{OK}{results}"),
-        Err(cause) => format!("{ERROR}{cause}"),
-    }
 }

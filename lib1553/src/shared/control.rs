@@ -4,6 +4,7 @@ use mil1553_driver::shared::{self, Endpoint};
 
 use super::{BusStatus, commands, refused};
 use crate::Error;
+use crate::control::{Client, Reply};
 use crate::mock::Fault;
 
 const NOT_RUNNING: &str = "the bus is not running";
@@ -32,7 +33,7 @@ impl Control {
     /// If no bus of that name is running.
     pub fn find(name: &str) -> Result<Self, Error> {
         for endpoint in Endpoint::candidates(name)? {
-            if shared::ask(&endpoint, commands::STATUS)?.is_some() {
+            if reply_to(commands::STATUS, &endpoint)?.is_some() {
                 return Ok(Self { endpoint });
             }
         }
@@ -40,11 +41,12 @@ impl Control {
     }
 
     fn ask<T>(&self, command: &str, parse: impl FnOnce(&str) -> Option<T>) -> Result<T, Error> {
-        let answer = shared::ask(&self.endpoint, command)?.ok_or_else(|| refused(&self.endpoint, NOT_RUNNING))?;
-        answer.strip_prefix(commands::OK).and_then(parse).ok_or_else(|| {
-            let cause = answer.strip_prefix(commands::ERROR);
-            refused(&self.endpoint, cause.unwrap_or("the bus's answer makes no sense; is it of a later release?"))
-        })
+        let reply = reply_to(command, &self.endpoint)?.ok_or_else(|| refused(&self.endpoint, NOT_RUNNING))?;
+        if !reply.is_ok() {
+            return Err(refused(&self.endpoint, reply.message()));
+        }
+        let senseless = || refused(&self.endpoint, "the bus's answer makes no sense; is it of a later release?");
+        parse(reply.message()).ok_or_else(senseless)
     }
 
     fn tell(&self, command: &str) -> Result<(), Error> {
@@ -107,6 +109,16 @@ impl Control {
     /// If the bus has ended or does not answer.
     pub fn set_word_error_rate(&self, rate: f64, seed: u64) -> Result<(), Error> {
         self.tell(&format!("{} {rate:e} {seed}", commands::NOISE))
+    }
+}
+
+/// There is no reply if no bus runs at `endpoint`.
+fn reply_to(command: &str, endpoint: &Endpoint) -> Result<Option<Reply>, Error> {
+    let path = endpoint.control_socket();
+    let exchanged = Client::within(&path, shared::ANSWER_TIME).and_then(|mut client| client.exchange(command));
+    match shared::unless_absent(exchanged, endpoint, &path)? {
+        Some(reply) => Ok(Some(reply)),
+        None => Ok(shared::ask(endpoint, command)?.map(|answer| commands::from_first_release(&answer))),
     }
 }
 

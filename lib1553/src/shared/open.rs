@@ -39,9 +39,9 @@ pub fn open(name: &str) -> Result<Device, Error> {
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct OpenOptions {
-    hardware: mil1553_driver::OpenOptions,
+    pub(crate) hardware: mil1553_driver::OpenOptions,
     server_program: Option<PathBuf>,
-    trace: Option<Trace>,
+    pub(crate) trace: Option<Trace>,
 }
 
 impl OpenOptions {

@@ -51,12 +51,13 @@ pub(super) struct Seat {
     host: Host,
     /// The thread that last waited for the card.
     thread: Option<Thread>,
+    waits_on_descriptor: bool,
     late_services: u64,
 }
 
 impl Seat {
     pub fn new(number: u32, port: Port, card: MockCard) -> Self {
-        Self { number, port, card, host: Host::Away, thread: None, late_services: 0 }
+        Self { number, port, card, host: Host::Away, thread: None, waits_on_descriptor: false, late_services: 0 }
     }
 
     pub fn id(&self) -> CardId {
@@ -110,10 +111,13 @@ impl Seat {
                     self.port.reply(value);
                 }
                 Request::Write { index, value } => self.write(index, value),
-                Request::Wait { seen, timeout, thread } => {
+                Request::Wait { seen, timeout, waiter } => {
                     // Every process of a foreign PID namespace shows as 0.
-                    self.thread = Some((self.port.process(), thread)).filter(|&(process, _)| process != 0);
-                    sleeper = self.thread;
+                    self.thread = Some((self.port.process(), waiter.thread())).filter(|&(process, _)| process != 0);
+                    self.waits_on_descriptor = !waiter.is_blocking();
+                    if waiter.is_blocking() {
+                        sleeper = self.thread;
+                    }
                     self.begin_wait(seen, timeout, now);
                 }
             }
@@ -136,9 +140,14 @@ impl Seat {
 
     /// Notes that `thread` sleeps on another card, and so cannot be servicing this one.
     pub fn mark_away_if_on(&mut self, thread: Thread) {
-        if self.thread == Some(thread) {
-            self.host = Host::Away;
+        if self.thread != Some(thread) {
+            return;
         }
+        // A host that is away is not woken, so its wait is ended now. It finds that out when it is back.
+        if self.waits_on_descriptor && matches!(self.host, Host::Waiting { .. }) {
+            self.port.expire();
+        }
+        self.host = Host::Away;
     }
 
     pub fn interrupt(&mut self, now: Times) {

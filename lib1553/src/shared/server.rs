@@ -11,6 +11,7 @@ use mil1553_driver::{Chip, Waker};
 use super::seat::{Seat, Times};
 use super::{BusStatus, Config, Pace, commands, refused};
 use crate::Error;
+use crate::control::{Inbox, Reply};
 use crate::mock::VirtualBus;
 use crate::summit::nanos;
 
@@ -39,6 +40,7 @@ const BIND_INTERVAL: Duration = Duration::from_millis(10);
 /// # Ok::<(), lib1553::Error>(())
 /// ```
 pub struct Server {
+    inbox: Inbox<String>,
     hub: Hub,
     seats: Vec<Seat>,
     bus: VirtualBus,
@@ -72,7 +74,11 @@ impl Server {
     pub(super) fn bind_at(endpoint: &Endpoint, config: &Config) -> Result<Option<Self>, Error> {
         let bus = VirtualBus::with_variants(config.variants);
         bus.set_word_error_rate(config.word_error_rate, config.seed);
-        Ok(Hub::bind(endpoint, MAX_CARDS)?.map(|hub| Self {
+        let Some((hub, control)) = Hub::bind(endpoint, MAX_CARDS)? else { return Ok(None) };
+        let mut inbox = Inbox::new(hub.waker(), str::parse);
+        inbox.serve(control, None)?;
+        Ok(Some(Self {
+            inbox,
             hub,
             seats: Vec::new(),
             bus,
@@ -131,6 +137,8 @@ impl Server {
         if self.held {
             self.slip = self.slip.max(wall.saturating_sub(self.bus.now() + MAX_LAG));
         }
+        // Taken first, so that a reply shows every request that was made before its command.
+        let commands: Vec<_> = std::iter::from_fn(|| self.inbox.take()).collect();
         self.seats.iter_mut().for_each(|seat| seat.port.begin());
         // Requests take effect at the present, and may let the bus go on.
         self.advance(wall);
@@ -138,6 +146,9 @@ impl Server {
             self.handle(event);
         }
         self.serve(Times { bus: self.bus.now(), wall });
+        for (line, caller) in commands {
+            caller.reply(self.obey(&line));
+        }
         let hold = self.advance(wall);
         self.held = hold.is_some();
 
@@ -166,8 +177,16 @@ impl Server {
     }
 
     fn answer(&mut self, question: Question) {
+        let reply = match question.text() {
+            Some(line) => self.obey(line),
+            None => Reply::failure("the command is too long, or not UTF-8"),
+        };
+        question.answer(&commands::to_first_release(&reply));
+    }
+
+    fn obey(&mut self, line: &str) -> Reply {
         let word_error_rate = self.config.word_error_rate;
-        let answer = commands::carry_out(question.text(), &self.bus, &mut self.config.word_error_rate, || BusStatus {
+        commands::carry_out(line, &self.bus, &mut self.config.word_error_rate, || BusStatus {
             name: self.endpoint.name().into(),
             socket: self.endpoint.socket(),
             process: std::process::id(),
@@ -177,8 +196,7 @@ impl Server {
             word_error_rate,
             variants: self.config.variants,
             cards: self.seats.iter_mut().map(Seat::status).collect(),
-        });
-        question.answer(&answer);
+        })
     }
 
     fn serve(&mut self, now: Times) {

@@ -118,6 +118,91 @@ fn a_thread_that_sleeps_on_one_card_is_not_waited_for_on_another() {
 }
 
 #[test]
+fn lockstep_waits_for_each_card_of_a_thread_that_sleeps_on_their_descriptors() {
+    let bus = PrivateBus::with(&Config::new().patience(FOR_EVER)).unwrap();
+    let addresses = || RtAddress::all().take(10);
+    // A single buffer keeps no message that the host is late for.
+    let single = |address| rt::Config::new(address).buffering(rt::Buffering::Single);
+    let start = |address| (address, RemoteTerminal::new(bus.card().unwrap(), &single(address)).unwrap());
+    let mut bank = rt::Bank::new(addresses().map(start).collect()).unwrap();
+    let mut bc = BusController::new(bus.card().unwrap()).unwrap();
+    let mut received = Vec::new();
+    thread::scope(|scope| {
+        scope.spawn(|| (0..20).for_each(|word| _ = bc.send(Destination::Broadcast, SA, &[word]).unwrap()));
+        while received.len() < 200 {
+            bank.idle(FOR_EVER).unwrap();
+            thread::sleep(Duration::from_millis(1));
+            while let Some((address, event)) = bank.poll() {
+                let rt::Event::Received(message) = event.unwrap() else { panic!("RT {address} has lost a message") };
+                received.push((message.data[0], address));
+            }
+        }
+        drop(bank);
+    });
+    received.sort();
+    assert_eq!(received, (0..20).flat_map(|word| addresses().map(move |rt| (word, rt))).collect::<Vec<_>>());
+}
+
+#[test]
+fn a_descriptor_tells_of_an_interrupt_whatever_its_thread_does_meanwhile() {
+    let bus = PrivateBus::with(&Config::new().patience(FOR_EVER)).unwrap();
+    let mut terminal = terminal(&bus, RT);
+    let mut bc = BusController::new(bus.card().unwrap()).unwrap();
+    let mut selector = crate::Selector::new(vec![terminal.descriptor().unwrap()]).unwrap();
+    type Distraction = fn(&mut RemoteTerminal);
+    let distractions: [Distraction; 3] = [
+        |_| {},
+        // A round trip to the bus, and a blocking wait, each take the signals that the descriptor stands for.
+        |terminal| terminal.set_bit_word(1).unwrap(),
+        |terminal| (0..4).for_each(|word| terminal.set_data(SA, &[word]).unwrap()),
+    ];
+    for (word, distract) in (0..30).zip(distractions.into_iter().cycle()) {
+        while !selector.ready().is_empty() {
+            selector.wait(Duration::ZERO, |_| terminal.is_ready(FOR_EVER)).unwrap();
+        }
+        // This thread sleeps on another card here, and the bus must not wait for it on this one.
+        bc.send(RT, SA, &[word]).unwrap();
+        distract(&mut terminal);
+        eventually(|| {
+            selector.wait(Duration::from_millis(10), |_| terminal.is_ready(FOR_EVER)).unwrap();
+            !selector.ready().is_empty()
+        });
+        assert!(matches!(terminal.poll().unwrap(), Some(rt::Event::Received(message)) if message.data == [word]));
+    }
+    drop(bus);
+    eventually(|| selector.wait(FOR_EVER, |_| terminal.is_ready(FOR_EVER)).is_err());
+}
+
+#[test]
+fn a_descriptor_can_be_read_once_its_time_out_has_passed_in_bus_time() {
+    let bus = PrivateBus::new().unwrap();
+    let mut terminal = terminal(&bus, RT);
+    let mut selector = crate::Selector::new(vec![terminal.descriptor().unwrap()]).unwrap();
+    let (before, timeout) = (terminal.device().now(), Duration::from_millis(20));
+    eventually(|| {
+        selector.wait(FOR_EVER, |_| terminal.is_ready(timeout)).unwrap();
+        !selector.ready().is_empty()
+    });
+    assert!(terminal.device().now() >= before + timeout);
+    let in_virtual_time = crate::mock::VirtualBus::new().card().unwrap();
+    let refusal = RemoteTerminal::new(in_virtual_time, &rt::Config::new(RT)).unwrap().descriptor().unwrap_err();
+    assert_eq!(refusal.kind(), crate::ErrorKind::Unavailable);
+}
+
+#[test]
+fn commands_are_answered_on_both_sockets_and_either_will_do() {
+    let bus = PrivateBus::new().unwrap();
+    let endpoint = &bus.control().endpoint;
+    let mut client = crate::control::Client::connect(&endpoint.control_socket()).unwrap();
+    assert_eq!(client.ask("inject no-response").unwrap().to_string(), r#"{"ok":true,"message":"1"}"#);
+    assert_eq!(client.ask("remove 2").unwrap().to_string(), r#"{"ok":false,"message":"fault 2 is not in force"}"#);
+    assert_eq!(shared::ask(endpoint, "faults").unwrap().unwrap(), "ok\n1 no-response\n");
+    // A bus of the first release has no such socket.
+    std::fs::remove_file(endpoint.control_socket()).unwrap();
+    assert_eq!(bus.control().faults().unwrap().len(), 1);
+}
+
+#[test]
 fn thirty_three_cards_share_a_bus() {
     let bus = PrivateBus::with(&Config::new().pace(Pace::Real)).unwrap();
     let mut terminals: Vec<_> = RtAddress::all().map(|address| terminal(&bus, address)).collect();

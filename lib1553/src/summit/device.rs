@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt;
+use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use mil1553_driver::{Card, CardInfo, Variant, Wake, Waker};
@@ -237,6 +238,14 @@ impl Device {
         }
     }
 
+    pub(crate) fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        Ok(self.card.descriptor()?)
+    }
+
+    pub(crate) fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
+        Ok(self.deferred_wake.take().is_some() || self.card.is_ready(timeout)?)
+    }
+
     /// Lets time pass, keeping any wake-up for the next wait.
     pub(crate) fn pause_until(&mut self, time: Duration) -> Result<(), Error> {
         while let Some(left) = time.checked_sub(self.now()).filter(|left| !left.is_zero()) {
@@ -318,8 +327,12 @@ pub(crate) trait Events {
     /// How long it may sleep at most, if something can happen without an interrupt.
     fn patience(&self) -> Option<Duration>;
 
+    fn longest_sleep(&self, timeout: Duration) -> Duration {
+        self.patience().map_or(timeout, |patience| patience.min(timeout))
+    }
+
     fn sleep(&mut self, timeout: Duration) -> Result<Wake, Error> {
-        let timeout = self.patience().map_or(timeout, |patience| patience.min(timeout));
+        let timeout = self.longest_sleep(timeout);
         self.device_mut().wait(timeout)
     }
 
@@ -366,6 +379,30 @@ macro_rules! event_methods {
         /// If the card fails or has gone.
         pub fn idle(&mut self, timeout: std::time::Duration) -> Result<(), crate::Error> {
             crate::summit::device::Events::sleep(self, timeout).map(drop)
+        }
+
+        /// A descriptor to sleep on in place of [`idle`](Self::idle), with epoll or an async runtime.
+        /// It can be read when [`is_ready`](Self::is_ready) should be called.
+        ///
+        /// # Errors
+        ///
+        /// For a card that has none, such as a mock in virtual time.
+        pub fn descriptor(&mut self) -> Result<std::os::fd::OwnedFd, crate::Error> {
+            crate::summit::device::Events::device_mut(self).descriptor()
+        }
+
+        /// Whether there may be events. It never sleeps.
+        ///
+        /// After `true`, [`poll`](Self::poll) until that gives `None`, and ask again. After `false`, sleep on the
+        /// [`descriptor`](Self::descriptor), which can be read after `timeout` at the latest. A bus in lockstep
+        /// stands still from an interrupt until the next `false`.
+        ///
+        /// # Errors
+        ///
+        /// If the card fails, has gone, or has no descriptor.
+        pub fn is_ready(&mut self, timeout: std::time::Duration) -> Result<bool, crate::Error> {
+            let timeout = crate::summit::device::Events::longest_sleep(self, timeout);
+            crate::summit::device::Events::device_mut(self).is_ready(timeout)
         }
 
         /// When to poll again even without an interrupt, for callers that do their own waiting.

@@ -2,9 +2,11 @@
 //!
 //! A name may be in any letter case, with `-`, `_` or a space between its words.
 
+pub(crate) mod command;
 mod request;
 pub(crate) mod toml;
 
+pub use self::command::message;
 pub use self::request::{Request, Spelling};
 use crate::bc::{Conditions, RetryBus};
 use crate::rt::Buffering;

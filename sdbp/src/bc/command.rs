@@ -70,7 +70,7 @@ fn names() -> impl Iterator<Item = &'static str> {
 
 impl Command {
     /// The longest line, in bytes.
-    pub const MAX_LINE: usize = 4096;
+    pub const MAX_LINE: usize = lib1553::control::MAX_LINE;
 
     /// Each command's form and meaning. Words and packets are hexadecimal, other numbers decimal.
     pub const SYNTAX: &[(&str, &str)] = &[

@@ -89,8 +89,7 @@ impl Driver {
             match self.step(machine) {
                 Ok(true) => {}
                 Ok(false) => break,
-                Err(Error::Hardware { fault: HardwareFault::Wrap, .. }) => machine.loop_back_failed(),
-                Err(error) => return Err(error),
+                Err(error) => survive(error, machine)?,
             }
         }
         Ok(())
@@ -114,9 +113,9 @@ impl Driver {
         let deadline = self.device().now() + 2 * FRAME_TIME;
         while self.sequencer.queued() > 0 && self.device().now() < deadline {
             match self.sequencer.wait(SUBFRAME_TIME) {
-                Ok(event) => event.into_iter().for_each(|event| self.report(event, machine)),
-                Err(Error::Hardware { fault: HardwareFault::Wrap, .. }) => machine.loop_back_failed(),
-                Err(error) => return Err(error),
+                Ok(Some(event)) => self.report(event, machine),
+                Ok(None) => {}
+                Err(error) => survive(error, machine)?,
             }
             self.amend(machine)?;
         }
@@ -250,12 +249,22 @@ impl Driver {
             match self.sequencer.set_schedule(&idle_schedule(bus, time)) {
                 Ok(()) => self.idle_bus = bus,
                 // The last change is still under way, so this one is made at a later service.
-                Err(Error::Invalid(_)) => {}
+                Err(error) if error.kind() == lib1553::ErrorKind::TryLater => {}
                 Err(error) => return Err(error),
             }
         }
         Ok(())
     }
+}
+
+/// The chip runs on after some faults of its own. They are counted in the card's health.
+fn survive(error: Error, machine: &mut Machine) -> Result<(), Error> {
+    match error {
+        Error::Hardware { fault: HardwareFault::Wrap, .. } => machine.loop_back_failed(),
+        Error::Hardware { .. } if !error.is_fatal() => {}
+        error => return Err(error),
+    }
+    Ok(())
 }
 
 fn tag(slot: Slot) -> u32 {

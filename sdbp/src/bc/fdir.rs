@@ -3,10 +3,10 @@
 //! A terminal whose messages fail is sampled on both buses, round after round, while the traffic stays where it is.
 
 use lib1553::{Bus, RtAddress};
+use mil1553_transport::Notices;
 
 use super::Notice;
 use super::terminal::TerminalSet;
-use crate::mailbox::Notices;
 
 /// Failures in a row that start an isolation. A single one is noise.
 const SUSPICIOUS_FAILURES: u8 = 2;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use lib1553::{Bus, RtAddress, Transfer};
 use mil1553_ccsds::{CucTime, Packet, QueueError};
+use mil1553_transport::Mailbox;
 
 use super::clock::announced_frame;
 use super::plan::{self, Amendment, Outcome, Plan};
@@ -12,7 +13,6 @@ use super::state::{REQUEST_QUEUE, State};
 use super::telemetry::Acquisition;
 use super::{BusState, Conditions, Config, Notice, Request, Source, TcFailure, Tick, Ticket, UnitCounters, UnitState};
 use crate::Profile;
-use crate::mailbox::Mailbox;
 use crate::wire::{Channel, MAX_SHORT_OCTETS, SUBFRAME_TIME, Slot, Subframe, packing, subaddress};
 
 /// Plans that can be with the card at once: one running, one ready.
@@ -181,7 +181,7 @@ impl Machine {
             bus: fdir.bus,
             automatic_switch: fdir.automatic,
             switches: fdir.switches,
-            notices_dropped: self.state.notices.dropped,
+            notices_dropped: self.state.notices.dropped(),
             total,
         }
     }

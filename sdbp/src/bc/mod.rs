@@ -1,10 +1,12 @@
 //! The bus controller's side: a simulator of the spacecraft's CDMS.
 //!
 //! [`Machine`] is the protocol, [`Driver`] runs it on a card in the caller's thread, and [`Service`] does so in a
-//! thread of its own, behind calls that can block.
+//! thread of its own, behind calls that can block. [`Cdms`] joins it to links and a control socket.
 
+mod cdms;
 mod clock;
 mod command;
+mod control;
 mod driver;
 mod events;
 mod fdir;
@@ -16,6 +18,7 @@ mod report;
 mod request;
 mod service;
 mod state;
+mod status;
 mod telecommand;
 mod telemetry;
 mod terminal;
@@ -23,6 +26,7 @@ mod terminal;
 use lib1553::Bus;
 use mil1553_ccsds::CucTime;
 
+pub use cdms::Cdms;
 pub use clock::{SystemClock, Tick, TickSource};
 pub use command::{Command, CommandError};
 pub use driver::Driver;
@@ -31,6 +35,7 @@ pub use plan::Conditions;
 pub use report::{BusState, ErrorCounts, Notice, Reply, Source, TcFailure, UnitCounters, UnitState};
 pub use request::{Request, Ticket};
 pub use service::Service;
+pub use status::{Status, UnitTable};
 
 /// The set-up of a bus controller.
 #[derive(Debug, Clone, PartialEq, Eq)]

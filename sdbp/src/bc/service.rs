@@ -2,25 +2,25 @@
 
 use std::time::Duration;
 
-use lib1553::{Error, RtAddress, Waker};
+use lib1553::{Device, Error, RtAddress};
 use mil1553_ccsds::{Packet, QueueError, Wait};
 
 use super::{Driver, Machine, Notice, Source};
-use crate::hosted::{Drive, Hosted};
 
-impl Drive for Driver {
+impl mil1553_transport::Driver for Driver {
     type Machine = Machine;
 
-    fn serve(&mut self, machine: &mut Machine) -> Result<(), Error> {
-        self.service(machine)
+    fn service(&mut self, machine: &mut Machine) -> Result<Option<Duration>, Error> {
+        Driver::service(self, machine)?;
+        Ok(self.poll_at())
     }
 
-    fn sleep(&mut self, timeout: Duration) -> Result<(), Error> {
-        self.idle(timeout)
+    fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
+        Driver::idle(self, timeout)
     }
 
-    fn waker(&self) -> Waker {
-        self.device().waker()
+    fn device(&self) -> &Device {
+        Driver::device(self)
     }
 }
 
@@ -28,12 +28,12 @@ impl Drive for Driver {
 ///
 /// It is for hardware and shared buses. Once the card has failed, calls give [`QueueError::Closed`], and
 /// [`stop`](Self::stop) gives the reason.
-pub struct Service(Hosted<Driver>);
+pub struct Service(mil1553_transport::Service<Driver>);
 
 impl Service {
     /// Starts the thread.
     pub fn spawn(driver: Driver, machine: Machine) -> std::io::Result<Self> {
-        Hosted::spawn("sdbp-bc", driver, machine).map(Self)
+        mil1553_transport::Service::spawn("sdbp-bc", driver, machine).map(Self)
     }
 
     /// Queues a TC, waiting for room if need be.

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use lib1553::RtAddress;
+use mil1553_transport::{Mailbox, Notices};
 
 use super::clock::Clock;
 use super::fdir::Fdir;
@@ -10,7 +11,6 @@ use super::planner::PACKETS_IN_FLIGHT;
 use super::terminal::{TerminalSet, Terminals};
 use super::{Config, Notice, Request, Source, Ticket};
 use crate::Profile;
-use crate::mailbox::{Mailbox, Notices};
 use crate::wire::{MAX_TM_OCTETS, Subframe};
 
 /// Requests that can wait: two seconds' worth at one a subframe.
@@ -63,7 +63,7 @@ impl State {
             clock: Clock::new(config.time),
             packet: [0; MAX_TM_OCTETS],
             received: Mailbox::new(config.tm_queue.saturating_add(PACKETS_IN_FLIGHT), MAX_TM_OCTETS),
-            notices: Notices::new(),
+            notices: Notices::new(crate::NOTICES),
             late_subframes: 0,
         }
     }

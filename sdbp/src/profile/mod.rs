@@ -15,7 +15,11 @@ mod allocate;
 mod file;
 mod unit;
 
+use std::fs::File;
+use std::path::Path;
+
 use lib1553::RtAddress;
+use mil1553_ccsds::{Packet, PacketType};
 
 use crate::wire::Subframe;
 pub use unit::{Load, Pattern, Unit};
@@ -66,6 +70,11 @@ pub enum Handshake {
     Simplified,
 }
 
+/// Why [`Profile::load`] found no profile, with the name of the file.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct LoadError(String);
+
 /// The function of every subframe. A value is always consistent.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Profile {
@@ -95,6 +104,33 @@ impl Profile {
     pub fn built_in(name: &str) -> Option<Self> {
         let (_, text) = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(name))?;
         Some(Self::from_toml(text).expect("a test reads every built-in profile"))
+    }
+
+    /// The built-in profile of this name, or else the profile in this file.
+    ///
+    /// # Errors
+    ///
+    /// If it is neither, or the file cannot be read or is wrong.
+    pub fn load(name: impl AsRef<Path>) -> Result<Self, LoadError> {
+        let name = name.as_ref();
+        if let Some(profile) = name.to_str().and_then(Self::built_in) {
+            return Ok(profile);
+        }
+        if !name.exists() {
+            let known = Self::built_in_names().collect::<Vec<_>>().join(", ");
+            return Err(LoadError(format!("no profile {}: it is neither a file nor one of {known}", name.display())));
+        }
+        let read = || -> Result<Self, Box<dyn std::error::Error>> {
+            Ok(Self::from_toml(&mil1553_text::read_document(File::open(name)?)?)?)
+        };
+        read().map_err(|cause| LoadError(format!("{}: {cause}", name.display())))
+    }
+
+    /// Where a TC goes: to the unit that has its APID, or else to the first instrument.
+    pub fn destination(&self, packet: Packet<'_>) -> RtAddress {
+        let header = packet.header();
+        let is_owner = |unit: &&Unit| header.packet_type == PacketType::Telecommand && unit.apid() == header.apid;
+        self.units.iter().find(is_owner).unwrap_or(&self.units[0]).rt()
     }
 
     /// The names that [`built_in`](Self::built_in) knows.

@@ -1,9 +1,10 @@
 //! Runs a terminal's state machine on a card.
 
+use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use lib1553::rt::{self, Event, RemoteTerminal};
-use lib1553::{Device, Direction, Error, HardwareFault, ModeCode, RtAddress, Subaddress};
+use lib1553::{Device, Direction, Error, ModeCode, RtAddress, Subaddress};
 
 use super::{Access, Buffers, Machine};
 use crate::wire::{MODE_CODES, subaddress};
@@ -44,11 +45,15 @@ impl Driver {
         let mut now = self.device().now();
         for _ in 0..MAX_STEPS {
             match self.terminal.poll() {
-                Ok(Some(event)) => Access::of(&event).into_iter().for_each(|access| machine.handle(access, now)),
+                Ok(Some(event)) => {
+                    if let Some(access) = Access::of(&event) {
+                        machine.handle(access, now);
+                    }
+                }
                 Ok(None) if machine.flush(now, &mut self.terminal)? => break,
                 Ok(None) => now = self.device().now(),
                 // It is counted in the card's health, and the other bus may still work.
-                Err(Error::Hardware { fault: HardwareFault::Wrap, .. }) => {}
+                Err(error @ Error::Hardware { .. }) if !error.is_fatal() => {}
                 Err(error) => return Err(error),
             }
         }
@@ -58,6 +63,16 @@ impl Driver {
     /// Sleeps until the card may need service, for at most `timeout`.
     pub fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
         self.terminal.idle(timeout)
+    }
+
+    /// A descriptor to sleep on in place of [`idle`](Self::idle); see [`RemoteTerminal::descriptor`].
+    pub fn descriptor(&mut self) -> Result<OwnedFd, Error> {
+        self.terminal.descriptor()
+    }
+
+    /// Whether the card may need service; see [`RemoteTerminal::is_ready`].
+    pub fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
+        self.terminal.is_ready(timeout)
     }
 
     /// Stops answering and gives the card back.

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use lib1553::{Data, Subaddress, ValueError};
 use mil1553_ccsds::{CucTime, Packet, QueueError};
+use mil1553_transport::{Mailbox, Notices};
 
 use super::clock::Clock;
 use super::events::EventSender;
 use super::telecommand::Receiver;
 use super::telemetry::Sender;
 use super::{Access, Buffers, Config, Counters, Mode, Notice, Route};
-use crate::mailbox::{Mailbox, Notices};
 use crate::wire::{self, Channel, MAX_SHORT_OCTETS, MAX_TC_OCTETS, MESSAGE_WORDS, Subframe, SyncWord, TmRequest};
 use crate::wire::{UnitStatus, packing, subaddress};
 
@@ -51,7 +51,7 @@ impl Machine {
             telecommands: Receiver::new(),
             clock: Clock::default(),
             received: Mailbox::new(config.tc_queue.max(1), MAX_TC_OCTETS),
-            notices: Notices::new(),
+            notices: Notices::new(crate::NOTICES),
             counters: Counters::default(),
             status: [0; MESSAGE_WORDS],
             status_words: UnitStatus::WORDS,
@@ -142,7 +142,7 @@ impl Machine {
             tm_packets: self.telemetry.sent,
             tm_octets: self.telemetry.sent_octets,
             events: self.events.iter().map(|sender| sender.sent).sum(),
-            notices_dropped: self.notices.dropped,
+            notices_dropped: self.notices.dropped(),
             ..self.counters
         }
     }

@@ -2,26 +2,26 @@
 
 use std::time::Duration;
 
-use lib1553::{Error, Waker};
+use lib1553::{Device, Error};
 use mil1553_ccsds::{Packet, QueueError, Wait};
 
 use super::{Driver, Machine, Notice, Route};
-use crate::hosted::{Drive, Hosted};
 use crate::wire::Channel;
 
-impl Drive for Driver {
+impl mil1553_transport::Driver for Driver {
     type Machine = Machine;
 
-    fn serve(&mut self, machine: &mut Machine) -> Result<(), Error> {
-        self.service(machine).map(drop)
+    fn service(&mut self, machine: &mut Machine) -> Result<Option<Duration>, Error> {
+        Driver::service(self, machine)?;
+        Ok(None)
     }
 
-    fn sleep(&mut self, timeout: Duration) -> Result<(), Error> {
-        self.idle(timeout)
+    fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
+        Driver::idle(self, timeout)
     }
 
-    fn waker(&self) -> Waker {
-        self.device().waker()
+    fn device(&self) -> &Device {
+        Driver::device(self)
     }
 }
 
@@ -29,12 +29,12 @@ impl Drive for Driver {
 ///
 /// It is for hardware and shared buses. Once the card has failed, calls give [`QueueError::Closed`], and
 /// [`stop`](Self::stop) gives the reason.
-pub struct Service(Hosted<Driver>);
+pub struct Service(mil1553_transport::Service<Driver>);
 
 impl Service {
     /// Starts the thread.
     pub fn spawn(driver: Driver, machine: Machine) -> std::io::Result<Self> {
-        Hosted::spawn("sdbp-rt", driver, machine).map(Self)
+        mil1553_transport::Service::spawn("sdbp-rt", driver, machine).map(Self)
     }
 
     /// Queues a TM packet, waiting for room if need be.

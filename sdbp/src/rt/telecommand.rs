@@ -1,9 +1,9 @@
 //! The terminal's side of TC packet delivery (4.7.2).
 
 use mil1553_ccsds::words;
+use mil1553_transport::Mailbox;
 
 use super::{Buffers, Counters, Route};
-use crate::mailbox::Mailbox;
 use crate::wire::{MAX_SHORT_OCTETS, TC_MESSAGES, TcDescriptor, packing, subaddress};
 
 #[derive(Debug)]

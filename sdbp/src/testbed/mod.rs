@@ -3,6 +3,8 @@
 mod ground;
 mod instrument;
 mod simulation;
+mod trial;
+mod units;
 
 use mil1553_ccsds::Packet;
 
@@ -11,6 +13,8 @@ use crate::wire::Channel;
 pub use ground::Ground;
 pub use instrument::Instrument;
 pub use simulation::{Delivery, Options, Simulation, Totals};
+pub use trial::Trial;
+pub use units::{UnitTotals, Units};
 
 /// What an [`Instrument`] has sent or been told.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -7,6 +7,7 @@ use lib1553::shared::{self, BusStatus, Config, Control, Pace, Server};
 use serde_json::json;
 
 use crate::support::device::RealTimeArgs;
+use crate::support::live::TimeArgs;
 use crate::support::{output, parse, stop};
 
 const EXAMPLES: &str = "\
@@ -50,9 +51,8 @@ pub struct Args {
     /// End when the last card has left
     #[arg(long)]
     transient: bool,
-    /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
-    timeout: Option<Duration>,
+    #[command(flatten)]
+    time: TimeArgs,
     /// Serve nothing, but show the running bus and its cards
     #[arg(long, conflicts_with_all = ["pace", "patience_ms", "word_error_rate", "seed", "variant", "transient", "timeout"])]
     status: bool,
@@ -82,7 +82,7 @@ impl Args {
         output::note(format_args!("ready: serving mock:{name} at {} pace on {}", self.pace, server.socket().display()));
         let started = Instant::now();
         Ok(server
-            .run_until(|| stop::requested() || self.timeout.is_some_and(|timeout| started.elapsed() >= timeout))?)
+            .run_until(|| stop::requested() || self.time.timeout.is_some_and(|timeout| started.elapsed() >= timeout))?)
     }
 }
 

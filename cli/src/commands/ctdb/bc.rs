@@ -1,26 +1,28 @@
 //! `mil1553 ctdb bc`.
 
-use ctdb::bc::{Config, Controller, Spacecraft};
-use ctdb::sim::Load;
-use ctdb::{Channel, Error, Journal, MAX_COMMAND_OCTETS, Wait, tcp};
+use std::io::ErrorKind;
+use std::time::{Duration, Instant};
+
+use ctdb::bc::Config;
+use ctdb::{End, Error, tcp};
 use lib1553::Bus;
-use mil1553_ccsds::Packet;
+use mil1553_transport::links::Endpoint;
 
 use super::ScheduleArgs;
-use super::live::{self, Driver, End, LiveArgs, Medium};
-use crate::support::links::{self, Endpoint};
-use crate::support::output;
+use super::medium::{Medium, MediumArgs};
+use crate::support::end::{EndArgs, GenerateArgs, Place};
+use crate::support::links::{self, ControllerLinks};
+use crate::support::{output, stop};
+
+/// How long the simulator's bus controller waits for its terminal to listen.
+const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Be the spacecraft: run the schedule, send telecommands and collect telemetry
 #[derive(clap::Args)]
 #[command(after_help = format!("{}\n\n{EXAMPLES}", links::HELP))]
 pub struct Args {
-    /// Telecommands to send to the instrument
-    #[arg(long, value_name = "LINK")]
-    tc: Option<Endpoint>,
-    /// Where telemetry goes [default: a line for each packet on standard output]
-    #[arg(long, value_name = "LINK")]
-    tm_out: Option<Endpoint>,
+    #[command(flatten)]
+    links: ControllerLinks,
     /// Where the instrument's own telecommands go [default: likewise]
     #[arg(long, value_name = "LINK")]
     cmd_tx_out: Option<Endpoint>,
@@ -30,7 +32,11 @@ pub struct Args {
     #[command(flatten)]
     schedule: ScheduleArgs,
     #[command(flatten)]
-    live: LiveArgs,
+    generate: GenerateArgs,
+    #[command(flatten)]
+    end: EndArgs,
+    #[command(flatten)]
+    medium: MediumArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -45,59 +51,43 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut config = Config::new(self.schedule.load()?);
         config.bus = self.bus;
-        let layout = *config.schedule.layout();
-        let outputs = [(&self.tm_out, layout.block_octets()), (&self.cmd_tx_out, MAX_COMMAND_OCTETS)];
-        let open = |spacecraft| {
-            self.live.session(
-                self.schedule.schedule.as_deref(),
-                spacecraft,
-                |_| vec![(&self.tc, MAX_COMMAND_OCTETS)],
-                &outputs,
-            )
-        };
-        match self.live.medium()? {
-            Medium::Card(device) => {
-                let name = device.name().to_owned();
-                let mut controller = Controller::new(device, &config)?;
-                let session = open(controller.spacecraft())?;
-                controller.start()?;
-                output::note(format_args!("bus controller for RT {} ready on {name}", layout.rt));
-                session.run(live::on_thread(controller, Controller::stop)?)
+        let medium = self.medium.medium()?;
+        let place = Place { device: medium.device(), terminals: &[], settings: self.schedule.schedule.as_deref() };
+        self.end.run(&place, &self.links.links().output("cmd_tx", &self.cmd_tx_out), || {
+            let (mut end, ready) = match &medium {
+                Medium::Card(device) => {
+                    let (device, rt) = (device.open()?, config.schedule.layout().rt);
+                    let ready = format!("bus controller for RT {rt} ready on {}", device.name());
+                    (End::spacecraft(device, &config)?, ready)
+                }
+                Medium::Tcp(host, ports) => {
+                    let mut controller = tcp::Controller::new(*host, *ports, &config)?;
+                    self.connect(&mut controller)?;
+                    (End::tcp_spacecraft(controller), format!("bus controller ready, connected to {host}"))
+                }
+            };
+            if let Some(seed) = self.generate.seed() {
+                end.generate(seed);
             }
-            Medium::Tcp(host, ports) => {
-                let mut controller = tcp::Controller::new(host, ports, &config)?;
-                // First, so that no output is emptied for a terminal that is not there.
-                self.live.connect(|| controller.start())?;
-                let session = open(controller.spacecraft())?;
-                output::note(format_args!("bus controller ready, connected to {host}"));
-                session.run(Box::new(controller))
-            }
+            Ok((end, ready))
+        })
+    }
+
+    /// A terminal that was started in the same breath is given time to listen.
+    fn connect(&self, controller: &mut tcp::Controller) -> Result<(), Error> {
+        let deadline = Instant::now() + CONNECT_PATIENCE.min(self.end.stop.time.left(Instant::now()));
+        let mut result = controller.start();
+        if result.as_ref().is_err_and(is_refusal) {
+            output::note("waiting for the terminal");
         }
+        while result.as_ref().is_err_and(is_refusal) && Instant::now() < deadline && !stop::requested() {
+            std::thread::sleep(stop::CHECK_INTERVAL);
+            result = controller.start();
+        }
+        result
     }
 }
 
-impl Driver for tcp::Controller {}
-
-impl End for Spacecraft {
-    const RECEIVES: &[Channel] = &[Channel::Telemetry, Channel::CmdTx];
-
-    fn send(&self, _: usize, packet: &[u8]) -> Result<(), Error> {
-        self.send_command(packet, Wait::No)
-    }
-
-    fn receive<'a>(&self, channel: Channel, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, Error> {
-        if channel == Channel::Telemetry {
-            self.receive_telemetry(buffer, wait)
-        } else {
-            self.receive_command(buffer, wait)
-        }
-    }
-
-    fn load(&self, seed: u64) -> Load {
-        Load::spacecraft(self, seed)
-    }
-
-    fn journal(&self) -> &Journal {
-        self.journal()
-    }
+fn is_refusal(error: &Error) -> bool {
+    matches!(error, Error::System { cause, .. } if cause.kind() == ErrorKind::ConnectionRefused)
 }

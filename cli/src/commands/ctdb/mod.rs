@@ -2,20 +2,17 @@
 
 mod bc;
 mod lines;
-mod live;
+mod medium;
 mod rt;
 mod run;
 
 use std::path::PathBuf;
 
+use ctdb::Layout;
 use ctdb::schedule::Schedule;
-use ctdb::{Event, Layout};
 use lib1553::RtAddress;
 
-use crate::support::{files, output};
-
-/// A fault that goes on all day must not fill the log.
-const MAX_WARNINGS: u64 = 20;
+use crate::support::files;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -65,21 +62,5 @@ impl ScheduleArgs {
         let mut layout: Layout = *schedule.layout();
         layout.rt = self.rt.unwrap_or(layout.rt);
         Ok(Schedule::new(layout, schedule.frames().clone())?)
-    }
-}
-
-/// Prints the first events of a driver.
-#[derive(Default)]
-struct Warnings(u64);
-
-impl Warnings {
-    fn show(&mut self, event: Event) {
-        match self.0 {
-            ..MAX_WARNINGS if event.is_error() => output::warn(event),
-            ..MAX_WARNINGS => output::note(event),
-            MAX_WARNINGS => output::warn("further events are not shown; errors are still counted"),
-            _ => {}
-        }
-        self.0 += 1;
     }
 }

@@ -2,15 +2,14 @@
 
 use std::net::SocketAddr;
 
-use ctdb::rt::{Config, Instrument, Priority, Terminal};
-use ctdb::sim::Load;
-use ctdb::{Channel, Error, Journal, MAX_COMMAND_OCTETS, QueueSize, Wait, tcp};
-use mil1553_ccsds::Packet;
+use ctdb::rt::Config;
+use ctdb::{End, QueueSize, tcp};
+use mil1553_transport::links::Endpoint;
 
 use super::ScheduleArgs;
-use super::live::{self, Driver, End, LiveArgs, Medium};
-use crate::support::links::{self, Endpoint};
-use crate::support::output;
+use super::medium::{Medium, MediumArgs};
+use crate::support::end::{EndArgs, GenerateArgs, Place};
+use crate::support::links::{self, TerminalLinks};
 
 /// Enough for a block of the shortest packets, and for the telecommands that the card keeps for a late host.
 const QUEUE: QueueSize = QueueSize::packets(256);
@@ -19,22 +18,22 @@ const QUEUE: QueueSize = QueueSize::packets(256);
 #[derive(clap::Args)]
 #[command(after_help = format!("{}\n\n{EXAMPLES}", links::HELP))]
 pub struct Args {
-    /// Telemetry to send
-    #[arg(long, value_name = "LINK")]
-    tm: Option<Endpoint>,
+    #[command(flatten)]
+    links: TerminalLinks,
     /// Telemetry to send before any other
     #[arg(long, value_name = "LINK")]
     tm_high: Option<Endpoint>,
     /// Telecommands to send to the spacecraft
     #[arg(long, value_name = "LINK")]
     cmd_tx: Option<Endpoint>,
-    /// Where telecommands go [default: a line for each on standard output]
-    #[arg(long, value_name = "LINK")]
-    tc_out: Option<Endpoint>,
     #[command(flatten)]
     schedule: ScheduleArgs,
     #[command(flatten)]
-    live: LiveArgs,
+    generate: GenerateArgs,
+    #[command(flatten)]
+    end: EndArgs,
+    #[command(flatten)]
+    medium: MediumArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -48,61 +47,31 @@ Examples:
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut config = Config::for_schedule(&self.schedule.load()?);
-        (config.cmd_rx, config.telemetry_high, config.telemetry_low) = (QUEUE, QUEUE, QUEUE);
-        let inputs = |instrument: &Instrument| {
-            let limit = instrument.telemetry_limit(Priority::Low);
-            vec![(&self.tm_high, limit), (&self.tm, limit), (&self.cmd_tx, MAX_COMMAND_OCTETS)]
-        };
-        let open = |instrument| {
-            self.live.session(
-                self.schedule.schedule.as_deref(),
-                instrument,
-                inputs,
-                &[(&self.tc_out, MAX_COMMAND_OCTETS)],
-            )
-        };
-        match self.live.medium()? {
-            Medium::Card(device) => {
-                let name = device.name().to_owned();
-                let mut terminal = Terminal::new(device, &config)?;
-                let session = open(terminal.instrument())?;
-                terminal.start()?;
-                output::note(format_args!("RT {} ready on {name}", config.layout.rt));
-                session.run(live::on_thread(terminal, Terminal::stop)?)
+        config.cmd_rx = QUEUE;
+        config.telemetry_high = QUEUE;
+        config.telemetry_low = QUEUE;
+        let (medium, rt) = (self.medium.medium()?, config.layout.rt);
+        let place = Place { device: medium.device(), terminals: &[rt], settings: self.schedule.schedule.as_deref() };
+        let links = self.links.links().input("tm_high", &self.tm_high).input("cmd_tx", &self.cmd_tx);
+        self.end.run(&place, &links, || {
+            let (mut end, ready) = match &medium {
+                Medium::Card(device) => {
+                    let device = device.open()?;
+                    let ready = format!("RT {rt} ready on {}", device.name());
+                    (End::instrument(device, &config)?, ready)
+                }
+                Medium::Tcp(host, ports) => {
+                    let mut terminal = tcp::Terminal::new(*host, *ports, &config)?;
+                    terminal.start()?;
+                    let tcp::Ports { cmd_rx, cmd_tx, telemetry } = terminal.ports();
+                    let ready = format!("terminal ready on {},{cmd_tx},{telemetry}", SocketAddr::new(*host, cmd_rx));
+                    (End::tcp_instrument(terminal), ready)
+                }
+            };
+            if let Some(seed) = self.generate.seed() {
+                end.generate(seed);
             }
-            Medium::Tcp(host, ports) => {
-                let mut terminal = tcp::Terminal::new(host, ports, &config)?;
-                let session = open(terminal.instrument())?;
-                terminal.start()?;
-                let tcp::Ports { cmd_rx, cmd_tx, telemetry } = terminal.ports();
-                output::note(format_args!("terminal ready on {},{cmd_tx},{telemetry}", SocketAddr::new(host, cmd_rx)));
-                session.run(Box::new(terminal))
-            }
-        }
-    }
-}
-
-impl Driver for tcp::Terminal {}
-
-impl End for Instrument {
-    const RECEIVES: &[Channel] = &[Channel::CmdRx];
-
-    fn send(&self, input: usize, packet: &[u8]) -> Result<(), Error> {
-        match [Priority::High, Priority::Low].get(input) {
-            Some(&priority) => self.send_telemetry(packet, priority, Wait::No),
-            None => self.send_command(packet, Wait::No),
-        }
-    }
-
-    fn receive<'a>(&self, _: Channel, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, Error> {
-        self.receive_command(buffer, wait)
-    }
-
-    fn load(&self, seed: u64) -> Load {
-        Load::instrument(self, seed)
-    }
-
-    fn journal(&self) -> &Journal {
-        self.journal()
+            Ok((end, ready))
+        })
     }
 }

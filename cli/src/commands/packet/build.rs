@@ -4,9 +4,9 @@ use std::io::{self, IsTerminal};
 use std::time::Duration;
 
 use mil1553_ccsds::{Apid, CucTime, Packet, PacketError, PacketType, PrimaryHeader, SequenceCount, glast, pus};
+use mil1553_transport::links::{self, Endpoint};
 
 use super::{apid, hexadecimal, number};
-use crate::support::links::{self, Endpoint};
 use crate::support::{exit, files, output};
 
 const MAX_ACK: u16 = 0xF;
@@ -66,7 +66,7 @@ impl Args {
         if self.hex || (self.out.path().is_some_and(files::is_standard) && io::stdout().is_terminal()) {
             return Ok(output::line(hexadecimal(packet.octets()))?);
         }
-        links::send_once(&self.out, packet)
+        Ok(links::send_once(&self.out, packet)?)
     }
 
     fn build<'a>(&self, out: &'a mut Vec<u8>) -> Result<Packet<'a>, PacketError> {

@@ -2,15 +2,16 @@
 
 use std::collections::HashMap;
 use std::fmt;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::ensure;
 use mil1553_ccsds::{Apid, MAX_OCTETS, Packet, PacketError, PacketType, SequenceCount, Wait, glast, pus};
+use mil1553_transport::links::{Endpoint, Oversize, Source};
 use serde::Serialize;
 
 use super::{apid, hexadecimal};
-use crate::support::links::{self, Endpoint, Oversize, Source};
-use crate::support::{output, parse, stop};
+use crate::support::live::{Job, StopArgs};
+use crate::support::{links, output, stop};
 
 /// Data octets on a line of text, unless all are asked for.
 const SHOWN_OCTETS: usize = 16;
@@ -31,12 +32,8 @@ pub struct Args {
     /// Show all the data, not only its first 16 octets
     #[arg(long)]
     full: bool,
-    /// Stop after this many packets
-    #[arg(long, value_name = "N")]
-    count: Option<u64>,
-    /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
-    timeout: Option<Duration>,
+    #[command(flatten)]
+    stop: StopArgs,
     /// Print JSON Lines
     #[arg(long)]
     json: bool,
@@ -63,36 +60,62 @@ enum Format {
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         stop::requested();
-        let mut source = Source::open(&self.input, MAX_OCTETS, Oversize::Stop)?;
-        let (start, mut sequences) = (Instant::now(), Sequences::default());
-        let (mut number, mut shown, mut damaged) = (0, 0, 0);
-        while self.count != Some(shown) && !source.is_finished() && !stop::requested() {
-            let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(start.elapsed()));
-            if left.is_zero() {
-                ensure!(self.count.is_none(), "timed out after {shown} of {} packets", self.count.unwrap_or(0));
-                break;
-            }
-            let Some(packet) = source.receive(Wait::For(left.min(stop::CHECK_INTERVAL))) else {
-                if output::closed() {
-                    break;
-                }
-                continue;
-            };
-            number += 1;
-            if self.apid.is_empty() || self.apid.contains(&packet.header().apid) {
-                let line = Line::new(number, packet, self.format, sequences.missing_before(packet));
-                shown += 1;
-                damaged += u64::from(line.error.is_some());
-                let shown_octets = if self.full { MAX_OCTETS } else { SHOWN_OCTETS };
-                if self.json { output::json(&line) } else { output::line(Text(&line, shown_octets)) }?;
-            }
-        }
+        let source = Source::open(&self.input, MAX_OCTETS, Oversize::Stop, output::operator())?;
+        let listing = Listing { args: &self, source, sequences: Sequences::default(), read: 0, shown: 0, damaged: 0 };
+        let (Listing { source, shown, damaged, .. }, listed) = self.stop.run(listing);
+        listed?;
         // A fault beyond the packets that were asked for is none of this run's business.
-        if self.count != Some(shown) {
+        if self.stop.count != Some(shown) {
             source.finish()?;
         }
         ensure!(damaged == 0, "{damaged} of {shown} packets have a wrong checksum or header");
         Ok(())
+    }
+}
+
+struct Listing<'a> {
+    args: &'a Args,
+    source: Source,
+    sequences: Sequences,
+    read: u64,
+    shown: u64,
+    damaged: u64,
+}
+
+impl Job for Listing<'_> {
+    type Rest = Self;
+
+    const UNIT: &'static str = "packets";
+    const SERVES_CARD: bool = false;
+
+    fn serve(&mut self) -> anyhow::Result<bool> {
+        Ok(!self.source.is_finished())
+    }
+
+    fn idle(&mut self, timeout: Duration) -> anyhow::Result<()> {
+        let Args { apid, format, full, json, .. } = self.args;
+        let Some(packet) = self.source.receive(Wait::For(timeout)) else { return Ok(()) };
+        self.read += 1;
+        if apid.is_empty() || apid.contains(&packet.header().apid) {
+            let line = Line::new(self.read, packet, *format, self.sequences.missing_before(packet));
+            self.shown += 1;
+            self.damaged += u64::from(line.error.is_some());
+            let shown_octets = if *full { MAX_OCTETS } else { SHOWN_OCTETS };
+            if *json { output::json(&line) } else { output::line(Text(&line, shown_octets)) }?;
+        }
+        Ok(())
+    }
+
+    fn counted(&self) -> u64 {
+        self.shown
+    }
+
+    fn needs_progress_bar(&self) -> bool {
+        false
+    }
+
+    fn close(self) -> Self {
+        self
     }
 }
 

@@ -1,18 +1,22 @@
 //! `mil1553 monitor`.
 
 use std::io::{self, IsTerminal};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::bail;
-use indicatif::ProgressBar;
 use lib1553::{RtAddress, rt};
 
 use crate::support::device::DeviceArgs;
-use crate::support::exit::usage;
+use crate::support::exit::{self, usage};
+use crate::support::live::{Job, StopArgs, TimeArgs};
 use crate::support::messages::{Heard, Listener, PrintArgs, RecordArgs, Recorder, Selection, SelectionArgs};
 use crate::support::output::{self, note, warn};
-use crate::support::{files, parse, progress, stop};
+use crate::support::{files, stop};
 
+/// Messages that are taken before the limits are looked at again.
+const BATCH: usize = 256;
+
+const TIMEOUT_HELP: &str = "Stop after this long; it is an error if --count or --after has not been met by then";
 const EXAMPLES: &str = "\
 A line is: (time in UTC) channel, bus, terminal-direction-subaddress-count, every word, then errors.
 
@@ -25,6 +29,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("timeout", |arg| arg.help(TIMEOUT_HELP).help_heading("Start and end")))]
 pub struct Args {
     #[command(flatten)]
     device: DeviceArgs,
@@ -40,9 +45,8 @@ pub struct Args {
     print: PrintArgs,
     #[command(flatten)]
     selection: SelectionArgs,
-    /// Stop after this long; it is an error if --count or --after has not been met by then
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds, help_heading = "Start and end")]
-    timeout: Option<Duration>,
+    #[command(flatten)]
+    time: TimeArgs,
 }
 
 impl Args {
@@ -56,27 +60,26 @@ impl Args {
             selection = selection.carrying(parameters.clone());
         }
         stop::requested();
-        let mut listener = Listener::new(self.device.open()?, &selection, self.as_rt)?;
+        let listener = Listener::new(self.device.open()?, selection.terminals(), self.as_rt)?;
         let recorder = self.record.create()?;
         let prints = !self.quiet && !self.records_to_output();
         let printer = prints.then(|| self.print.open(parameters)).transpose()?;
-        let mut outputs = [recorder, printer];
         note(format_args!("monitor ready on {}", self.device.name()));
 
-        let hidden = prints && io::stdout().is_terminal() || self.record.record.is_none();
-        let progress = if hidden { ProgressBar::hidden() } else { progress::bar(None, "messages") };
-        let watched = self.watch(&mut listener, &mut selection, &mut outputs, &progress);
-        progress.finish_and_clear();
+        let is_piped = prints || self.records_to_output();
+        let watch = Watch { listener, selection, recorder, printer, is_piped, messages: 0 };
+        let ((watch, drained), watched) = StopArgs { count: None, time: self.time }.run(watch);
+        let Watch { listener, selection, recorder, printer, messages, .. } = watch;
         if listener.lost > 0 {
             warn(format_args!("at least {} messages were lost in all", listener.lost));
         }
         // Whatever ended the watch, the recording is completed first.
-        let [recorded, printed] = outputs.map(|output| output.map_or(Ok(()), Recorder::finish));
-        let timed_out = recorded.and(watched)?;
-        printed?;
+        let [recorded, printed] = [recorder, printer].map(|output| output.map_or(Ok(()), Recorder::finish));
+        exit::gravest([recorded, watched, drained, listener.faults.finish(), printed])?;
         selection.finish();
-        if timed_out && selection.is_counted() {
-            bail!("timed out after {} messages", progress.position());
+        let was_stopped = stop::requested() || (is_piped && output::closed());
+        if selection.is_counted() && !selection.is_complete() && !was_stopped {
+            bail!("timed out after {messages} messages");
         }
         Ok(())
     }
@@ -84,49 +87,80 @@ impl Args {
     fn records_to_output(&self) -> bool {
         self.record.record.as_deref().is_some_and(files::is_standard)
     }
+}
 
-    /// True if the time-out ended it.
-    fn watch(
-        &self,
-        listener: &mut Listener,
-        selection: &mut Selection,
-        outputs: &mut [Option<Recorder>; 2],
-        progress: &ProgressBar,
-    ) -> anyhow::Result<bool> {
-        let started = Instant::now();
-        let is_piped = !self.quiet || self.records_to_output();
-        let (mut patience, mut ending) = (Duration::ZERO, None);
-        while !selection.is_complete() {
-            let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(started.elapsed()));
-            let is_ending = left.is_zero() || stop::requested();
-            // At the end, what the card has already seen is still taken.
-            match listener.wait(if is_ending { Duration::ZERO } else { patience.min(left) })? {
-                Some(Heard::Message(record)) => {
-                    let _ = selection.offer(&record, |record| {
-                        progress.inc(1);
-                        outputs.iter_mut().flatten().try_for_each(|output| output.record(*record))
-                    })?;
-                }
-                Some(Heard::Loss(what)) => progress.suspend(|| warn(what)),
-                Some(Heard::Terminal(event)) => progress.suspend(|| describe(event)),
-                None if is_ending => return Ok(!stop::requested()),
-                None => {
-                    let [recorder, printer] = &outputs;
-                    recorder.as_ref().map(Recorder::check).transpose()?;
-                    printer.as_ref().map(Recorder::flush).transpose()?;
-                    if is_piped && output::closed() {
-                        break;
-                    }
-                    patience = stop::CHECK_INTERVAL;
-                    continue;
-                }
+struct Watch {
+    listener: Listener,
+    selection: Selection,
+    recorder: Option<Recorder>,
+    printer: Option<Recorder>,
+    is_piped: bool,
+    messages: u64,
+}
+
+impl Watch {
+    /// Takes the next thing heard. False if nothing comes within `timeout`, or nothing more is wanted.
+    fn take(&mut self, timeout: Duration) -> anyhow::Result<bool> {
+        if self.selection.is_complete() {
+            return Ok(false);
+        }
+        match self.listener.wait(timeout)? {
+            Some(Heard::Message(record)) => {
+                let _ = self.selection.offer(&record, |record| {
+                    self.messages += 1;
+                    self.recorder.iter_mut().chain(&mut self.printer).try_for_each(|output| output.record(*record))
+                })?;
             }
-            patience = Duration::ZERO;
-            if is_ending && *ending.get_or_insert_with(Instant::now) + stop::CHECK_INTERVAL < Instant::now() {
-                return Ok(!stop::requested() && !selection.is_complete());
+            Some(Heard::Loss(what)) => warn(what),
+            Some(Heard::Terminal(event)) => describe(event),
+            None => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn drain(&mut self) -> anyhow::Result<()> {
+        self.listener.stop();
+        while self.take(Duration::ZERO)? {}
+        Ok(())
+    }
+}
+
+impl Job for Watch {
+    type Rest = (Self, anyhow::Result<()>);
+
+    const UNIT: &'static str = "messages";
+    const SERVES_CARD: bool = false;
+
+    fn serve(&mut self) -> anyhow::Result<bool> {
+        for _ in 0..BATCH {
+            if !self.take(Duration::ZERO)? {
+                self.recorder.as_ref().map(Recorder::check).transpose()?;
+                self.printer.as_ref().map(Recorder::flush).transpose()?;
+                break;
             }
         }
-        Ok(false)
+        Ok(!self.selection.is_complete())
+    }
+
+    fn idle(&mut self, timeout: Duration) -> anyhow::Result<()> {
+        self.take(timeout).map(drop)
+    }
+
+    fn counted(&self) -> u64 {
+        self.messages
+    }
+
+    fn needs_reader(&self) -> bool {
+        self.is_piped
+    }
+
+    fn needs_progress_bar(&self) -> bool {
+        self.recorder.is_some() && !(self.printer.is_some() && io::stdout().is_terminal())
+    }
+
+    fn close(mut self) -> Self::Rest {
+        let drained = self.drain();
+        (self, drained)
     }
 }
 

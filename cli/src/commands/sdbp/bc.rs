@@ -1,46 +1,36 @@
 //! `mil1553 sdbp bc`.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
-use anyhow::ensure;
-use lib1553::{Bus, RtAddress};
-use mil1553_ccsds::{CucTime, Packet, PacketType};
+use anyhow::bail;
+use lib1553::{Bus, ErrorKind, RtAddress};
+use mil1553_ccsds::CucTime;
+use mil1553_transport::Outcome;
 use sdbp::Profile;
-use sdbp::bc::{Config, Driver, Machine, Notice, SystemClock};
-use sdbp::testbed::Ground;
-use sdbp::wire::{MAX_TC_OCTETS, MAX_TM_OCTETS};
-use serde_json::json;
+use sdbp::bc::{Cdms, Config, Driver, Machine, Notice, Status, SystemClock};
+use serde_json::{Value, json};
 
-use super::control::Server;
-use super::live::{self, LiveArgs, Session};
-use super::status::Status;
-use super::{load_profile, mind_length, profile_file, profile_help};
+use super::control::default_socket;
+use super::{load_profile, profile_file, profile_help};
 use crate::support::device::DeviceArgs;
-use crate::support::links::{self, Endpoint, Oversize, Sink, Source};
-use crate::support::{output, progress};
+use crate::support::end::{EndArgs, GenerateArgs, Place, Spoken, Told};
+use crate::support::links::{self, ControllerLinks};
+use crate::support::output;
 
 /// Be the bus controller: a CDMS simulator on a card
 #[derive(clap::Args)]
 #[command(after_help = format!("{}\n\n{EXAMPLES}", links::HELP))]
+#[command(mut_arg("generate", |arg| arg.conflicts_with("tc")))]
 pub struct Args {
     #[arg(long, value_name = "NAME|FILE", default_value = "a", help = profile_help())]
     profile: PathBuf,
     /// Give the profile's first instrument this address, and send all TCs there
     #[arg(long, value_name = "ADDRESS")]
     rt: Option<RtAddress>,
-    /// Where TM packets and events go [default: a line for each on standard output]
-    #[arg(long, value_name = "LINK")]
-    tm_out: Option<Endpoint>,
-    /// Where TCs come from. Each goes to the unit that has its APID, or else to the first instrument
-    #[arg(long, value_name = "LINK")]
-    tc: Option<Endpoint>,
-    /// Fill the TC subframes with generated TCs for the profile's simulated units
-    #[arg(long, conflicts_with = "tc")]
-    generate: bool,
-    /// Seed of the generated TCs
-    #[arg(long, value_name = "N", default_value_t = 0, requires = "generate")]
-    seed: u64,
+    #[command(flatten)]
+    links: ControllerLinks,
+    #[command(flatten)]
+    generate: GenerateArgs,
     /// The bus to begin on
     #[arg(long, value_name = "A|B", default_value = "A")]
     bus: Bus,
@@ -63,12 +53,13 @@ pub struct Args {
     #[arg(long, value_name = "PATH")]
     socket: Option<PathBuf>,
     #[command(flatten)]
-    live: LiveArgs,
+    end: EndArgs,
     #[command(flatten)]
     device: DeviceArgs,
 }
 
 const EXAMPLES: &str = "\
+Each TC goes to the unit that has its APID, or else to the first instrument. Events go with the telemetry.
 A file given to --tc ends the command once it is delivered, unless there is --tm-out, --count or --timeout.
 The exit status is 1 if a TC of --tc was never confirmed. While it runs, `mil1553 sdbp control` commands it.
 
@@ -101,157 +92,77 @@ fn days_since_1970(text: &str) -> Result<i32, String> {
     }
 }
 
-struct Controller {
-    machine: Machine,
-    driver: Driver,
-    session: Session,
-    /// The address that gets every TC, if there is one.
-    target: Option<RtAddress>,
-    source: Option<Source>,
-    sink: Option<Sink>,
-    ground: Option<Ground>,
-    control: Option<Server>,
-    received: u64,
-    /// Failed TCs that nobody was told of through the control socket.
-    failed: u64,
-}
-
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut profile = load_profile(&self.profile)?;
         if let Some(rt) = self.rt {
             profile = profile.with_first_instrument_at(rt);
         }
-        let session = Session::begin(self.live, self.tm_out.as_ref());
-        let path = Endpoint::path;
-        links::refuse_overlap(
-            &[self.tc.as_ref().and_then(path), profile_file(&self.profile)],
-            &[self.tm_out.as_ref().and_then(path)],
-        )?;
-        let source = self.tc.as_ref().map(|link| Source::open(link, MAX_TC_OCTETS, Oversize::Stop)).transpose()?;
+        let ready = format!("bus controller ready on {} with profile {}", self.device.name(), profile.name());
+        let place = Place { device: Some(&self.device), terminals: &[], settings: profile_file(&self.profile) };
+        self.end.run(&place, &self.links.links(), || Ok((self.start(profile)?, ready)))
+    }
 
+    fn start(&self, profile: Profile) -> anyhow::Result<Cdms> {
         let mut config = Config::default();
-        (config.bus, config.automatic_switch) = (self.bus, !self.no_fdir);
+        config.bus = self.bus;
+        config.automatic_switch = !self.no_fdir;
         let mut machine = Machine::new(profile, &config);
         if let Some(seconds) = self.time {
             machine.set_time(CucTime { seconds: seconds.wrapping_add(1), fraction: 0 });
         }
         let clock = SystemClock::new(self.epoch.unwrap_or(SystemClock::DEFAULT_EPOCH_DAYS), self.leap_seconds);
         let mut driver = Driver::new(self.device.open()?, &machine)?;
-        let control =
-            Server::start(self.socket.as_deref(), self.device.name(), driver.device().waker(), clock, self.rt)?;
-        let sink = self.tm_out.as_ref().map(|link| Sink::open(link, MAX_TM_OCTETS)).transpose()?;
         if self.clock == Clock::System {
             driver = driver.following(clock);
         }
-        output::note(format_args!(
-            "bus controller ready on {} with profile {}",
-            self.device.name(),
-            machine.profile().name()
-        ));
-        let ground = self.generate.then(|| Ground::new(self.seed));
-        let mut controller = Controller {
-            machine,
-            driver,
-            session,
-            target: self.rt,
-            source,
-            sink,
-            ground,
-            control,
-            received: 0,
-            failed: 0,
-        };
-        let served = controller.serve();
-        let finished = controller.finish(served.is_ok());
-        served.and(finished)
+        let mut cdms = Cdms::new(driver, machine);
+        if let Some(rt) = self.rt {
+            cdms.address_only(rt);
+        }
+        if let Some(seed) = self.generate.seed() {
+            cdms.generate(seed);
+        }
+        self.listen(&mut cdms, clock)?;
+        Ok(cdms)
     }
-}
 
-impl Controller {
-    fn serve(&mut self) -> anyhow::Result<()> {
-        let bar = self.sink.as_ref().map(|_| progress::bar(self.session.count(), "packets"));
-        loop {
-            self.feed();
-            self.driver.service(&mut self.machine)?;
-            self.deliver()?;
-            bar.iter().for_each(|bar| bar.set_position(self.received));
-            if let Some(source) = self.source.take_if(|source| source.is_finished() && self.machine.is_idle()) {
-                source.finish()?;
-                if self.sink.is_none() && !self.session.has_limit() {
-                    break;
+    /// Only a socket that was asked for has to work.
+    fn listen(&self, cdms: &mut Cdms, clock: SystemClock) -> anyhow::Result<()> {
+        let path = self.socket.clone().map_or_else(|| default_socket(self.device.name()), Ok);
+        let listening = match path {
+            Ok(path) => match cdms.listen(&path, clock) {
+                Err(error) if error.kind() == ErrorKind::Unavailable => {
+                    bail!("another bus controller is running, and listens at {}", path.display())
                 }
-            }
-            live::check_output()?;
-            let Some(patience) = self.session.patience(self.received) else { break };
-            self.driver.idle(patience)?;
-        }
-        // Past --count, a further packet is better left in its terminal.
-        if !self.session.has_enough(self.received) {
-            self.driver.wind_down(&mut self.machine)?;
-        }
-        self.deliver()
-    }
-
-    fn feed(&mut self) {
-        let Self { machine, target, .. } = self;
-        if let Some(source) = &mut self.source {
-            source.feed(|packet| {
-                let rt = target.unwrap_or_else(|| destination(machine.profile(), packet));
-                machine.send(rt, packet).map(|()| mind_length(packet)).is_ok()
-            });
-        }
-        if let Some(ground) = &mut self.ground {
-            ground.step(machine, |_, _| {});
-        }
-        if let Some(control) = &mut self.control {
-            control.execute(machine);
-        }
-    }
-
-    fn deliver(&mut self) -> anyhow::Result<()> {
-        let now = self.driver.device().now();
-        while !self.session.has_enough(self.received)
-            && let Some((source, packet)) = self.machine.receive()
-        {
-            self.received += 1;
-            match (&mut self.sink, source) {
-                (Some(sink), _) => sink.send(packet)?,
-                (None, sdbp::bc::Source::Telemetry(rt)) => self.session.packet("tm", rt, packet, now)?,
-                (None, sdbp::bc::Source::Event(rt, _)) => self.session.packet("event", rt, packet, now)?,
-            }
-        }
-        while let Some(notice) = self.machine.notice() {
-            if !self.control.as_mut().is_some_and(|control| control.answer(&notice)) {
-                self.tell(notice, now)?;
-            }
+                result => result,
+            },
+            Err(error) => Err(error),
+        };
+        match listening {
+            Err(error) if self.socket.is_none() => output::warn(format_args!("`sdbp control` will not work: {error}")),
+            result => result?,
         }
         Ok(())
     }
+}
 
-    fn tell(&mut self, notice: Notice, now: Duration) -> std::io::Result<()> {
-        let profile = self.machine.profile();
+impl Spoken for Cdms {
+    fn tell(&self, notice: Notice) -> Option<Told> {
+        let profile = self.machine().profile();
         let unit = |rt| profile.unit(rt).map_or(format!("RT {rt}"), |unit| format!("RT {rt} ({})", unit.name()));
         let about =
             |event, rt: RtAddress, what: &str| (event, json!({ "rt": rt.get() }), format!("{} {what}", unit(rt)));
         let (event, fields, text) = match notice {
             Notice::Telecommand { rt, header, result: Err(cause), .. } => {
-                self.failed += u64::from(self.ground.is_none());
                 let (apid, sequence) = (header.apid, header.count.get());
                 let fields = json!({ "rt": rt.get(), "apid": apid.get(), "sequence": sequence, "cause": cause.name() });
-                (
-                    "tc_failed",
-                    fields,
-                    format!("the TC with APID {apid} and sequence {sequence} to {} failed: {cause}", unit(rt)),
-                )
+                let text = format!("the TC with APID {apid} and sequence {sequence} to {} failed: {cause}", unit(rt));
+                ("tc_failed", fields, text)
             }
             Notice::ProfileSwitched { frame, .. } => {
-                let name = profile.name();
-                (
-                    "profile_switched",
-                    json!({ "profile": name, "frame": frame }),
-                    format!("profile {name} from frame {frame} on"),
-                )
+                let text = format!("profile {} from frame {frame} on", profile.name());
+                ("profile_switched", json!({ "profile": profile.name(), "frame": frame }), text)
             }
             Notice::BusAFailed { rt, switched, .. } => {
                 let action =
@@ -262,41 +173,16 @@ impl Controller {
             Notice::TerminalDead(rt) => about("terminal_dead", rt, "does not answer"),
             Notice::TerminalBack(rt) => about("terminal_back", rt, "answers again"),
             Notice::HostStopped(rt) => about("host_stopped", rt, "answers, but its subframe counter has stopped"),
-            _ => return Ok(()),
+            _ => return None,
         };
-        self.session.news(event, now, fields, &text)
+        Some(Told::News { event, fields, text })
     }
 
-    /// Leaves the bus and completes the output, whatever ended the run.
-    fn finish(self, went_well: bool) -> anyhow::Result<()> {
-        let Self { mut machine, driver, session, source, sink, control, received, failed, .. } = self;
-        let now = driver.device().now();
-        drop((driver, control));
-        let written = sink.map(Sink::finish).transpose()?;
-        if !went_well {
-            return Ok(());
-        }
-        let status = Status::of(&machine);
-        let mut fields = serde_json::to_value(&status)?;
-        let beyond_count = std::iter::from_fn(|| machine.receive().map(drop)).count() as u64;
-        fields["dropped"] = (beyond_count + written.map_or(0, |counts| counts.dropped)).into();
-        session.news("summary", now, fields, &status.summary())?;
-        let waiting: usize = RtAddress::all().map(|rt| machine.tc_waiting(rt)).sum();
-        if let Some(source) = source {
-            if waiting > 0 {
-                output::warn(format_args!("{waiting} queued TCs were not confirmed before the end"));
-            }
-            source.finish()?;
-        }
-        ensure!(failed == 0, "{failed} TCs were never confirmed");
-        session.check(received)
+    fn summarise(outcome: &Outcome<Status>) -> Vec<(Value, String)> {
+        let mut fields = json!(outcome.summary);
+        fields["dropped"] = outcome.dropped.into();
+        vec![(fields, outcome.summary.totals())]
     }
-}
-
-fn destination(profile: &Profile, packet: Packet<'_>) -> RtAddress {
-    let (header, units) = (packet.header(), profile.units());
-    let owner = units.iter().find(|unit| header.packet_type == PacketType::Telecommand && unit.apid() == header.apid);
-    owner.unwrap_or(&units[0]).rt()
 }
 
 #[cfg(test)]

@@ -3,18 +3,18 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 use lib1553::mock::FaultKind;
 use lib1553::monitor::{self, Monitor};
 use lib1553::{Bus, Direction, Message, ModeCode};
-use mil1553_ccsds::SequenceCount;
 use mil1553_ccsds::pus::{Telecommand, Telemetry};
+use mil1553_ccsds::{SequenceCount, Tally};
+use mil1553_transport::rig::Summary;
 use sdbp::Profile;
-use sdbp::bc::{Notice, Source};
+use sdbp::bc::{Notice, Source, UnitTable};
 use sdbp::testbed::{Delivery, Options, Simulation};
 use sdbp::wire::{self, SUBFRAME_TIME, SyncWord, TmRequest, subaddress};
 
-use super::status;
 use crate::support::output::line;
 
 const CALM: Duration = Duration::from_secs(8);
@@ -73,7 +73,7 @@ impl Args {
         scene.show_first_packet()?;
         let controller = scene.simulation.controller();
         line(format_args!("\n2. After {} s and {} messages:\n", CALM.as_secs(), scene.messages.len()))?;
-        status::table(&status::units(controller, CALM)).iter().try_for_each(|row| line(format_args!("   {row}")))?;
+        UnitTable::of(controller, CALM).to_string().lines().try_for_each(|row| line(format_args!("   {row}")))?;
         let answered = scene.answered.context("the connection test was not answered")?;
         line(format_args!(
             "\n   {} answered a TC(17,1) with TM(17,2) after {:.2} s.",
@@ -119,7 +119,7 @@ impl Args {
             all.corrupt,
             all.reordered
         ))?;
-        ensure!(all.is_clean(), "not every packet arrived as it was sent");
+        Summary::new(scene.simulation.bus().now(), all, Tally::default(), retries).verdict()?;
         Ok(line("\nNext: mil1553 sdbp run --profile max --seconds 60, or mil1553 --help")?)
     }
 }

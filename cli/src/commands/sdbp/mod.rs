@@ -4,16 +4,11 @@ mod analysis;
 mod bc;
 mod control;
 mod demo;
-mod live;
 mod rt;
 mod run;
-mod status;
 
 use std::path::{Path, PathBuf};
-use std::sync::Once;
 
-use anyhow::bail;
-use mil1553_ccsds::Packet;
 use sdbp::Profile;
 
 use crate::support::{files, output};
@@ -58,16 +53,9 @@ impl Command {
     }
 }
 
-/// The built-in profile of this name, or else the profile in this file.
+/// The built-in profile of this name, or else the profile in this file or on standard input.
 fn load_profile(name: &Path) -> anyhow::Result<Profile> {
-    if let Some(profile) = name.to_str().and_then(Profile::built_in) {
-        return Ok(profile);
-    }
-    if !files::is_standard(name) && !name.exists() {
-        let known = built_in_names();
-        bail!("no profile {}: it is neither a file nor one of {known}", name.display());
-    }
-    files::load(name, Profile::from_toml)
+    if files::is_standard(name) { files::load(name, Profile::from_toml) } else { Ok(Profile::load(name)?) }
 }
 
 /// The file that [`load_profile`] reads for `name`, if it reads one.
@@ -82,17 +70,4 @@ fn built_in_names() -> String {
 
 fn profile_help() -> String {
     format!("The bus profile: a TOML file, or one of {}", built_in_names())
-}
-
-/// Warns of the first packet of odd length that is sent.
-fn mind_length(packet: Packet<'_>) {
-    static WARNING: Once = Once::new();
-    let octets = packet.octets().len();
-    if !octets.is_multiple_of(2) {
-        WARNING.call_once(|| {
-            output::warn(format_args!(
-                "SDBP does not allow odd lengths such as {octets} octets; these are padded on the bus and arrive unchanged"
-            ));
-        });
-    }
 }

@@ -1,21 +1,23 @@
-//! The options of the commands that run until they are stopped.
+//! The options that `rt` and `bc` have in common.
 
+use std::fmt::Display;
 use std::io::IsTerminal;
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
-use indicatif::ProgressBar;
+use lib1553::Waker;
+use lib1553::control::Inbox;
 
-use crate::support::{parse, progress};
+use crate::support::live::StopArgs;
+use crate::support::output;
 
 #[derive(clap::Args)]
+#[command(mut_arg("count", |arg| arg.value_parser(clap::value_parser!(u64).range(1..))))]
 pub struct Lasting {
-    /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
-    timeout: Option<Duration>,
+    #[command(flatten)]
+    pub stop: StopArgs,
     /// Take commands from this file or pipe while running; - is standard input
     #[arg(long, value_name = "FILE")]
-    pub commands: Option<PathBuf>,
+    commands: Option<PathBuf>,
     /// Print only what fails or is lost
     #[arg(short, long)]
     pub quiet: bool,
@@ -25,13 +27,21 @@ pub struct Lasting {
 }
 
 impl Lasting {
-    /// The time until `--timeout`.
-    pub fn left(&self, started: Instant) -> Duration {
-        self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(started.elapsed()))
+    /// Where commands arrive. A bad one is reported and passed over, since the traffic has to go on.
+    pub fn inbox<C: Send + 'static, E: Display + 'static>(
+        &self,
+        waker: Waker,
+        parse: fn(&str) -> Result<C, E>,
+    ) -> anyhow::Result<Inbox<C>> {
+        let inbox = Inbox::new(waker, parse);
+        if let Some(path) = &self.commands {
+            inbox.follow(path, |text| output::warn(text))?;
+        }
+        Ok(inbox)
     }
 
-    /// None where lines on the terminal show progress by themselves.
-    pub fn bar(&self, total: Option<u64>, unit: &str) -> Option<ProgressBar> {
-        (self.quiet || !std::io::stdout().is_terminal()).then(|| progress::bar(total, unit))
+    /// Lines on the terminal show progress by themselves.
+    pub fn needs_progress_bar(&self) -> bool {
+        self.quiet || !std::io::stdout().is_terminal()
     }
 }

@@ -1,10 +1,8 @@
 //! Basic traffic: single transfers, schedules, terminals, and the card's own test.
 
 mod bc;
-mod health;
 mod lasting;
 mod message;
-mod orders;
 mod rt;
 mod scan;
 mod selftest;

@@ -4,7 +4,6 @@ use anyhow::Context;
 use lib1553::{Device, Error};
 use serde_json::{Map, json};
 
-use super::health;
 use crate::support::device::DeviceArgs;
 use crate::support::output;
 
@@ -44,15 +43,14 @@ impl Args {
         if self.json {
             let mut object = Map::from_iter([("device".into(), json!(device.name()))]);
             object.extend(results.map(|(name, result)| (name.into(), json!(result))));
-            let counters = health::counters(&device.health()).map(|(name, count)| (name.into(), json!(count)));
+            let counters = device.health().counters().map(|(name, count)| (name.into(), json!(count)));
             object.insert("health".into(), Map::from_iter(counters).into());
             output::json(&object)?;
         } else {
             for (name, result) in results {
                 output::line(format_args!("{:<14} {result}", name.replace("_in_", "-in ")))?;
             }
-            let faults = health::summary(&device.health());
-            output::line(format_args!("{:<14} {}", "health", faults.as_deref().unwrap_or("no faults")))?;
+            output::line(format_args!("{:<14} {}", "health", device.health()))?;
         }
         verdict.with_context(|| device.name().to_owned())
     }

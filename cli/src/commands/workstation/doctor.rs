@@ -1,12 +1,9 @@
 //! `mil1553 doctor`
 
 use anyhow::bail;
-use lib1553::checkup::{self, Checkup};
-use lib1553::shared::{OpenOptions, bus_name};
-use mil1553_driver::host::{Host, PciDevice};
-use mil1553_driver::{Board, Error, Problem, ProblemKind, Trace};
+use lib1553::cards::{self, Diagnosis};
 use mil1553_text::printable;
-use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::BoardFiles;
 use crate::support::device::DEVICE_VARIABLE;
@@ -36,53 +33,18 @@ pub struct Args {
     trace: TraceArgs,
 }
 
-#[derive(Serialize)]
-struct Report {
-    /// Null for a machine without a card.
-    device: Option<String>,
-    board: Option<String>,
-    ready: bool,
-    usable_channels: Vec<u8>,
-    busy_channels: Vec<u8>,
-    interrupt_untested: Vec<u8>,
-    problems: Vec<Finding>,
-}
-
-#[derive(Serialize)]
-struct Finding {
-    kind: ProblemKind,
-    cause: String,
-    cure: String,
-}
-
-impl From<Problem> for Finding {
-    fn from(problem: Problem) -> Self {
-        Self { kind: problem.kind, cause: problem.cause, cure: problem.cure }
-    }
-}
-
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let (host, trace) = (self.boards.host()?, self.trace.open()?);
+        let mut options = self.boards.options()?;
+        if let Some(trace) = self.trace.open()? {
+            options = options.trace(&trace);
+        }
         let reports = match self.card.or(self.device) {
-            Some(name) if bus_name(&name).is_some() => {
-                trace.iter().fold(OpenOptions::new(), OpenOptions::trace).open(&name)?;
-                vec![Report { usable_channels: vec![0], ..Report::of_problems(Some(name), Vec::new()) }]
-            }
-            Some(name) => vec![match host.resolve(&name) {
-                Ok((device, channel)) => {
-                    let picked = name.ends_with(&format!("/{channel}")).then_some(channel);
-                    examine(&host, &device, picked, trace.as_ref())?
-                }
-                Err(error @ Error::Unavailable { .. }) => {
-                    Report::of_problems(Some(name), vec![checkup::problem_of(error)])
-                }
-                Err(error) => return Err(error.into()),
-            }],
-            None => examine_all(&host, trace.as_ref())?,
+            Some(name) => vec![cards::diagnose(&name, &options)?],
+            None => cards::diagnose_all(&options)?,
         };
         for report in &reports {
-            if self.json { output::json(report)? } else { report.print()? }
+            if self.json { output::json(&to_json(report))? } else { print(report)? }
         }
         match reports.iter().map(|report| report.problems.len()).sum() {
             0 => Ok(()),
@@ -92,35 +54,12 @@ impl Args {
     }
 }
 
-fn examine_all(host: &Host, trace: Option<&Trace>) -> anyhow::Result<Vec<Report>> {
-    // Another product of a known maker is probably the card that the user is looking for.
-    let makers = || host.boards().iter().filter(|board| !board.is_opt_in()).flat_map(Board::pci_ids);
-    let mut devices = host.cards()?;
-    if devices.is_empty() {
-        devices = host.devices()?;
-        devices.retain(|device| makers().any(|id| id.vendor == device.id.vendor && id.subsystem.is_none()));
-    }
-    if !devices.is_empty() {
-        return devices.iter().map(|device| examine(host, device, None, trace)).collect();
-    }
-    let no_card = Problem::new(
-        ProblemKind::NoSuchDevice,
-        "no PCI device matches a board description",
-        "if `lspci` shows your card, run `mil1553 doctor ADDRESS`; `-d mock:NAME` needs no card and no set-up",
-    );
-    Ok(vec![Report::of_problems(None, [no_card].into_iter().chain(host.diagnose_machine()).collect())])
-}
-
-fn examine(host: &Host, device: &PciDevice, channel: Option<u8>, trace: Option<&Trace>) -> anyhow::Result<Report> {
-    let program = std::env::current_exe().unwrap_or_default();
-    let Checkup { usable, busy, interrupt_untested, problems, .. } =
-        checkup::examine(host, device, channel, &program, trace)?;
-    Ok(Report {
-        board: host.boards().find(device.id).map(|board| board.name().into()),
-        usable_channels: usable,
-        busy_channels: busy,
-        interrupt_untested,
-        ..Report::of_problems(Some(device.address.to_string()), problems)
+fn to_json(report: &Diagnosis) -> Value {
+    let problems = report.problems.iter().map(|it| json!({ "kind": it.kind, "cause": it.cause, "cure": it.cure }));
+    json!({
+        "device": report.device, "board": report.board, "ready": report.problems.is_empty(),
+        "usable_channels": report.usable, "busy_channels": report.busy,
+        "interrupt_untested": report.interrupt_untested, "problems": problems.collect::<Vec<_>>(),
     })
 }
 
@@ -130,36 +69,22 @@ fn name_channels(channels: &[u8]) -> String {
     format!("channel{} {}", if numbers.len() == 1 { "" } else { "s" }, numbers.join(", "))
 }
 
-impl Report {
-    fn of_problems(device: Option<String>, problems: Vec<Problem>) -> Self {
-        Self {
-            device,
-            board: None,
-            ready: problems.is_empty(),
-            usable_channels: Vec::new(),
-            busy_channels: Vec::new(),
-            interrupt_untested: Vec::new(),
-            problems: problems.into_iter().map(Finding::from).collect(),
-        }
+fn print(report: &Diagnosis) -> std::io::Result<()> {
+    let device = printable(report.device.as_deref().unwrap_or("this machine"));
+    let board = report.board.as_ref().map(|board| format!(" ({board})")).unwrap_or_default();
+    let mut state = match (report.problems.is_empty(), report.usable.as_slice()) {
+        (_, []) => "not ready".into(),
+        (true, usable) => format!("ready, {}", name_channels(usable)),
+        (false, usable) => format!("not ready, except {}", name_channels(usable)),
+    };
+    if !report.busy.is_empty() {
+        state += &format!("; {} in use and left alone", name_channels(&report.busy));
     }
-
-    fn print(&self) -> std::io::Result<()> {
-        let device = printable(self.device.as_deref().unwrap_or("this machine"));
-        let board = self.board.as_ref().map(|board| format!(" ({board})")).unwrap_or_default();
-        let mut state = match (self.ready, self.usable_channels.as_slice()) {
-            (_, []) => "not ready".into(),
-            (true, usable) => format!("ready, {}", name_channels(usable)),
-            (false, usable) => format!("not ready, except {}", name_channels(usable)),
-        };
-        if !self.busy_channels.is_empty() {
-            state += &format!("; {} in use and left alone", name_channels(&self.busy_channels));
-        }
-        if !self.interrupt_untested.is_empty() {
-            state += &format!("; the interrupt of {} could not be tested", name_channels(&self.interrupt_untested));
-        }
-        output::line(format_args!("{device}{board}: {state}"))?;
-        self.problems.iter().try_for_each(|Finding { cause, cure, .. }| {
-            output::line(format_args!("  cause: {}\n  cure:  {}", printable(cause), printable(cure)))
-        })
+    if !report.interrupt_untested.is_empty() {
+        state += &format!("; the interrupt of {} could not be tested", name_channels(&report.interrupt_untested));
     }
+    output::line(format_args!("{device}{board}: {state}"))?;
+    report.problems.iter().try_for_each(|problem| {
+        output::line(format_args!("  cause: {}\n  cure:  {}", printable(&problem.cause), printable(&problem.cure)))
+    })
 }

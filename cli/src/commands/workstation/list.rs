@@ -2,10 +2,9 @@
 
 use std::io;
 
-use lib1553::RtAddress;
 use lib1553::shared::BusStatus;
-use mil1553_driver::holder;
-use mil1553_driver::host::Host;
+use lib1553::{RtAddress, cards};
+use mil1553_driver::Board;
 use mil1553_text::printable;
 use serde_json::json;
 
@@ -34,11 +33,11 @@ struct Row<const N: usize>([String; N], serde_json::Value);
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let host = self.files.host()?;
+        let options = self.files.options()?;
         if self.boards {
-            return Ok(self.print(["BOARD", "PCI IDS", "CHANNELS", "DESCRIPTION"], &boards(&host))?);
+            return Ok(self.print(["BOARD", "PCI IDS", "CHANNELS", "DESCRIPTION"], &boards(&cards::boards(&options)?))?);
         }
-        let mut rows = cards(&host)?;
+        let mut rows: Vec<_> = cards::list(&options)?.iter().map(card).collect();
         rows.extend(lib1553::shared::running()?.iter().map(bus));
         if rows.is_empty() {
             output::note(
@@ -65,8 +64,8 @@ impl Args {
     }
 }
 
-fn boards(host: &Host) -> Vec<Row<4>> {
-    let rows = host.boards().iter().map(|board| {
+fn boards(boards: &[Board]) -> Vec<Row<4>> {
+    let rows = boards.iter().map(|board| {
         let ids: Vec<_> = board.pci_ids().iter().map(ToString::to_string).collect();
         let (name, channels, description) = (board.name(), board.channels(), board.description());
         Row(
@@ -77,31 +76,25 @@ fn boards(host: &Host) -> Vec<Row<4>> {
     rows.collect()
 }
 
-fn cards(host: &Host) -> anyhow::Result<Vec<Row<3>>> {
-    let mut rows = Vec::new();
-    for device in host.cards()? {
-        let Some(board) = host.boards().find(device.id) else { continue };
-        let (address, name) = (device.address.to_string(), host.stable_name(&device).unwrap_or_default());
-        let problem = host.diagnose(&device)?.into_iter().next();
-        // The holder tells only those who may use the card.
-        let users =
-            if problem.is_none() { holder::users(&device).ok().flatten().unwrap_or_default() } else { Vec::new() };
-        let mut state = match (&problem, board.channels()) {
-            (Some(problem), _) => problem.cause.clone(),
-            (None, 1) => "ready".into(),
-            (None, channels) => format!("ready, up to {channels} channels"),
-        };
-        for user in &users {
-            state += &format!("; process {} has channel {}", user.process, user.channel);
-        }
-        let object = json!({
-            "kind": "card", "device": address, "name": name, "board": board.name(), "channels": board.channels(),
-            "driver": device.driver, "iommu_group": device.iommu_group, "problem": problem.map(|problem| problem.kind),
-            "users": users,
-        });
-        rows.push(Row([address, name, state], object));
+fn card(card: &cards::Entry) -> Row<3> {
+    let cards::Entry { address, board, problem, .. } = card;
+    let name = card.name.clone().unwrap_or_default();
+    let mut state = match (problem, board.channels()) {
+        (Some(problem), _) => problem.cause.clone(),
+        (None, 1) => "ready".into(),
+        (None, channels) => format!("ready, up to {channels} channels"),
+    };
+    let mut users = Vec::new();
+    for (channel, process) in &card.users {
+        state += &format!("; process {process} has channel {channel}");
+        users.push(json!({ "channel": channel, "process": process }));
     }
-    Ok(rows)
+    let object = json!({
+        "kind": "card", "device": address, "name": name, "board": board.name(), "channels": board.channels(),
+        "driver": card.driver, "iommu_group": card.iommu_group, "problem": problem.as_ref().map(|problem| problem.kind),
+        "users": users,
+    });
+    Row([address.clone(), name, state], object)
 }
 
 fn bus(status: &BusStatus) -> Row<3> {

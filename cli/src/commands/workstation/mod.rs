@@ -6,11 +6,11 @@ mod holder;
 mod list;
 mod manual;
 mod probe;
-mod rules;
 mod udev;
 
 use std::path::PathBuf;
 
+use lib1553::shared::OpenOptions;
 use mil1553_driver::host::Host;
 use mil1553_driver::{Board, Boards};
 
@@ -65,6 +65,15 @@ struct BoardFiles {
 }
 
 impl BoardFiles {
+    /// The settings that open a card with these descriptions.
+    fn options(&self) -> anyhow::Result<OpenOptions> {
+        let mut options = OpenOptions::new().server_program(std::env::current_exe().unwrap_or_default());
+        for path in &self.paths {
+            options = options.board(files::load(path, Board::parse)?);
+        }
+        Ok(options)
+    }
+
     fn host(&self) -> anyhow::Result<Host> {
         let mut boards = Boards::installed()?;
         for path in &self.paths {

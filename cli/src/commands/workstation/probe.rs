@@ -1,6 +1,6 @@
 //! `mil1553 probe`
 
-use anyhow::{Context, bail};
+use anyhow::{Context, anyhow};
 use lib1553::probe::{self, Finding, Report, Verdict};
 use serde_json::{Map, Value};
 
@@ -49,13 +49,7 @@ fn judge(report: &Report) -> anyhow::Result<()> {
     if !unverified.is_empty() {
         output::warn(format_args!("the board description may still be wrong about {}", unverified.join(", ")));
     }
-    let unexplained: Vec<_> = report.unexplained().map(|finding| finding.assumption).collect();
-    if !unexplained.is_empty() {
-        bail!("the library is not built for what this chip does about {}", unexplained.join(", "));
-    } else if !report.description_is_right() {
-        bail!("the board description does not fit this chip; give it the lines shown");
-    }
-    Ok(())
+    report.objection().map_or(Ok(()), |objection| Err(anyhow!(objection)))
 }
 
 fn print_text(report: &Report) -> std::io::Result<()> {

@@ -6,11 +6,12 @@ use std::os::unix::fs::MetadataExt;
 use std::process::{self, Stdio};
 
 use anyhow::{Context, ensure};
+use mil1553_driver::host::rules::{self, OptIns};
 use mil1553_driver::host::{Host, PciAddress, PciDevice, USER_GROUP};
 use mil1553_driver::{Boards, Error};
 use nix::unistd::{Group, Uid};
 
-use super::rules::{self, OptIns};
+use crate::support::exit::usage;
 use crate::support::output;
 
 const PACKAGED_PROGRAM: &str = "/usr/bin/mil1553";
@@ -70,10 +71,11 @@ impl Command {
         let boards = host.boards();
         match self {
             Self::Rules { with, .. } => {
-                let text = rules::generate(boards, &OptIns::new(&with.names, boards)?, PACKAGED_PROGRAM)?;
+                let text =
+                    rules::generate(boards, &OptIns::new(&with.names, boards).map_err(usage)?, PACKAGED_PROGRAM)?;
                 Ok(io::stdout().write_all(text.as_bytes())?)
             }
-            Self::Install(with) => install(&host, OptIns::new(&with.names, boards)?),
+            Self::Install(with) => install(&host, OptIns::new(&with.names, boards).map_err(usage)?),
             Self::Trigger => apply_package(&host),
             Self::Plug { address } => Ok(host.device(address).map_or(Ok(()), |device| host.bind(&device, false))?),
             Self::Refresh { address } => refresh(&host, address),
@@ -184,19 +186,10 @@ fn is_given(group: u32) -> bool {
     users.is_some_and(|users| fs::metadata(format!("/dev/vfio/{group}")).is_ok_and(|it| it.gid() == users.gid.as_raw()))
 }
 
-/// The rules' word for a node that opens so many cards and other devices; `None` leaves it alone.
-fn verdict(cards: usize, others: usize, given: bool) -> Option<&'static str> {
-    match (cards, others) {
-        (1.., 0) => Some("cards"),
-        // A node outlives its card if another device of the group was bound before the card left.
-        _ => (cards > 0 || given).then_some("mixed"),
-    }
-}
-
 fn describe_node(host: &Host, group: u32, opt_ins: &OptIns) -> anyhow::Result<()> {
     let bound = host.devices()?.into_iter().filter(|device| device.iommu_group == Some(group) && device.is_bound());
     let (cards, others): (Vec<PciDevice>, _) = bound.partition(|device| opt_ins.claims(device, host.boards()));
-    let Some(node) = verdict(cards.len(), others.len(), is_given(group)) else { return Ok(()) };
+    let Some(node) = rules::node_kind(cards.len(), others.len(), is_given(group)) else { return Ok(()) };
     output::line(format_args!("MIL1553_NODE={node}"))?;
     let links: Vec<_> = cards.iter().filter_map(|card| Some(format!("mil1553/{}", host.stable_name(card)?))).collect();
     if !links.is_empty() {
@@ -229,16 +222,6 @@ mod tests {
     use mil1553_driver::Board;
 
     use super::*;
-
-    #[test]
-    fn a_node_is_given_only_while_it_opens_nothing_but_cards() {
-        for given in [false, true] {
-            assert_eq!(verdict(2, 0, given), Some("cards"));
-            assert_eq!(verdict(1, 1, given), Some("mixed"));
-        }
-        assert_eq!(verdict(0, 1, true), Some("mixed"));
-        assert_eq!(verdict(0, 1, false), None);
-    }
 
     #[test]
     fn a_broken_board_file_stops_an_install_but_not_udevs_own_steps() {

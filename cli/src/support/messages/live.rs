@@ -2,21 +2,16 @@
 
 use std::time::Duration;
 
-use lib1553::monitor::{self, Event, Monitor};
+use lib1553::monitor::{self, Event, Feed, Monitor};
 use lib1553::rt::{self, RemoteTerminal};
-use lib1553::{Device, Message, RtAddress};
+use lib1553::{Destination, Device, Message, RtAddress};
 use mil1553_capture::{Clock, Record};
 
-use super::Selection;
+use crate::support::live::Faults;
 
 /// Chapter 10 wants the time of day once a second.
 const CLOCK_INTERVAL_NS: i64 = 1_000_000_000;
 const MICROSECOND_NS: i64 = 1_000;
-
-enum Role {
-    Monitor(Monitor),
-    Both(RemoteTerminal),
-}
 
 /// What a [`Listener`] has heard.
 pub enum Heard<'a> {
@@ -29,47 +24,53 @@ pub enum Heard<'a> {
 
 /// A monitor whose messages have the time of day, and a mark after each overrun.
 pub struct Listener {
-    role: Role,
+    feed: Feed,
     clock: Clock,
     message: Option<Message>,
     overrun: bool,
     /// The least number of messages lost so far.
     pub lost: u64,
+    pub faults: Faults,
 }
 
 impl Listener {
-    /// Starts to listen for what `selection` needs, and to answer too if there is an `address`.
-    pub fn new(device: Device, selection: &Selection, address: Option<RtAddress>) -> anyhow::Result<Self> {
+    /// Starts to listen for the messages of `terminals`, or for all, and to answer too if there is an `address`.
+    pub fn new(
+        device: Device,
+        terminals: Option<impl Iterator<Item = Destination>>,
+        address: Option<RtAddress>,
+    ) -> anyhow::Result<Self> {
         let clock = Clock::system(nanoseconds(device.now()));
-        let config = monitor::Config::new();
-        let config = match selection.terminals() {
-            Some(terminals) => config.terminals(terminals),
-            None => config,
+        let config = match terminals {
+            Some(terminals) => monitor::Config::new().terminals(terminals),
+            None => monitor::Config::new(),
         };
-        let role = match address {
-            Some(address) => Role::Both(RemoteTerminal::new(device, &rt::Config::new(address).monitor(config))?),
-            None => Role::Monitor(Monitor::new(device, &config)?),
+        let feed = match address {
+            Some(address) => Feed::of_terminal(RemoteTerminal::new(device, &rt::Config::new(address).monitor(config))?),
+            None => Feed::new(Monitor::new(device, &config)?),
         };
-        Ok(Self { role, clock, message: None, overrun: false, lost: 0 })
+        Ok(Self { feed: feed?, clock, message: None, overrun: false, lost: 0, faults: Faults::default() })
     }
 
     /// The card's time, and what ties it to the time of day.
     pub fn now(&self) -> (i64, Clock) {
-        let device = match &self.role {
-            Role::Monitor(monitor) => monitor.device(),
-            Role::Both(terminal) => terminal.device(),
-        };
-        (nanoseconds(device.now()), self.clock)
+        (nanoseconds(self.feed.now()), self.clock)
+    }
+
+    /// Closes the card. What it has already seen can still be waited for.
+    pub fn stop(&mut self) {
+        self.feed.stop();
     }
 
     /// The next thing heard within `timeout`.
     pub fn wait(&mut self, timeout: Duration) -> anyhow::Result<Option<Heard<'_>>> {
-        let event = match &mut self.role {
-            Role::Monitor(monitor) => monitor.wait(timeout)?,
-            Role::Both(terminal) => match terminal.wait(timeout)? {
-                Some(rt::Event::Monitor(event)) => Some(event),
-                other => return Ok(other.map(Heard::Terminal)),
-            },
+        let event = loop {
+            match self.feed.wait(timeout) {
+                Ok(Some(rt::Event::Monitor(event))) => break Some(event),
+                Ok(other) => return Ok(other.map(Heard::Terminal)),
+                Err(error) if error.is_fatal() => return Err(error.into()),
+                Err(error) => self.faults.survive(error, "own RT")?,
+            }
         };
         Ok(match event {
             Some(Event::Message(message)) => {
@@ -80,11 +81,13 @@ impl Listener {
                 if intervals > 0 {
                     self.clock = self.clock.read_at(self.clock.time_ns() + intervals * CLOCK_INTERVAL_NS);
                 }
-                (record.clock, record.overrun) = (Some(&self.clock), std::mem::take(&mut self.overrun));
+                record.clock = Some(&self.clock);
+                record.overrun = std::mem::take(&mut self.overrun);
                 Some(Heard::Message(record))
             }
             Some(Event::Overrun(lost)) => {
-                (self.overrun, self.lost) = (true, self.lost + lost);
+                self.overrun = true;
+                self.lost += lost;
                 Some(Heard::Loss(format!("overrun: the host was too late, and at least {lost} messages are lost")))
             }
             Some(Event::LogOverrun) => {

@@ -5,9 +5,11 @@ mod printing;
 mod recorder;
 mod recording;
 mod selection;
+mod witness;
 
 pub use live::{Heard, Listener};
 pub use printing::{PrintArgs, load_parameters};
 pub use recorder::{RecordArgs, Recorder, format_of};
 pub use recording::{Recording, RecordingArgs};
 pub use selection::{FilterArgs, Selection, SelectionArgs};
+pub use witness::Witness;

@@ -82,18 +82,20 @@ impl<'a> Feed<'a> {
     }
 
     fn listen(&self, listener: &mut Listener, selection: &mut Selection) -> anyhow::Result<()> {
-        let mut stopped = None;
-        // After a stop, what the card has already seen is still taken.
-        while stopped.is_none_or(|at: Instant| at.elapsed() < stop::CHECK_INTERVAL) {
-            stopped = stopped.or_else(|| stop::requested().then(Instant::now));
-            match listener.wait(if stopped.is_some() { Duration::ZERO } else { STEP })? {
+        loop {
+            // After a stop, what the card has already seen is still taken.
+            let is_stopped = stop::requested();
+            if is_stopped {
+                listener.stop();
+            }
+            match listener.wait(STEP)? {
                 Some(Heard::Message(record)) => {
                     let _ = selection.offer(&record, |record| {
                         self.activity().add(record);
                         Ok(())
                     })?;
                 }
-                None if stopped.is_some() => break,
+                None if is_stopped => break,
                 _ => {}
             }
             let (now_ns, clock) = listener.now();

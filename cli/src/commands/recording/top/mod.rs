@@ -7,7 +7,7 @@ mod screen;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, bail};
 use mil1553_text::printable;
@@ -17,8 +17,9 @@ use ratatui::layout::Rect;
 
 use crate::support::device::OptionalDeviceArgs;
 use crate::support::exit::usage;
+use crate::support::live::TimeArgs;
 use crate::support::messages::{FilterArgs, Listener, Recording, load_parameters};
-use crate::support::{files, output, parse, stop};
+use crate::support::{files, output, stop};
 use activity::Activity;
 use feed::{Feed, Source};
 use screen::View;
@@ -52,9 +53,8 @@ pub struct Args {
     /// Exit with status 1 if the recording is damaged
     #[arg(long, requires = "file")]
     strict: bool,
-    /// Stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
-    timeout: Option<Duration>,
+    #[command(flatten)]
+    time: TimeArgs,
     #[command(flatten)]
     filter: FilterArgs,
 }
@@ -73,7 +73,7 @@ impl Args {
                 (name, Source::Recording(recording, is_live.then_some(self.speed)))
             }
             (None, Some(device)) => {
-                let listener = Listener::new(device.open()?, &selection, None)?;
+                let listener = Listener::new(device.open()?, selection.terminals(), None)?;
                 if !is_live {
                     output::note(format_args!("top ready on {}", device.name()));
                 }
@@ -100,7 +100,7 @@ impl Args {
     }
 
     fn goes_on(&self, started: Instant) -> bool {
-        !stop::requested() && self.timeout.is_none_or(|timeout| started.elapsed() < timeout)
+        !stop::requested() && !self.time.left(started).is_zero()
     }
 
     fn wait(&self, feed: &Feed<'_>) -> anyhow::Result<()> {

@@ -1,18 +1,20 @@
 //! `sdbp check`: where the messages come from, and the options.
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::{Context, ensure};
-use lib1553::monitor::{Config, Event, Monitor};
+use anyhow::Context;
+use lib1553::monitor::{Config, Event, Feed, Monitor};
+use lib1553::rt;
 use sdbp::check::{Checker, Options};
 use sdbp::profile::Handshake;
 
 use super::report::{Outputs, Report};
 use crate::commands::sdbp::load_profile;
 use crate::support::device::{DeviceArgs, OptionalDeviceArgs};
+use crate::support::live::{Job, StopArgs};
 use crate::support::messages::Recording;
-use crate::support::{exit, files, output, parse, progress, stop};
+use crate::support::{exit, files, output, stop};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -24,6 +26,8 @@ Examples:
 Exit status: 1 if there is a violation. Bus errors alone leave it 0.";
 
 #[derive(clap::Args)]
+#[command(mut_arg("count", |arg| arg.help("On a card, stop after this many messages").conflicts_with("file")))]
+#[command(mut_arg("timeout", |arg| arg.help("On a card, stop after this long").conflicts_with("file")))]
 pub struct Args {
     /// A Chapter 10 file or a text log; - is standard input
     file: Option<PathBuf>,
@@ -47,12 +51,8 @@ pub struct Args {
     resolution_us: Option<u16>,
     #[command(flatten)]
     outputs: Outputs,
-    /// On a card, stop after this many messages
-    #[arg(long, value_name = "N", conflicts_with = "file")]
-    count: Option<u64>,
-    /// On a card, stop after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds, conflicts_with = "file")]
-    timeout: Option<Duration>,
+    #[command(flatten)]
+    stop: StopArgs,
     #[command(flatten)]
     device: OptionalDeviceArgs,
 }
@@ -74,42 +74,12 @@ impl Args {
 
     fn check_card(&self, device: &DeviceArgs, options: Options) -> anyhow::Result<()> {
         stop::requested();
-        let mut monitor = Monitor::new(device.open()?, &Config::new())?;
-        let mut report = Report::new(&self.outputs, device.name().into(), options.profile.clone())?;
-        let mut checker = Checker::new(options);
+        let feed = Feed::new(Monitor::new(device.open()?, &Config::new())?)?;
+        let report = Report::new(&self.outputs, device.name().into(), options.profile.clone())?;
         output::note(format_args!("checking {}: ready", device.name()));
-        let watched = self.watch(&mut monitor, &mut checker, &mut report).with_context(|| device.name().to_owned());
-        // A lockstep bus would wait for this card while the report is being written.
-        drop(monitor);
-        report.finish(checker, watched)
-    }
-
-    fn watch(&self, monitor: &mut Monitor, checker: &mut Checker, report: &mut Report<'_>) -> anyhow::Result<()> {
-        let (started, mut looked) = (Instant::now(), Instant::now());
-        let bar = self.outputs.is_quiet().then(|| progress::bar(self.count, "messages"));
-        while !stop::requested() && self.count.is_none_or(|count| checker.summary().messages < count) {
-            let seen = checker.summary().messages;
-            let left = self.timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(started.elapsed()));
-            if left.is_zero() {
-                ensure!(self.count.is_none(), "timed out after {seen} messages");
-                break;
-            }
-            match monitor.wait(left.min(stop::CHECK_INTERVAL))? {
-                Some(Event::Message(message)) => checker.observe(&message, |finding| report.take(finding)),
-                Some(Event::Overrun(_) | Event::TimeUncertain) => checker.gap(),
-                _ => {}
-            }
-            report.status()?;
-            if looked.elapsed() >= stop::CHECK_INTERVAL {
-                looked = Instant::now();
-                bar.iter().for_each(|bar| bar.set_position(seen));
-                report.flush()?;
-                if output::closed() {
-                    break;
-                }
-            }
-        }
-        Ok(())
+        let watch = Watch { feed, checker: Checker::new(options), report, is_quiet: self.outputs.is_quiet() };
+        let ((report, checker), watched) = self.stop.run(watch);
+        report.finish(checker, watched.with_context(|| device.name().to_owned()))
     }
 
     fn check_recording(&self, path: &Path, options: Options) -> anyhow::Result<()> {
@@ -135,5 +105,47 @@ impl Args {
             output::warn(format_args!("checked channel {channel}, not the {others} messages of others; see --channel"));
         }
         report.finish(checker, read)
+    }
+}
+
+struct Watch<'a> {
+    feed: Feed,
+    checker: Checker,
+    report: Report<'a>,
+    is_quiet: bool,
+}
+
+impl<'a> Job for Watch<'a> {
+    type Rest = (Report<'a>, Checker);
+
+    const UNIT: &'static str = "messages";
+    const SERVES_CARD: bool = false;
+
+    fn serve(&mut self) -> anyhow::Result<bool> {
+        self.report.status()?;
+        self.report.flush()?;
+        Ok(true)
+    }
+
+    fn idle(&mut self, timeout: Duration) -> anyhow::Result<()> {
+        let Some(rt::Event::Monitor(event)) = self.feed.wait(timeout)? else { return Ok(()) };
+        match event {
+            Event::Message(message) => self.checker.observe(&message, |finding| self.report.take(finding)),
+            Event::Overrun(_) | Event::TimeUncertain => self.checker.gap(),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn counted(&self) -> u64 {
+        self.checker.summary().messages
+    }
+
+    fn needs_progress_bar(&self) -> bool {
+        self.is_quiet
+    }
+
+    fn close(self) -> Self::Rest {
+        (self.report, self.checker)
     }
 }

@@ -1,24 +1,21 @@
 //! `mil1553 rt`
 
 mod report;
-mod worker;
 
-use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Instant;
+use std::time::Duration;
 
-use anyhow::ensure;
-use lib1553::rt::{Buffering, Config, Event, Setup};
+use anyhow::{Context, ensure};
+use lib1553::control::Inbox;
+use lib1553::rt::{Bank, Buffering, Command, Config, Event, Setup};
 use lib1553::shared::{self, Control};
-use lib1553::{Data, RtAddress, StatusFlags, Subaddress, syntax};
+use lib1553::{Data, Health, RtAddress, StatusFlags, Subaddress, syntax};
 
 use self::report::Line;
-use self::worker::{News, Order, Worker};
 use super::lasting::Lasting;
-use super::{health, orders};
 use crate::support::device::DeviceArgs;
-use crate::support::exit::usage;
+use crate::support::exit::{self, usage};
+use crate::support::live::{Faults, Job};
 use crate::support::{files, output, stop};
 
 const EXAMPLES: &str = "\
@@ -40,12 +37,13 @@ Lines that --commands takes:
 
 Subaddress 30 transmits what it last received, unless it is given data.";
 
-/// Events that wait to be printed. When it is full, they wait in the cards.
-const QUEUED_EVENTS: usize = 4096;
+/// Events of one terminal that are taken at a time: more than a card can hold, so that the turn ends under traffic.
+const MAX_EVENTS: usize = 4096;
 
 /// Be one or more remote terminals: serve data and print what arrives
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+#[command(mut_arg("count", |arg| arg.help("Stop after printing this many messages")))]
 #[command(group = clap::ArgGroup::new("terminals").args(["rt", "file"]).required(true).multiple(true))]
 pub struct Args {
     /// Up to 31 terminals and their data, in TOML
@@ -66,9 +64,6 @@ pub struct Args {
     /// Also print reads, illegal commands and invalid messages
     #[arg(long)]
     all: bool,
-    /// Stop after printing this many messages
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
-    count: Option<u64>,
     #[command(flatten)]
     lasting: Lasting,
     #[command(flatten)]
@@ -116,25 +111,24 @@ impl Args {
             return Err(usage("a real card is one terminal; give each of the others its `device` in a terminal file"));
         }
         stop::requested();
-        terminals.iter().for_each(|terminal| warn_if_taken(self.card_of(terminal), terminal.config.address()));
-        let (sender, news) = mpsc::sync_channel(QUEUED_EVENTS);
-        let workers = terminals
-            .iter()
-            .map(|terminal| Worker::start(self.device.open_named(self.card_of(terminal))?, terminal, sender.clone()));
-        let workers = workers.collect::<anyhow::Result<Vec<_>>>()?;
-        drop(sender);
-        self.follow_orders(&workers)?;
+        for setup in &terminals {
+            warn_if_taken(self.card_of(setup), setup.config.address());
+        }
+        let mut running = Vec::new();
+        for setup in &terminals {
+            let (address, card) = (setup.config.address(), self.device.open_named(self.card_of(setup))?);
+            running.push((address, setup.start(card).with_context(|| format!("RT {address}"))?));
+        }
+        let bank = Bank::new(running)?;
+        let inbox = self.lasting.inbox(bank.waker(), str::parse)?;
         output::note(format_args!("ready: {}", self.describe(&terminals)));
 
-        let printed = self.print(news, &workers);
-        workers.iter().for_each(|worker| worker.handle.stop());
-        for worker in workers {
-            let address = worker.handle.address;
-            if let Some(summary) = health::summary(&worker.join()?) {
-                output::note(format_args!("RT {address}: {summary}"));
-            }
+        let printer = Printer { args: &self, messages: 0, faults: Faults::default() };
+        let ((health, closed), served) = self.lasting.stop.run(Serving { bank, inbox, printer });
+        for (address, health) in health.into_iter().filter(|(_, health)| *health != Health::default()) {
+            output::note(format_args!("RT {address}: {health}"));
         }
-        printed
+        exit::gravest([served, closed])
     }
 
     fn card_of<'a>(&'a self, terminal: &'a Setup) -> &'a str {
@@ -149,61 +143,81 @@ impl Args {
         });
         cards.collect::<Vec<_>>().join("; ")
     }
+}
 
-    fn follow_orders(&self, workers: &[Worker]) -> anyhow::Result<()> {
-        let Some(path) = &self.lasting.commands else { return Ok(()) };
-        let handles: Vec<_> = workers.iter().map(|worker| worker.handle.clone()).collect();
-        orders::follow(path, move |place, order: Order| {
-            let Some(handle) = handles.iter().find(|handle| handle.address == order.rt()) else {
-                place.warn(format_args!("RT {} is not one of these terminals", order.rt()));
-                return true;
-            };
-            handle.order(place, order)
-        })
-    }
+struct Printer<'a> {
+    args: &'a Args,
+    messages: u64,
+    faults: Faults,
+}
 
-    /// Prints events until every worker has ended, and tells them when to.
-    fn print(&self, news: Receiver<News>, workers: &[Worker]) -> anyhow::Result<()> {
-        let mut out = BufWriter::new(io::stdout().lock());
-        let bar = self.lasting.bar(self.count, "messages");
-        let (started, mut messages, mut ending, mut timed_out) = (Instant::now(), 0, false, false);
-        loop {
-            let left = self.lasting.left(started);
-            let wanted = self.count.is_none_or(|count| messages < count);
-            timed_out |= left.is_zero() && !ending;
-            ending |= timed_out || !wanted || stop::requested();
-            let next = news.try_recv().ok();
-            if next.is_none() {
-                out.flush()?;
-                bar.iter().for_each(|bar| bar.set_position(messages));
-                ending |= output::closed();
-            }
-            if ending {
-                workers.iter().for_each(|worker| worker.handle.stop());
-            }
-            let patience = if ending { stop::CHECK_INTERVAL } else { left.min(stop::CHECK_INTERVAL) };
-            match next.map_or_else(|| news.recv_timeout(patience), Ok) {
-                Ok(News::Event(rt, event)) if wanted => messages += u64::from(self.write(&mut out, rt, event)?),
-                Ok(News::Event(..)) | Err(RecvTimeoutError::Timeout) => {}
-                Ok(News::Ended) => ending = true,
-                Err(RecvTimeoutError::Disconnected) => break,
-            }
+impl Printer<'_> {
+    fn take(&mut self, rt: RtAddress, polled: Result<Event, lib1553::Error>) -> anyhow::Result<()> {
+        let event = match polled {
+            Ok(event) => event,
+            Err(error) => return self.faults.survive(error, format_args!("RT {rt}")),
+        };
+        let Args { all, lasting, .. } = self.args;
+        if lasting.stop.count == Some(self.messages) {
+            return Ok(());
         }
-        out.flush()?;
-        if let Some(count) = self.count.filter(|&count| timed_out && messages < count) {
-            anyhow::bail!("timed out after {messages} of {count} messages");
+        let is_loss = matches!(event, Event::Lost(_) | Event::LogOverrun);
+        let is_message = matches!(event, Event::Received(_) | Event::Mode(_) | Event::VectorTransmitted);
+        let counts = !is_loss && (*all || is_message);
+        self.messages += u64::from(counts);
+        if (is_loss || (counts && !lasting.quiet))
+            && let Some(line) = Line::of(rt, event)
+        {
+            if lasting.json { output::json(&line) } else { output::line(line) }?;
         }
         Ok(())
     }
+}
 
-    /// True if the event is a message that counts.
-    fn write(&self, out: &mut impl Write, rt: RtAddress, event: Event) -> io::Result<bool> {
-        let loss = matches!(event, Event::Lost(_) | Event::LogOverrun);
-        let counts =
-            !loss && (self.all || matches!(event, Event::Received(_) | Event::Mode(_) | Event::VectorTransmitted));
-        if let Some(line) = Line::of(rt, event).filter(|_| loss || (counts && !self.lasting.quiet)) {
-            if self.lasting.json { line.write_json(out) } else { line.write_text(out) }?;
+struct Serving<'a> {
+    bank: Bank,
+    inbox: Inbox<Command>,
+    printer: Printer<'a>,
+}
+
+impl Job for Serving<'_> {
+    type Rest = (Vec<(RtAddress, Health)>, anyhow::Result<()>);
+
+    const UNIT: &'static str = "messages";
+    const SERVES_CARD: bool = true;
+
+    fn serve(&mut self) -> anyhow::Result<bool> {
+        while let Some((command, caller)) = self.inbox.take() {
+            caller.reply(self.bank.obey(&command));
         }
-        Ok(counts)
+        for _ in 0..MAX_EVENTS {
+            let Some((rt, polled)) = self.bank.poll() else { break };
+            self.printer.take(rt, polled)?;
+        }
+        Ok(true)
+    }
+
+    fn idle(&mut self, timeout: Duration) -> anyhow::Result<()> {
+        Ok(self.bank.idle(timeout)?)
+    }
+
+    fn counted(&self) -> u64 {
+        self.printer.messages
+    }
+
+    fn needs_progress_bar(&self) -> bool {
+        self.printer.args.lasting.needs_progress_bar()
+    }
+
+    /// What the cards have already received is still printed.
+    fn close(mut self) -> Self::Rest {
+        let (mut health, mut results) = (Vec::new(), Vec::new());
+        for (rt, mut terminal) in self.bank.into_terminals() {
+            let mut rest = std::iter::from_fn(|| terminal.poll().transpose()).take(MAX_EVENTS);
+            results.push(rest.try_for_each(|polled| self.printer.take(rt, polled)));
+            health.push((rt, terminal.device().health()));
+        }
+        results.push(self.printer.faults.finish());
+        (health, exit::gravest(results))
     }
 }

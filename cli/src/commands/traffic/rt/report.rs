@@ -1,6 +1,6 @@
 //! A terminal's events, as text and as JSON.
 
-use std::io::{self, Write};
+use std::fmt;
 
 use lib1553::rt::{Event, Target};
 use lib1553::{Bus, Data, Direction, ModeCode, RtAddress};
@@ -56,9 +56,11 @@ impl Line {
             _ => return None,
         })
     }
+}
 
+impl fmt::Display for Line {
     /// For example `RT 5 received SA 1 on bus A: 1111 2222`.
-    pub fn write_text(&self, out: &mut impl Write) -> io::Result<()> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "RT {} {}", self.rt, self.event)?;
         if let Some(sa) = self.sa {
             match self.direction.filter(|_| !matches!(self.event, "received" | "transmitted")) {
@@ -75,14 +77,9 @@ impl Line {
         }
         for (flag, text) in [(self.broadcast, ", broadcast"), (self.rt_to_rt, ", RT to RT")] {
             if flag == Some(true) {
-                out.write_all(text.as_bytes())?;
+                out.write_str(text)?;
             }
         }
-        if self.data.is_empty() { writeln!(out) } else { writeln!(out, ": {}", self.data) }
-    }
-
-    pub fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
-        serde_json::to_writer(&mut *out, self)?;
-        writeln!(out)
+        if self.data.is_empty() { Ok(()) } else { write!(out, ": {}", self.data) }
     }
 }

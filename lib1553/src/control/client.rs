@@ -1,0 +1,57 @@
+//! The asking end of a control socket.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::Duration;
+
+use super::{REPLY_TIME, Reply};
+use crate::{Error, ErrorKind};
+
+/// More than the status of 31 SDBP units.
+const MAX_REPLY_BYTES: u64 = 4 << 20;
+
+/// A connection to a program that takes commands.
+#[derive(Debug)]
+pub struct Client(BufReader<UnixStream>);
+
+impl Client {
+    /// Connects to the socket at `path`.
+    ///
+    /// # Errors
+    ///
+    /// If nothing listens there, or this user may not connect.
+    pub fn connect(path: &Path) -> Result<Self, Error> {
+        let action = format_args!("cannot connect to {}", path.display());
+        Ok(Self::within(path, REPLY_TIME).map_err(mil1553_driver::Error::io(action))?)
+    }
+
+    /// Connects, and gives each step at most `limit`.
+    pub(crate) fn within(path: &Path, limit: Duration) -> io::Result<Self> {
+        Ok(Self(BufReader::new(mil1553_driver::shared::connect(path, limit)?)))
+    }
+
+    /// Sends a command and waits for its reply, for at most three minutes.
+    ///
+    /// # Errors
+    ///
+    /// If the command is empty or has several lines, or no reply comes. A command that fails is no error here.
+    pub fn ask(&mut self, command: &str) -> Result<Reply, Error> {
+        if command.trim().is_empty() || command.contains(['\n', '\r']) {
+            return Err(Error::other(ErrorKind::InvalidInput, "a command is one line"));
+        }
+        Ok(self.exchange(command).map_err(mil1553_driver::Error::io("the command got no reply"))?)
+    }
+
+    pub(crate) fn exchange(&mut self, command: &str) -> io::Result<Reply> {
+        // A server that turns this client away has replied, and may have hung up before the command is written.
+        let written = self.0.get_mut().write_all(format!("{command}\n").as_bytes());
+        let mut line = String::new();
+        (&mut self.0).take(MAX_REPLY_BYTES).read_line(&mut line)?;
+        if line.is_empty() {
+            written?;
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(serde_json::from_str(&line)?)
+    }
+}

@@ -1,0 +1,150 @@
+//! What a session needs of a protocol.
+
+use std::time::Duration;
+
+use lib1553::{HardwareFault, RtAddress};
+use mil1553_ccsds::Packet;
+
+use crate::Error;
+use crate::links::Oversize;
+
+/// One kind of packet that an end sends or receives.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stream {
+    /// Its name, such as `tm`.
+    pub name: &'static str,
+    /// Octets of its longest packet.
+    pub limit: usize,
+}
+
+impl Stream {
+    /// A stream of packets of at most `limit` octets.
+    pub const fn new(name: &'static str, limit: usize) -> Self {
+        Self { name, limit }
+    }
+}
+
+/// How a packet came.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Origin {
+    /// Its kind in reports, such as `tm` or `event`.
+    pub kind: &'static str,
+    /// The terminal, in a protocol that has several.
+    pub rt: Option<RtAddress>,
+}
+
+impl Origin {
+    /// A packet of this kind, to or from `rt`.
+    pub const fn new(kind: &'static str, rt: Option<RtAddress>) -> Self {
+        Self { kind, rt }
+    }
+}
+
+/// One way in which a session was less than a success.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Shortfall {
+    /// How often it happened.
+    pub count: u64,
+    /// What happened, to be read after the count: `TCs were never confirmed`.
+    pub what: &'static str,
+    /// Whether it fails even a session that is not strict.
+    pub is_failure: bool,
+}
+
+impl Shortfall {
+    /// Something that fails every session.
+    pub const fn failure(count: u64, what: &'static str) -> Self {
+        Self { count, what, is_failure: true }
+    }
+
+    /// Something that fails only a strict session.
+    pub const fn flaw(count: u64, what: &'static str) -> Self {
+        Self { count, what, is_failure: false }
+    }
+}
+
+/// One end of a protocol with its card, as a [`Session`](crate::Session) runs it. No method but
+/// [`idle`](Self::idle) and [`wind_down`](Self::wind_down) may wait.
+pub trait End {
+    /// Something other than a packet that the user may want to know.
+    type Notice;
+    /// Its counters, once it has left the bus.
+    type Summary;
+
+    /// What a packet over the limit does to an input file.
+    const OVERSIZE: Oversize;
+
+    /// The streams that it sends.
+    fn inputs(&self) -> Vec<Stream>;
+
+    /// The streams that it receives. A session counts the packets of the first.
+    fn outputs(&self) -> Vec<Stream>;
+
+    /// Queues a packet of the stream `input`, which is within its limit. False if there is no room yet.
+    fn offer(&mut self, input: &str, packet: Packet<'_>) -> bool;
+
+    /// Does what is due on the card.
+    ///
+    /// # Errors
+    ///
+    /// Only what ends the session.
+    fn service(&mut self) -> Result<(), Error>;
+
+    /// Moves the oldest packet of the stream `output` into `buffer`.
+    fn receive(&mut self, output: &str, buffer: &mut Vec<u8>) -> Option<Origin>;
+
+    /// The oldest notice.
+    fn notice(&mut self) -> Option<Self::Notice>;
+
+    /// A warning that has not been given yet.
+    fn warning(&mut self) -> Option<String> {
+        None
+    }
+
+    /// Sleeps until there may be work, for at most `timeout`.
+    ///
+    /// # Errors
+    ///
+    /// Only what ends the session.
+    fn idle(&mut self, timeout: Duration) -> Result<(), Error>;
+
+    /// The time for reports.
+    fn now(&self) -> Duration;
+
+    /// A fault that its card has had, and has run on after.
+    fn hardware_fault(&self) -> Option<HardwareFault>;
+
+    /// Packets that were queued, and that the other end has yet to take.
+    fn pending(&self) -> u64;
+
+    /// Whether it could leave now without harm to the packets that it was given.
+    fn has_delivered(&self) -> bool {
+        self.pending() == 0
+    }
+
+    /// Whether it makes packets of its own, and so has work when its inputs have ended.
+    fn generates(&self) -> bool {
+        false
+    }
+
+    /// Whether the other end is held back while packets are not received. If not, a full output drops its oldest.
+    fn can_hold_back(&self) -> bool {
+        false
+    }
+
+    /// Finishes the handshakes under way. Unless `wants_more`, it should take no further packet from the other end.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
+    fn wind_down(&mut self, wants_more: bool) -> Result<(), Error>;
+
+    /// What has fallen short. `only_sends` says that the session's only job was to send its files.
+    fn shortfalls(&self, only_sends: bool) -> Vec<Shortfall>;
+
+    /// Leaves the bus.
+    fn close(self) -> Self::Summary;
+}
