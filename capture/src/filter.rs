@@ -190,9 +190,9 @@ impl FromStr for Filter {
         let mut list = None;
         for item in text.split([',', ' ']).filter(|item| !item.is_empty()) {
             let goes_on = item.starts_with(|c: char| c.is_ascii_digit()) || item.eq_ignore_ascii_case("broadcast");
-            let (name, value) = match list.filter(|_| goes_on) {
-                Some(name) => (name, item),
-                None => item.split_once('=').unwrap_or((item, "")),
+            let (name, value) = match list {
+                Some(name) if goes_on => (name, item),
+                _ => item.split_once('=').unwrap_or((item, "")),
             };
             filter.add(name, value)?;
             list = Some(name).filter(|name| !["from", "to"].iter().any(|time| name.eq_ignore_ascii_case(time)));

@@ -47,7 +47,8 @@ impl<R: Read> Input<R> {
     fn refill(&mut self, count: usize) -> io::Result<bool> {
         if self.start > 0 {
             self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
+            self.end -= self.start;
+            self.start = 0;
         }
         if self.buffer.len() < count {
             self.buffer.resize(count + READ_BYTES, 0);

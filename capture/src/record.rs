@@ -88,7 +88,7 @@ impl<'a> Record<'a> {
     #[inline]
     #[must_use]
     pub fn transmit_command(&self) -> Option<Command> {
-        self.words.get(1).filter(|_| self.rt_to_rt).copied().map(Command::from_bits)
+        if self.rt_to_rt { self.words.get(1).copied().map(Command::from_bits) } else { None }
     }
 
     /// The words by role.

@@ -157,7 +157,9 @@ impl PrimaryHeader {
         }
         out.clear();
         out.extend_from_slice(&self.emit(octets));
-        parts.iter().for_each(|part| out.extend_from_slice(part));
+        for part in parts.iter() {
+            out.extend_from_slice(part);
+        }
         Ok(())
     }
 }

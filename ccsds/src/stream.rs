@@ -102,7 +102,10 @@ impl Splitter {
     /// Begins a new stream, such as the next datagram or connection, in the same memory.
     pub fn reset(&mut self) {
         self.buffer.clear();
-        (self.state, self.number, self.offset, self.fill_octets) = (State::Header, 1, 0, 0);
+        self.state = State::Header;
+        self.number = 1;
+        self.offset = 0;
+        self.fill_octets = 0;
     }
 
     /// Octets of zero fill stepped over so far.

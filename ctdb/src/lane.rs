@@ -109,6 +109,8 @@ impl QueueCloser {
 
 impl Drop for QueueCloser {
     fn drop(&mut self) {
-        self.0.iter().for_each(SharedQueue::close);
+        for queue in &self.0 {
+            queue.close();
+        }
     }
 }

@@ -74,13 +74,14 @@ impl Layout {
     /// is an assumption, made only here.
     pub(crate) fn telemetry_end(&self) -> Result<Subaddress, Error> {
         let (first, messages) = (self.telemetry, self.telemetry_messages);
-        Subaddress::new(first.get().saturating_add(messages)).ok().filter(|_| messages > 0).ok_or_else(|| {
-            let most = Subaddress::MAX.get() - first.get();
-            Error::config(
-                "telemetry_messages",
-                format_args!("{messages} is not from 1 to {most}, all that fit from subaddress {first}"),
-            )
-        })
+        match Subaddress::new(first.get().saturating_add(messages)) {
+            Ok(end) if messages > 0 => Ok(end),
+            _ => {
+                let most = Subaddress::MAX.get() - first.get();
+                let cause = format!("{messages} is not from 1 to {most}, all that fit from subaddress {first}");
+                Err(Error::config("telemetry_messages", cause))
+            }
+        }
     }
 
     /// Refuses a block that runs off the end, and two uses of one subaddress in one direction.

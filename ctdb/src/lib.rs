@@ -27,6 +27,8 @@
 //! On a real card or a shared bus, give each driver to a [`lib1553::ServiceThread`] instead of calling `service`.
 //! Each end is a `Machine` and a `Driver` of [`mil1553_transport`] inside, and an [`End`] joins either to links.
 
+#![warn(clippy::missing_errors_doc)]
+
 pub mod bc;
 mod block;
 mod card;

@@ -80,7 +80,9 @@ fn rounds(card: &mut dyn Card, mode: InterruptMode, clear_by_hand: bool) -> Outc
         assert_eq!(card.wait(QUIET)?, Wake::Timeout, "an interrupt from nowhere");
     }
     let counts = std::fs::read_to_string("/proc/interrupts")?;
-    counts.lines().filter(|line| line.contains("vfio")).for_each(|line| println!("{line}"));
+    for line in counts.lines().filter(|line| line.contains("vfio")) {
+        println!("{line}");
+    }
     Ok(())
 }
 

@@ -42,6 +42,10 @@ impl CardInfo {
     }
 
     /// Fails unless all `words` from `address` on are in the card's RAM.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`], with the address and the length.
     #[inline]
     pub fn check_access(&self, address: u16, words: usize) -> Result<(), Error> {
         let end = usize::from(address).saturating_add(words);
@@ -94,24 +98,48 @@ pub trait Card: Send {
     fn info(&self) -> &CardInfo;
 
     /// Resets the chip by the board's own means, if it has any. RAM keeps its content.
+    ///
+    /// # Errors
+    ///
+    /// If the chip does not come out of reset, or the card has gone.
     fn reset(&mut self) -> Result<(), Error>;
 
     /// Reads a register, with whatever side effect that has.
+    ///
+    /// # Errors
+    ///
+    /// If the chip has no such register, or the card has gone.
     fn read_register(&mut self, index: u8) -> Result<u16, Error>;
 
     /// Writes a register.
+    ///
+    /// # Errors
+    ///
+    /// If the chip has no such register, or the card has gone.
     fn write_register(&mut self, index: u8, value: u16) -> Result<(), Error>;
 
     /// Reads consecutive words, lowest address first.
+    ///
+    /// # Errors
+    ///
+    /// If the words are not all in its RAM, or the card has gone.
     fn read_ram(&mut self, address: u16, words: &mut [u16]) -> Result<(), Error>;
 
     /// Writes consecutive words, lowest address first.
+    ///
+    /// # Errors
+    ///
+    /// If the words are not all in its RAM, or the card has gone.
     fn write_ram(&mut self, address: u16, words: &[u16]) -> Result<(), Error>;
 
     /// Waits for an interrupt, for at most `timeout` on the clock of [`now`](Self::now).
     ///
     /// An interrupt raised since the last wait ends this one at once, so none is lost between
     /// servicing the card and waiting again. It may also return early for no reason.
+    ///
+    /// # Errors
+    ///
+    /// If the card has gone, or has to be given up.
     fn wait(&mut self, timeout: Duration) -> Result<Wake, Error>;
 
     /// A monotonic clock that keeps pace with the chip: the host's for hardware, bus time for

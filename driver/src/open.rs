@@ -26,6 +26,10 @@ impl OpenOptions {
 ///
 /// **The kernel resets the whole card when its holder opens it**, and again when that closes it.
 /// Dropping the channel stops its chip, after the message under way.
+///
+/// # Errors
+///
+/// [`Error::Unavailable`], with the cause and its cure, if the card is missing, in use or not set up.
 pub fn open(name: &str, options: &OpenOptions) -> Result<Box<dyn Card>, Error> {
     let host = options.host()?;
     let (device, channel) = host.resolve(name)?;

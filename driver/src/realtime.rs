@@ -45,6 +45,10 @@ impl RealTime {
     }
 
     /// Applies the settings to the calling thread, and so to the threads that it starts later.
+    ///
+    /// # Errors
+    ///
+    /// If the system refuses a setting, for example to a user without the right to it.
     pub fn apply(self) -> Result<(), Error> {
         self.cpu.map_or(Ok(()), pin)?;
         if self.lock_memory {

@@ -31,6 +31,10 @@ impl Trace {
     }
 
     /// Empties the buffer. It fails if any line so far could not be written.
+    ///
+    /// # Errors
+    ///
+    /// The first failure to write.
     pub fn flush(&self) -> Result<(), Error> {
         let mut sink = self.sink();
         let flushed = sink.writer.flush();

@@ -3,6 +3,7 @@
 #![no_main]
 
 use lib1553::bc::BusController;
+use lib1553::control::Client;
 use lib1553::mock::{Fault, VirtualBus};
 use lib1553::rt::{Config, RemoteTerminal};
 use lib1553::{RtAddress, Subaddress, WordCount};
@@ -26,7 +27,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     // An empty message is a hang-up.
     let lines = || text.split('\n').filter(|line| !line.is_empty()).take(MAX_LINES);
     mil1553_fuzz::with_bus(|bus| {
+        let mut client = Client::connect(&bus.control_socket()).unwrap();
         for line in lines() {
+            // An empty line is no command, and one that is too long ends the connection.
+            let _ = client.ask(line);
             let answer = ask(bus, line).unwrap().unwrap();
             assert!(answer.starts_with("ok\n") || answer.starts_with("error\n"));
         }

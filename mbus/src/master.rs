@@ -127,7 +127,8 @@ impl Exchange {
     }
 
     fn enter(&mut self, phase: Phase, elapsed: usize) {
-        (self.phase, self.elapsed) = (phase, elapsed);
+        self.phase = phase;
+        self.elapsed = elapsed;
     }
 
     fn judge(&self, packet: Result<Bits, DecodeError>) -> Outcome {

@@ -62,7 +62,8 @@ impl<const N: usize, F: FnMut(u8, Duration) -> u16> Module for Analogue<N, F> {
     }
 
     fn reset(&mut self) {
-        (self.registers, self.conversions) = (Registers::default(), [None; N]);
+        self.registers = Registers::default();
+        self.conversions = [None; N];
     }
 }
 

@@ -5,6 +5,8 @@
 //! spacecraft, [`check`] judges recorded traffic, and [`plan`] makes budgets. Clause numbers are those of the
 //! protocol's technical note.
 
+#![warn(clippy::missing_errors_doc)]
+
 pub mod bc;
 pub mod check;
 mod odd_lengths;

@@ -61,7 +61,9 @@ impl Stimulus {
     }
 
     pub fn on(mut self, bus: Bus) -> Self {
-        self.words.iter_mut().for_each(|word| word.bus = bus);
+        for word in &mut self.words {
+            word.bus = bus;
+        }
         self
     }
 
@@ -76,7 +78,9 @@ impl Stimulus {
         let old_end = word.end_ns();
         word.defect = Some(damage);
         let new_end = word.end_ns();
-        self.words[index + 1..].iter_mut().for_each(|word| word.start_ns = word.start_ns + new_end - old_end);
+        for word in &mut self.words[index + 1..] {
+            word.start_ns = word.start_ns + new_end - old_end;
+        }
         self
     }
 
@@ -87,7 +91,9 @@ impl Stimulus {
 
     /// Opens `gap` before word `index`, which was contiguous.
     pub fn with_gap(mut self, index: usize, gap: u64) -> Self {
-        self.words[index..].iter_mut().for_each(|word| word.start_ns += gap - NO_GAP);
+        for word in &mut self.words[index..] {
+            word.start_ns += gap - NO_GAP;
+        }
         self
     }
 }

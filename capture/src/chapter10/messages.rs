@@ -31,7 +31,10 @@ pub fn channel_word(count: u32, stamp: Stamp) -> u32 {
 pub fn split(body: &[u16]) -> Option<(&[u16; INTRA_HEADER_WORDS], &[u16])> {
     let (header, rest) = body.split_first_chunk::<INTRA_HEADER_WORDS>()?;
     let [.., bytes] = *header;
-    Some((header, rest.get(..usize::from(bytes / 2)).filter(|_| bytes % 2 == 0)?))
+    if bytes % 2 != 0 {
+        return None;
+    }
+    Some((header, rest.get(..usize::from(bytes / 2))?))
 }
 
 /// The raw time stamp of a message.

@@ -67,7 +67,7 @@ impl<R: Read> Packets<R> {
         self.lent = present;
         let bytes = &self.input.held()[..present];
 
-        let secondary = bytes[HEADER_BYTES..].first_chunk().filter(|_| header.has(flag::SECONDARY_HEADER));
+        let secondary = if header.has(flag::SECONDARY_HEADER) { bytes[HEADER_BYTES..].first_chunk() } else { None };
         let secondary_time = secondary.and_then(secondary_time);
         if secondary.is_some() && secondary_time.is_none() {
             warn(Damage::SecondaryChecksum);

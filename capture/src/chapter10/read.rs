@@ -67,7 +67,8 @@ impl Common {
         while flow.is_continue()
             && let Some((record, after)) = self.message(body, at, clock)
         {
-            (at, flow) = (after, each(&record));
+            at = after;
+            flow = each(&record);
         }
         *position = at;
         flow
@@ -97,7 +98,8 @@ impl Body {
             // The header's counter is that of the first message.
             _ => packet.secondary_time.or(self.words.first_chunk().map(messages::stamp)).unwrap_or(0),
         };
-        (self.offset, self.cut) = (packet.offset, packet.cut);
+        self.offset = packet.offset;
+        self.cut = packet.cut;
         self.common =
             Common { channel: packet.header.channel, announced, stamp, format, reference: (reference, time_ns) };
         self.position.overrun |= packet.header.has(flag::OVERFLOW);

@@ -201,7 +201,7 @@ impl Parameters {
 
     /// The values in a message. One with an error has none, and a short one lacks those past its end.
     pub fn readings<'a, 'r>(&'a self, record: &Record<'r>) -> impl Iterator<Item = Reading<'a>> + use<'a, 'r> {
-        let parts = record.parts().filter(|_| record.errors.is_empty());
+        let parts = if record.errors.is_empty() { record.parts() } else { None };
         let (data, channel) = (parts.map_or(&[][..], |parts| parts.data), record.channel);
         let commands = parts.map_or([None; 2], |parts| [Some(parts.command), parts.transmit_command]);
         (commands.into_iter().flatten())

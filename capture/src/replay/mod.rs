@@ -219,7 +219,9 @@ impl Replay {
         }
         let batch = if is_due { self.ready.pop_front() } else { None };
         for planned in batch.iter().flat_map(|batch| &batch.messages) {
-            self.terminals.iter().for_each(|terminal| terminal.ends_at(planned.number, info.start + planned.end));
+            for terminal in &self.terminals {
+                terminal.ends_at(planned.number, info.start + planned.end);
+            }
         }
         self.queued.push_back(Queued { place, batch });
         self.next = Place { number: place.number + 1, start_ns: place.start_ns + length_ns };
@@ -233,7 +235,9 @@ impl Replay {
             self.report.no_response += u64::from(outcome.result == Err(TransferError::NoResponse));
             self.report.different += u64::from(!is_as_recorded(outcome, &planned.recorded));
         }
-        self.terminals.iter().for_each(|terminal| terminal.pass(self.report.sent));
+        for terminal in &self.terminals {
+            terminal.pass(self.report.sent);
+        }
     }
 
     /// Takes back a frame that was queued too late. Those behind it come back too.
@@ -244,7 +248,7 @@ impl Replay {
         if self.returned.is_none() {
             self.next = queued.place;
             // A replay that has not begun cannot be late.
-            self.origin_ns = self.origin_ns.filter(|_| self.report.sent > 0);
+            self.origin_ns = if self.report.sent > 0 { self.origin_ns } else { None };
         }
         let mut returned = self.returned.unwrap_or(0);
         if let Some(batch) = queued.batch {

@@ -91,7 +91,8 @@ impl Planner {
         let mut slot = Slot::new(transfer).on(message.bus);
         if !follows {
             slot = slot.at(Duration::from_nanos(anchor_ns - self.open.start_ns));
-            (self.surely_free_ns, self.likely_free_ns) = (anchor_ns, anchor_ns);
+            self.surely_free_ns = anchor_ns;
+            self.likely_free_ns = anchor_ns;
         }
         self.worst_shift_ns = self.worst_shift_ns.max(self.likely_free_ns.abs_diff(due_ns));
         let longest_ns = longest.as_nanos() as u64;

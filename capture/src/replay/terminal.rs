@@ -45,7 +45,7 @@ impl Step {
 
     /// When the host has to move on from it, if no event will say so.
     fn deadline(&self) -> Option<Duration> {
-        self.end.filter(|_| self.is_unreported())
+        if self.is_unreported() { self.end } else { None }
     }
 
     /// Whether an event for `target` at `now` can be this step's.

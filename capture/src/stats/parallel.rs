@@ -76,7 +76,10 @@ impl Statistics {
         parts: usize,
         goes_on: impl Fn(u64) -> bool + Sync,
     ) -> Option<(Self, Vec<Warning>)> {
-        let size = file.metadata().ok().filter(|_| parts > 1)?.len();
+        if parts <= 1 {
+            return None;
+        }
+        let size = file.metadata().ok()?.len();
         let (mut bounds, mut sample) = (vec![0], vec![0; SEARCH_BYTES]);
         for ideal in (1..parts as u64).map(|part| size / parts as u64 * part) {
             let count = file.read_at(&mut sample, ideal).ok()?;

@@ -41,7 +41,8 @@ impl ResponseTally {
 
     #[cold]
     fn widen(&mut self, ns: u16) {
-        (self.min_ns, self.max_ns) = (self.min_ns.min(ns), self.max_ns.max(ns));
+        self.min_ns = self.min_ns.min(ns);
+        self.max_ns = self.max_ns.max(ns);
     }
 
     pub fn merge(self, other: &Self) -> Self {
@@ -173,7 +174,8 @@ impl Tally {
         // A channel's messages are in order, so time that goes back starts another recording in the same file.
         if time_ns < self.window_start_ns {
             self.earlier_ns = self.span_ns();
-            (self.start_ns, self.end_ns) = (time_ns, time_ns);
+            self.start_ns = time_ns;
+            self.end_ns = time_ns;
         }
         self.peak_busy_ns = self.peak_busy_ns();
         self.busy_before_window_ns = self.all_busy_ns();
@@ -186,7 +188,8 @@ impl Tally {
         let goes_on = later.first_ns >= self.window_start_ns;
         let between_ns = if goes_on { later.first_ns.saturating_sub(self.end_ns) } else { 0 };
         self.earlier_ns = self.span_ns().saturating_add(between_ns).saturating_add(later.earlier_ns);
-        (self.start_ns, self.end_ns) = (later.start_ns, later.end_ns);
+        self.start_ns = later.start_ns;
+        self.end_ns = later.end_ns;
 
         let busy_ns = self.all_busy_ns();
         let shares_window = window_of(later.first_ns) == self.window_start_ns;
@@ -204,8 +207,12 @@ impl Tally {
         self.shared_words += later.shared_words;
         self.rt_to_rt += later.rt_to_rt;
         self.overruns += later.overruns;
-        self.verdicts.iter_mut().zip(later.verdicts).for_each(|(count, more)| *count += more);
-        self.responses.iter_mut().zip(&later.responses).for_each(|(tally, more)| *tally = tally.merge(more));
+        for (count, more) in self.verdicts.iter_mut().zip(later.verdicts) {
+            *count += more;
+        }
+        for (tally, more) in self.responses.iter_mut().zip(&later.responses) {
+            *tally = tally.merge(more);
+        }
         for (cell, more) in self.cells.iter_mut().zip(&later.cells) {
             cell.messages += more.messages;
             cell.errors += more.errors;

@@ -25,7 +25,9 @@ impl TraceArgs {
     /// The command's trace, if it is to have one.
     pub fn open(&self) -> anyhow::Result<Option<Trace>> {
         let mut trace = opened();
-        if let Some(path) = self.trace.as_ref().filter(|_| trace.is_none()) {
+        if let Some(path) = self.trace.as_ref()
+            && trace.is_none()
+        {
             if path.is_file() && !files::is_standard(path) {
                 bail!("{} exists; --trace needs a new file", path.display());
             }

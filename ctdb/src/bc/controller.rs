@@ -21,6 +21,10 @@ pub struct Controller {
 
 impl Controller {
     /// Tests the card and leaves the bus idle. Packets can be queued already.
+    ///
+    /// # Errors
+    ///
+    /// If the settings are wrong, or the card fails its test.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
         let (machine, device) = (Machine::new(config)?, device.into());
         Ok(Self { waker: device.waker(), card: Card::new(device)?, machine })
@@ -32,6 +36,10 @@ impl Controller {
     }
 
     /// Clears the counters and starts the schedule at frame 0.
+    ///
+    /// # Errors
+    ///
+    /// If it has been started already, or the card fails.
     pub fn start(&mut self) -> Result<(), Error> {
         self.card.start(Driver::new)?;
         self.machine.journal().clear_diagnostics();
@@ -40,6 +48,10 @@ impl Controller {
 
     /// Lets the frames that are on the card run, which takes up to 160 ms, and then leaves the bus idle. Whatever is
     /// still queued goes after the next start.
+    ///
+    /// # Errors
+    ///
+    /// If it has not been started, or the card fails.
     pub fn stop(&mut self) -> Result<(), Error> {
         let (driver, journal) = (self.card.running()?, self.machine.journal().clone());
         despite_halts(&journal, || driver.wind_down(&mut self.machine))?;
@@ -49,6 +61,10 @@ impl Controller {
 
     /// Does what is due without waiting, and gives the card's time by which it wants to be called again even without
     /// an interrupt.
+    ///
+    /// # Errors
+    ///
+    /// If it has not been started, or the card fails.
     pub fn service(&mut self) -> Result<Option<Duration>, Error> {
         let (driver, journal) = (self.card.running()?, self.machine.journal().clone());
         despite_halts(&journal, || driver.service(&mut self.machine))

@@ -51,7 +51,9 @@ impl Intake {
             let (expected, found) = (Flow::word(Some(expected)), Flow::word(Some(flow)));
             lane.journal.report(Event::FlowJump { channel: lane.channel, expected, found });
         }
-        block::packets(lane.channel, chain, lane.limit).for_each(|arrival| lane.accept(arrival));
+        for arrival in block::packets(lane.channel, chain, lane.limit) {
+            lane.accept(arrival);
+        }
         true
     }
 }
@@ -120,7 +122,9 @@ impl Machine {
         let write =
             |to: Destination, subaddress, words: &Words| Transfer::bc_to_rt(to, subaddress, words).map(Slot::new);
         let mut messages = [None; MAX_SLOTS];
-        messages.iter_mut().zip(self.schedule.messages(info.index)).for_each(|(place, message)| *place = Some(message));
+        for (place, message) in messages.iter_mut().zip(self.schedule.messages(info.index)) {
+            *place = Some(message);
+        }
         frame.clear();
         for (action, offset, retries) in messages.into_iter().flatten() {
             let (slot, purpose) = match action {

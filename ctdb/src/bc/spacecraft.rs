@@ -48,16 +48,28 @@ impl Spacecraft {
     }
 
     /// Queues a copy of a telecommand to the instrument.
+    ///
+    /// # Errors
+    ///
+    /// If the octets are not one packet of a size that can be sent, the queue stays full, or the driver has ended.
     pub fn send_command(&self, packet: &[u8], wait: Wait) -> Result<(), Error> {
         self.0.cmd_rx.send(packet, MAX_COMMAND_OCTETS, wait)
     }
 
     /// Moves the oldest telemetry packet into `buffer`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Empty`] when the wait is over, or [`Error::Closed`] if the driver has ended.
     pub fn receive_telemetry<'a>(&self, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, Error> {
         self.0.telemetry.receive(buffer, wait)
     }
 
     /// Moves the oldest telecommand from the instrument into `buffer`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Empty`] when the wait is over, or [`Error::Closed`] if the driver has ended.
     pub fn receive_command<'a>(&self, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, Error> {
         self.0.cmd_tx.receive(buffer, wait)
     }

@@ -77,6 +77,10 @@ impl Instrument {
     }
 
     /// Queues a copy of a telemetry packet.
+    ///
+    /// # Errors
+    ///
+    /// If the octets are not one packet of a size that can be sent, the queue stays full, or the driver has ended.
     pub fn send_telemetry(&self, packet: &[u8], priority: Priority, wait: Wait) -> Result<(), Error> {
         self.telemetry(priority).send(packet, self.0.room.load(Relaxed), wait)
     }
@@ -87,11 +91,19 @@ impl Instrument {
     }
 
     /// Queues a copy of a telecommand to the spacecraft.
+    ///
+    /// # Errors
+    ///
+    /// If the octets are not one packet of a size that can be sent, the queue stays full, or the driver has ended.
     pub fn send_command(&self, packet: &[u8], wait: Wait) -> Result<(), Error> {
         self.0.cmd_tx.send(packet, MAX_COMMAND_OCTETS, wait)
     }
 
     /// Moves the oldest telecommand from the spacecraft into `buffer`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Empty`] when the wait is over, or [`Error::Closed`] if the driver has ended.
     pub fn receive_command<'a>(&self, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<Packet<'a>, Error> {
         self.0.cmd_rx.receive(buffer, wait)
     }

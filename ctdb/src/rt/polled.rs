@@ -30,6 +30,10 @@ pub struct PolledTerminal {
 
 impl PolledTerminal {
     /// Tests the card and leaves it off the bus. Of `config`, the layout and the mode codes count.
+    ///
+    /// # Errors
+    ///
+    /// If the settings are wrong, or the card fails its test.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
         let (mut link, device) = (Link::new(config)?, device.into());
         link.seed_flow_words(device.now());
@@ -37,16 +41,28 @@ impl PolledTerminal {
     }
 
     /// Starts to answer.
+    ///
+    /// # Errors
+    ///
+    /// If it has been started already, or the card fails.
     pub fn start(&mut self) -> Result<(), Error> {
         self.card.start(|device| Driver::of_link(device, &mut self.link))
     }
 
     /// Stops answering. A block that was not taken is offered again after the next start.
+    ///
+    /// # Errors
+    ///
+    /// If it has not been started, or the card fails.
     pub fn stop(&mut self) -> Result<(), Error> {
         self.card.stop(Driver::stop)
     }
 
     /// The next thing that happened, if any. Call it at least every 100 ms to fill every block.
+    ///
+    /// # Errors
+    ///
+    /// If it has not been started, or the card fails.
     pub fn query(&mut self) -> Result<Option<Activity>, Error> {
         loop {
             let notice = match self.card.running()?.poll(&mut self.link) {
@@ -63,8 +79,11 @@ impl PolledTerminal {
         }
     }
 
-    /// Offers packets, laid end to end, as the next block, and adds the flow-control word and the fill. The error is
-    /// [`Error::Full`] until the block before has ended.
+    /// Offers packets, laid end to end, as the next block, and adds the flow-control word and the fill.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] until the block before has ended, and [`Error::Oversized`] for more than a block holds.
     pub fn send_telemetry(&mut self, chain: &[u8]) -> Result<(), Error> {
         let (channel, octets, limit) = (Channel::Telemetry, chain.len(), self.block_octets);
         if octets > limit {

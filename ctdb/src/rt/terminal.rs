@@ -21,6 +21,10 @@ pub struct Terminal {
 
 impl Terminal {
     /// Tests the card and leaves it off the bus. Packets can be queued already.
+    ///
+    /// # Errors
+    ///
+    /// If the settings are wrong, or the card fails its test.
     pub fn new(device: impl Into<Device>, config: &Config) -> Result<Self, Error> {
         let (mut machine, device) = (Machine::new(config)?, device.into());
         machine.link.seed_flow_words(device.now());
@@ -33,6 +37,10 @@ impl Terminal {
     }
 
     /// Clears the counters, loads the first block and starts to answer.
+    ///
+    /// # Errors
+    ///
+    /// If it has been started already, or the card fails.
     pub fn start(&mut self) -> Result<(), Error> {
         self.card.start(|device| {
             self.machine.journal().clear_diagnostics();
@@ -41,6 +49,10 @@ impl Terminal {
     }
 
     /// Stops answering. Whatever is queued or was not taken goes after the next start.
+    ///
+    /// # Errors
+    ///
+    /// If it has not been started, or the card fails.
     pub fn stop(&mut self) -> Result<(), Error> {
         self.service()?;
         self.card.stop(Driver::stop)
@@ -48,6 +60,10 @@ impl Terminal {
 
     /// Does what is due without waiting, and gives the card's time by which it wants to be called again even without
     /// an interrupt.
+    ///
+    /// # Errors
+    ///
+    /// If it has not been started, or the card fails.
     pub fn service(&mut self) -> Result<Option<Duration>, Error> {
         let (driver, journal) = (self.card.running()?, self.machine.journal().clone());
         despite_halts(&journal, || driver.service(&mut self.machine))

@@ -104,6 +104,10 @@ pub struct Schedule {
 impl Schedule {
     /// Checks a schedule. A telemetry block is all its data slots and then its end slot, within one frame, with
     /// nothing but skipped slots among them. A frame reads at most one telecommand and one block.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Config`] for addresses that clash, or with the number of a frame that cannot be run.
     pub fn new(layout: Layout, frames: [Vec<Slot>; FRAMES]) -> Result<Self, Error> {
         layout.check()?;
         for (number, slots) in frames.iter().enumerate() {
@@ -113,6 +117,10 @@ impl Schedule {
     }
 
     /// The document's schedule, on other addresses.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new).
     pub fn for_layout(layout: Layout) -> Result<Self, Error> {
         Self::new(layout, default_frames(&layout))
     }

@@ -73,6 +73,10 @@ pub struct Simulation {
 impl Simulation {
     /// Plugs both ends into `bus`. `hosts`, made for that bus, decides when each runs. They start at the first
     /// [`step`](Self::step).
+    ///
+    /// # Errors
+    ///
+    /// If the bus has no room for two cards and a tap.
     pub fn new(bus: &VirtualBus, hosts: Hosts, schedule: &Schedule) -> Result<Self, Error> {
         let (rt_card, bc_card) = (bus.card()?, bus.card()?);
         let config = rt::Config { cmd_rx: QUEUE, telemetry_low: QUEUE, ..rt::Config::for_schedule(schedule) };
@@ -109,6 +113,10 @@ impl Simulation {
     }
 
     /// Queues a packet at the end that sends on `channel`. False if there is no room yet.
+    ///
+    /// # Errors
+    ///
+    /// If the octets are not one packet of a size that can be sent.
     pub fn send(&mut self, channel: Channel, packet: &[u8]) -> Result<bool, Error> {
         let sent = match channel {
             Channel::CmdRx => self.spacecraft.send_command(packet, Wait::No),
@@ -125,9 +133,15 @@ impl Simulation {
 
     /// Runs the bus until a host has had its turn, and hands over what happened. False once [`elapsed`](Self::elapsed)
     /// has reached `until`.
+    ///
+    /// # Errors
+    ///
+    /// If a card fails.
     pub fn step(&mut self, until: Duration, mut seen: impl FnMut(Seen<'_>)) -> Result<bool, Error> {
         let now = self.elapsed();
-        self.loads.iter_mut().for_each(|load| load.feed(now));
+        for load in &mut self.loads {
+            load.feed(now);
+        }
         let origin = match self.origin {
             Some(origin) => origin,
             None => self.start()?,
@@ -163,7 +177,9 @@ impl Simulation {
         self.terminal.1.start()?;
         self.controller.1.start()?;
         let now = self.bus.now();
-        [self.terminal.0, self.controller.0].into_iter().for_each(|card| self.hosts.wake_at(card, now));
+        for card in [self.terminal.0, self.controller.0] {
+            self.hosts.wake_at(card, now);
+        }
         Ok(*self.origin.insert(now))
     }
 

@@ -36,6 +36,10 @@ pub struct Terminal {
 
 impl Terminal {
     /// Takes the ports on `host`. For a port of 0, a free one is chosen.
+    ///
+    /// # Errors
+    ///
+    /// If the settings are wrong, or a port cannot be had.
     pub fn new(host: IpAddr, ports: Ports, config: &rt::Config) -> Result<Self, Error> {
         let (instrument, queue_closer) = Instrument::new(config, false)?;
         let listen = |port| {
@@ -68,6 +72,10 @@ impl Terminal {
     }
 
     /// Clears the counters and starts to accept connections.
+    ///
+    /// # Errors
+    ///
+    /// If it has been started already, or the system gives no thread.
     pub fn start(&mut self) -> Result<(), Error> {
         self.pumps.start()
     }
@@ -88,6 +96,10 @@ pub struct Controller {
 
 impl Controller {
     /// Prepares to connect to the terminal on `host`.
+    ///
+    /// # Errors
+    ///
+    /// If the settings are wrong.
     pub fn new(host: IpAddr, ports: Ports, config: &bc::Config) -> Result<Self, Error> {
         let (spacecraft, queue_closer) = Spacecraft::new(config)?;
         let (queues, server) = (&spacecraft.0, |port| Peer::Server(SocketAddr::new(host, port)));
@@ -106,6 +118,10 @@ impl Controller {
 
     /// Clears the counters and connects, which fails if the terminal is not there. A connection that is lost later is
     /// made again.
+    ///
+    /// # Errors
+    ///
+    /// If it has been started already, cannot connect, or gets no thread.
     pub fn start(&mut self) -> Result<(), Error> {
         self.pumps.start()
     }

@@ -41,6 +41,10 @@ pub(crate) enum Interface {
 
 impl Board {
     /// Reads a board description.
+    ///
+    /// # Errors
+    ///
+    /// The line or the key that is wrong.
     pub fn parse(text: &str) -> Result<Self, Error> {
         file::parse(text).map_err(|cause| Error::Board { cause })
     }
@@ -146,5 +150,5 @@ impl fmt::Display for PciId {
 pub(crate) fn hexadecimal_id(text: &str) -> Option<u16> {
     let text = text.trim().to_ascii_lowercase();
     let digits = text.strip_prefix("0x").unwrap_or(&text);
-    u16::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))
+    if !digits.starts_with('+') { u16::from_str_radix(digits, 16).ok() } else { None }
 }

@@ -19,7 +19,10 @@ pub fn serve(group: u32, stop: impl FnMut() -> bool) -> Result<(), Error> {
 
 /// The reply of a card's holder. None if it has none, or has ended instead of replying.
 fn ask(device: &PciDevice, request: Request) -> Result<Option<Reply>, Error> {
-    let Some(group) = device.iommu_group.filter(|_| device.is_bound()) else { return Ok(None) };
+    if !device.is_bound() {
+        return Ok(None);
+    }
+    let Some(group) = device.iommu_group else { return Ok(None) };
     // A holder whose user has since lost the node has to be ended too, and nothing that it says is relied on.
     let is_trusted = |peer: &_| matches!(request, Request::End) || KernelGroup::new(group).permits(peer);
     let exchange = || -> io::Result<_> {

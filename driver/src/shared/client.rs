@@ -237,7 +237,8 @@ impl<L: Link> Card for Client<L> {
             }
             acknowledged.set(acknowledged.get() ^ u64::from(mem::take(&mut self.reported) & pending()));
         }
-        let mirror = server.registers.get(usize::from(index)).filter(|_| server.mirrored.get() >> index & 1 != 0);
+        let mirror =
+            if server.mirrored.get() >> index & 1 != 0 { server.registers.get(usize::from(index)) } else { None };
         match mirror {
             Some(mirror) => self.refresh().map(|()| mirror.get() as u16),
             None => self.call(Request::Read { index }).map(|()| server.reply.get() as u16),

@@ -113,7 +113,10 @@ pub(super) struct Memory {
 impl Memory {
     pub fn new(map: Arc<MmapRaw>) -> Option<Self> {
         let fits = map.len() >= MEMORY_BYTES && map.as_ptr().cast::<Layout>().is_aligned();
-        let ram = Ram::mapped(Arc::clone(&map)).filter(|_| fits)?;
+        if !fits {
+            return None;
+        }
+        let ram = Ram::mapped(Arc::clone(&map))?;
         Some(Self { map, ram })
     }
 

@@ -222,7 +222,8 @@ impl Decoder {
         if let Some(decoded) = &mut self.open[bus as usize] {
             decoded.message.append(words);
             decoded.data_due -= words.len();
-            (decoded.end, decoded.deadline) = (medium.now, medium.now + NEXT_WORD_NS);
+            decoded.end = medium.now;
+            decoded.deadline = medium.now + NEXT_WORD_NS;
         }
         self.rearm(medium);
     }

@@ -113,7 +113,9 @@ impl Medium {
 
     pub(super) fn stop_listening(&mut self, node: usize) {
         self.set_attentive(node, false);
-        self.addressed.iter_mut().for_each(|nodes| *nodes &= !only(node));
+        for nodes in &mut self.addressed {
+            *nodes &= !only(node);
+        }
     }
 
     /// Takes a node off the bus at once.
@@ -209,6 +211,6 @@ impl Medium {
     #[inline]
     pub(super) fn carrier(&self, bus: Bus) -> Option<u64> {
         let start = members(self.sending[bus as usize]).map(|node| self.words[node].start_ns).min();
-        start.filter(|_| !self.faults.is_cut(bus))
+        if !self.faults.is_cut(bus) { start } else { None }
     }
 }

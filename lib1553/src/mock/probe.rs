@@ -60,6 +60,8 @@ impl Probe {
 impl Drop for Probe {
     fn drop(&mut self) {
         let mut sim = self.bus.lock();
-        self.nodes.iter().for_each(|&node| sim.detach(node));
+        for &node in &self.nodes {
+            sim.detach(node);
+        }
     }
 }

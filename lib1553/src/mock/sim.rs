@@ -61,7 +61,9 @@ impl Sim {
     pub(super) fn detach(&mut self, node: usize) {
         self.nodes[node] = Node::Vacant;
         self.medium.remove(node);
-        self.unseen.iter_mut().for_each(|cards| *cards &= !only(node));
+        for cards in &mut self.unseen {
+            *cards &= !only(node);
+        }
     }
 
     #[inline]
@@ -90,7 +92,9 @@ impl Sim {
         }
         self.medium.now = self.medium.now.max(until);
         let raised = std::mem::take(&mut self.medium.raised);
-        self.unseen.iter_mut().for_each(|unseen| *unseen |= raised);
+        for unseen in &mut self.unseen {
+            *unseen |= raised;
+        }
         let taken = self.unseen[waiter as usize] & cards;
         self.unseen[waiter as usize] &= !taken;
         taken

@@ -101,7 +101,8 @@ impl Seat {
                 Request::Open | Request::Close => {
                     self.write(registers::CONTROL, Control::empty().bits());
                     self.port.clear_latch();
-                    (self.host, self.thread) = (Host::Away, None);
+                    self.host = Host::Away;
+                    self.thread = None;
                 }
                 // Like the mock card, this board leaves resetting to the chip.
                 Request::Reset | Request::Refresh => {}

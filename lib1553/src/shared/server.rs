@@ -139,7 +139,9 @@ impl Server {
         }
         // Taken first, so that a reply shows every request that was made before its command.
         let commands: Vec<_> = std::iter::from_fn(|| self.inbox.take()).collect();
-        self.seats.iter_mut().for_each(|seat| seat.port.begin());
+        for seat in &mut self.seats {
+            seat.port.begin();
+        }
         // Requests take effect at the present, and may let the bus go on.
         self.advance(wall);
         for event in events.drain(..) {
@@ -153,8 +155,12 @@ impl Server {
         self.held = hold.is_some();
 
         let now = self.bus.now();
-        self.seats.iter_mut().for_each(|seat| seat.publish(now));
-        self.seats.iter_mut().for_each(|seat| seat.port.signal());
+        for seat in &mut self.seats {
+            seat.publish(now);
+        }
+        for seat in &mut self.seats {
+            seat.port.signal();
+        }
         self.set_alarms(wall, hold)
     }
 
@@ -203,7 +209,9 @@ impl Server {
         for index in 0..self.seats.len() {
             if let Some(thread) = self.seats[index].serve(now) {
                 let others = self.seats.iter_mut().enumerate().filter(|(other, _)| *other != index);
-                others.for_each(|(_, seat)| seat.mark_away_if_on(thread));
+                for (_, seat) in others {
+                    seat.mark_away_if_on(thread);
+                }
             }
         }
     }
@@ -231,9 +239,13 @@ impl Server {
             let interrupted = self.bus.run_until_interrupt(until);
             let now = Times { bus: self.bus.now(), wall };
             for card in interrupted {
-                self.seats.iter_mut().filter(|seat| seat.id() == card).for_each(|seat| seat.interrupt(now));
+                for seat in self.seats.iter_mut().filter(|seat| seat.id() == card) {
+                    seat.interrupt(now);
+                }
             }
-            self.seats.iter_mut().for_each(|seat| seat.check_alarm(now));
+            for seat in &mut self.seats {
+                seat.check_alarm(now);
+            }
             let hold = self.hold(wall);
             if hold.is_some() || now.bus >= goal {
                 return hold;
@@ -242,11 +254,8 @@ impl Server {
     }
 
     fn set_alarms(&mut self, wall: Duration, hold: Option<Duration>) -> Result<(), Error> {
-        let step = self
-            .bus
-            .next_event()
-            .filter(|_| hold.is_none())
-            .map(|event| Duration::from_nanos(nanos(event + self.slip).next_multiple_of(nanos(STEP))));
+        let event = if hold.is_none() { self.bus.next_event() } else { None };
+        let step = event.map(|event| Duration::from_nanos(nanos(event + self.slip).next_multiple_of(nanos(STEP))));
         let host = hold.or_else(|| self.next_alarm().map(|alarm| alarm.saturating_add(self.slip)));
         let first = step.into_iter().chain(host).fold(wall + TICK, Duration::min);
         // Where there is traffic in this step, there usually is in the next.

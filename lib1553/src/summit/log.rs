@@ -70,7 +70,8 @@ impl Log {
     /// Fetches the new entries in place of any not yet taken. True if the log had filled up;
     /// the entries are then the newest, up to 16. No entry is fetched twice.
     pub(crate) fn fetch(&mut self, card: &mut dyn Card) -> Result<bool, Error> {
-        (self.taken, self.len) = (0, 0);
+        self.taken = 0;
+        self.len = 0;
         let end = self.read_pointer(card)?;
         if end != self.next {
             self.read_entries(card, self.next, (end + WORDS - self.next) % WORDS)?;

@@ -127,7 +127,8 @@ impl Bus {
 
     /// Inverts each bit that is sent with this probability.
     pub fn set_bit_error_rate(&mut self, probability: f64, seed: u64) {
-        (self.noise.probability, self.noise.random) = (probability, fastrand::Rng::with_seed(seed));
+        self.noise.probability = probability;
+        self.noise.random = fastrand::Rng::with_seed(seed);
     }
 
     /// Lets `bits` bits pass, whoever sends them, and inverts the next.

@@ -193,7 +193,9 @@ impl Clock {
         // A subframe has almost no time to give, so a large error is always made up by waiting.
         let correction = if error < -SLEW_LIMIT_NS { error + SECOND_NS } else { error };
         self.owed = divide(correction + self.drift_ns, STEP_NS);
-        if let Some(time) = tick.time.filter(|_| !self.is_set) {
+        if let Some(time) = tick.time
+            && !self.is_set
+        {
             self.label(frame.wrapping_add_signed(divide(since - correction, SECOND_NS)), time);
         }
     }

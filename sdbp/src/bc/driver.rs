@@ -50,6 +50,10 @@ impl fmt::Debug for Driver {
 
 impl Driver {
     /// Resets the card. Frame 0 begins at the first [`service`](Self::service), so `machine` has to be new.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn new(device: impl Into<Device>, machine: &Machine) -> Result<Self, Error> {
         let (idle_bus, idle_time) = (machine.bus(), machine.next_broadcast());
         Ok(Self {
@@ -80,6 +84,10 @@ impl Driver {
     }
 
     /// Tells `machine` of the subframes that are over, and hands the card the next ones.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn service(&mut self, machine: &mut Machine) -> Result<(), Error> {
         if self.start_at.is_some_and(|start| self.device().now() < start) {
             return Ok(());
@@ -96,6 +104,10 @@ impl Driver {
     }
 
     /// Sleeps until the card may need service, for at most `timeout`.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
         let until_start = self.start_at.map(|start| start.saturating_sub(self.device().now()));
         self.sequencer.idle(until_start.map_or(timeout, |left| left.min(timeout)))
@@ -108,6 +120,10 @@ impl Driver {
 
     /// Lets the subframes that are with the card run out, and tells `machine` of them, so that a
     /// [`stop`](Self::stop) cuts no packet short. A later [`service`](Self::service) would carry on.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn wind_down(&mut self, machine: &mut Machine) -> Result<(), Error> {
         // The longest subframe is one that waits a second for an external clock.
         let deadline = self.device().now() + 2 * FRAME_TIME;
@@ -123,6 +139,10 @@ impl Driver {
     }
 
     /// Stops after the message under way, and gives the card back.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn stop(self) -> Result<Device, Error> {
         self.sequencer.stop().map(BusController::into_device)
     }

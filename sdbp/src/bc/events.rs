@@ -39,11 +39,14 @@ impl EventReceiver {
             return false;
         };
         let is_new = !self.still_raised || words != self.words;
-        (self.step, self.words, self.still_raised) = (Step::Acknowledge, words, true);
+        self.step = Step::Acknowledge;
+        self.words = words;
+        self.still_raised = true;
         is_new
     }
 
     pub fn acknowledged(&mut self, number: u64) {
-        (self.step, self.watch_from) = (Step::Watch, number + 1 + HOLD_OFF);
+        self.step = Step::Watch;
+        self.watch_from = number + 1 + HOLD_OFF;
     }
 }

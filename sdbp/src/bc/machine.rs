@@ -66,6 +66,10 @@ impl Machine {
     }
 
     /// Queues a TC of at most 248 octets. A [`Notice::Telecommand`] tells how it ends.
+    ///
+    /// # Errors
+    ///
+    /// If the packet is too long, or its queue is full.
     pub fn send(&mut self, rt: RtAddress, packet: Packet<'_>) -> Result<(), QueueError> {
         self.state.terminals[rt].commander.queue.push(packet)?;
         self.state.busy.insert(rt);
@@ -73,6 +77,10 @@ impl Machine {
     }
 
     /// Queues a TC of at most 64 octets for insertion. One goes in each subframe, the first within a millisecond.
+    ///
+    /// # Errors
+    ///
+    /// If the profile has no asynchronous TCs, the packet is too long, or its queue is full.
     pub fn send_asynchronous(
         &mut self,
         rt: RtAddress,
@@ -86,6 +94,10 @@ impl Machine {
     }
 
     /// Queues a single message for a command slot.
+    ///
+    /// # Errors
+    ///
+    /// If too many are waiting.
     pub fn request(&mut self, request: Request) -> Result<Ticket, QueueError> {
         if self.state.requests.len() >= REQUEST_QUEUE {
             return Err(QueueError::Full { capacity: REQUEST_QUEUE });
@@ -172,7 +184,9 @@ impl Machine {
     pub fn bus_state(&self) -> BusState {
         let State { fdir, clock, .. } = &self.state;
         let mut total = UnitCounters::default();
-        self.state.terminals.iter().for_each(|terminal| total.merge(&terminal.counters));
+        for terminal in self.state.terminals.iter() {
+            total.merge(&terminal.counters);
+        }
         BusState {
             subframes: self.next_over,
             late_subframes: self.state.late_subframes,

@@ -42,7 +42,9 @@ impl State {
         let ran = outcomes.next().is_some_and(|sync| sync.is_some());
         for (entry, task) in plan.tasks().skip(1) {
             let outcome = outcomes.next().flatten();
-            if let Some(outcome) = outcome.filter(|_| !matches!(task, Task::Sample(_))) {
+            if let Some(outcome) = outcome
+                && !matches!(task, Task::Sample(_))
+            {
                 self.account(entry, outcome.conditions);
             }
             self.absorb_one(plan, entry, *task, outcome, &mut gathered);
@@ -111,7 +113,9 @@ impl State {
             }
             Task::ClosingPoll(rt) => {
                 gathered.closing = handshake.map(TmRequest::parse);
-                gathered.closing.into_iter().for_each(|request| self.watch_events(rt, request, number));
+                if let Some(request) = gathered.closing {
+                    self.watch_events(rt, request, number);
+                }
             }
             Task::TmData => {
                 let due = entry.transfer.command().data_words();

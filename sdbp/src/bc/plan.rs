@@ -84,8 +84,13 @@ impl Plan {
     }
 
     pub(super) fn restart(&mut self, number: u64, bus: Bus) {
-        (self.number, self.bus, self.stretch, self.acquisition) = (number, bus, 0, None);
-        self.slots.iter_mut().for_each(|slot| *slot = None);
+        self.number = number;
+        self.bus = bus;
+        self.stretch = 0;
+        self.acquisition = None;
+        for slot in &mut self.slots {
+            *slot = None;
+        }
     }
 
     fn place(&mut self, slot: Slot) -> &mut Option<(Entry, Task)> {

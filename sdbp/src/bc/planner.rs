@@ -33,13 +33,17 @@ impl State {
         }
         if subframe.is_tc() {
             self.plan_telecommands(plan);
-        } else if let Some(rt) = owner.filter(|_| self.has_room()) {
+        } else if let Some(rt) = owner
+            && self.has_room()
+        {
             self.plan_acquisition(plan, rt);
         }
         self.plan_poll(plan);
         // A late host makes up for the visits of the subframes that it has missed.
         let first_visit = std::mem::replace(&mut self.next_visit, number + 1);
-        (first_visit.max((number + 1).saturating_sub(VISIT_PERIOD))..=number).for_each(|due| self.visit(due));
+        for due in first_visit.max((number + 1).saturating_sub(VISIT_PERIOD))..=number {
+            self.visit(due);
+        }
         self.plan_samples(plan);
         // Neither the user nor the terminals can starve the other.
         self.plan_request(plan);

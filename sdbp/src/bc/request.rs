@@ -10,6 +10,10 @@ pub struct Request(pub(super) Transfer);
 
 impl Request {
     /// A low-level command (28R).
+    ///
+    /// # Errors
+    ///
+    /// Unless there are 1 to 32 words.
     pub fn low_level_command(rt: RtAddress, words: &[u16]) -> Result<Self, ValueError> {
         Transfer::bc_to_rt(rt, subaddress::LOW_LEVEL, words).map(Self)
     }
@@ -20,6 +24,10 @@ impl Request {
     }
 
     /// Unit control (1R).
+    ///
+    /// # Errors
+    ///
+    /// Unless there are 1 to 32 words.
     pub fn unit_control(rt: RtAddress, words: &[u16]) -> Result<Self, ValueError> {
         Transfer::bc_to_rt(rt, subaddress::UNIT, words).map(Self)
     }
@@ -35,6 +43,10 @@ impl Request {
     }
 
     /// Words for the terminal to wrap around (30R).
+    ///
+    /// # Errors
+    ///
+    /// Unless there are 1 to 32 words.
     pub fn wrap_write(rt: RtAddress, words: &[u16]) -> Result<Self, ValueError> {
         Transfer::bc_to_rt(rt, Subaddress::WRAP_AROUND, words).map(Self)
     }
@@ -45,6 +57,10 @@ impl Request {
     }
 
     /// Ancillary data to one terminal or all, on a receive subaddress that the protocol leaves free.
+    ///
+    /// # Errors
+    ///
+    /// If the subaddress is not free, or there are not 1 to 32 words.
     pub fn data(to: impl Into<Destination>, subaddress: Subaddress, words: &[u16]) -> Result<Self, ValueError> {
         if !subaddress::is_free_to_receive(subaddress) {
             return Err(ValueError::Format("the free receive subaddresses are 2, 7, 9, 15 to 26 and 29"));
@@ -53,6 +69,10 @@ impl Request {
     }
 
     /// A mode command of table 4.5.3-1, other than the two syncs, which open every subframe anyway.
+    ///
+    /// # Errors
+    ///
+    /// For any other code.
     pub fn mode(rt: RtAddress, code: ModeCode) -> Result<Self, ValueError> {
         if !crate::wire::MODE_CODES.contains(&code)
             || [ModeCode::SYNCHRONIZE, ModeCode::SYNCHRONIZE_WITH_DATA].contains(&code)

@@ -80,7 +80,8 @@ impl State {
     pub fn switch_if_due(&mut self, number: u64) {
         let now = number / Subframe::PER_FRAME;
         if let Some((frame, profile)) = self.next_profile.take_if(|(frame, _)| now >= *frame) {
-            (self.units, self.profile) = (addresses(&profile), profile);
+            self.units = addresses(&profile);
+            self.profile = profile;
             self.notices.push(Notice::ProfileSwitched { frame });
         }
     }

@@ -97,12 +97,14 @@ impl Commander {
     pub fn described(&mut self, received: bool, number: u64) {
         self.in_flight = false;
         if received && self.step == Step::Describe {
-            (self.step, self.not_before) = (Step::Confirm(0), number + CONFIRMATION_DELAY);
+            self.step = Step::Confirm(0);
+            self.not_before = number + CONFIRMATION_DELAY;
         }
     }
 
     pub fn confirmation_read(&mut self, words: Option<[u16; 2]>, number: u64) -> Option<Verdict> {
-        (self.in_flight, self.not_before) = (false, number + CONFIRMATION_DELAY);
+        self.in_flight = false;
+        self.not_before = number + CONFIRMATION_DELAY;
         let found = TcDescriptor::parse(words?);
         self.has_confirmed |= found.is_some();
         match self.step {
@@ -114,7 +116,8 @@ impl Commander {
                 return self.close(Err(TcFailure::TerminalReset));
             }
             Step::Probe if found.is_some_and(|found| found.count == self.count) => {
-                (self.step, self.count) = (Step::Send, TcDescriptor::count_after(self.count));
+                self.step = Step::Send;
+                self.count = TcDescriptor::count_after(self.count);
             }
             _ => self.step = Step::Send,
         }
@@ -123,9 +126,12 @@ impl Commander {
 
     fn close(&mut self, result: Result<(), TcFailure>) -> Option<Verdict> {
         if self.step != Step::Probe {
-            (self.step, self.count) = (Step::Send, TcDescriptor::count_after(self.count));
+            self.step = Step::Send;
+            self.count = TcDescriptor::count_after(self.count);
         }
-        (self.turns, self.sendings, self.not_before) = (0, 0, 0);
+        self.turns = 0;
+        self.sendings = 0;
+        self.not_before = 0;
         self.queue.pop().map(|packet| (packet.header(), result))
     }
 }

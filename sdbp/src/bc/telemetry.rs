@@ -69,7 +69,7 @@ impl Acquirer {
     /// Follows the counts, to find resets and packets that the terminal gave up before they arrived.
     pub fn polled(&mut self, request: TmRequest, counters: &mut UnitCounters) {
         let pending = request.pending().is_some();
-        self.request = Some(request).filter(|_| pending);
+        self.request = if pending { Some(request) } else { None };
         self.bursting = pending && request.burst;
         let mut progress = if pending { Progress::Owed } else { Progress::Closed };
         if let Some((count, before)) = self.latest {
@@ -92,7 +92,10 @@ impl Acquirer {
         if self.bursting {
             return Some(Acquisition::Burst);
         }
-        let request = self.request.filter(|_| !self.in_flight)?;
+        if self.in_flight {
+            return None;
+        }
+        let request = self.request?;
         let size = request.pending()?;
         self.in_flight = true;
         // A second reset would offer another packet under count 0, so only its content can show that it is served.
@@ -123,7 +126,9 @@ impl Acquirer {
                 None
             }
             Acquisition::Nominal(request, _) => {
-                reading.closing.into_iter().for_each(|closing| self.polled(closing, counters));
+                if let Some(closing) = reading.closing {
+                    self.polled(closing, counters);
+                }
                 let unchanged = reading.closing.is_some_and(|closing| closing.confirmation() == request.confirmation())
                     && self.request.is_some();
                 if !reading.whole || !unchanged {
@@ -141,7 +146,9 @@ impl Acquirer {
                 };
                 let packet = self.request.take_if(|request| request.burst).filter(follows).and_then(packet_of);
                 let packet = packet.and_then(|packet| self.deliver(packet, counters));
-                reading.closing.into_iter().for_each(|closing| self.polled(closing, counters));
+                if let Some(closing) = reading.closing {
+                    self.polled(closing, counters);
+                }
                 packet
             }
             Acquisition::Simplified => {

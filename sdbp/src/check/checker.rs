@@ -86,7 +86,8 @@ impl Checker {
             _ => None,
         };
         let Some(locked) = &mut self.locked else {
-            (cx.shared.place.subframe, cx.shared.place.slot) = (None, None);
+            cx.shared.place.subframe = None;
+            cx.shared.place.slot = None;
             if let Some(sync) = sync {
                 cx.shared.place.frame += u64::from(cx.shared.summary.subframes > 0);
                 cx.shared.summary.subframes += 1;
@@ -162,8 +163,10 @@ impl Locked {
         }
         self.slots = Slots::new(None);
         let shared = &mut *cx.shared;
-        (shared.now, shared.summary.subframes) = (shared.now + counted, shared.summary.subframes + counted);
-        (shared.place.frame, shared.place.subframe) = (shared.place.frame + frames, Some(self.framing.subframe));
+        shared.now += counted;
+        shared.summary.subframes += counted;
+        shared.place.frame += frames;
+        shared.place.subframe = Some(self.framing.subframe);
         shared.damaged_subframe = false;
     }
 
@@ -180,7 +183,8 @@ impl Locked {
 
     fn open(&mut self, sync: Sync, cx: &mut Context<'_>) {
         let subframe = sync.subframe();
-        (cx.shared.place.subframe, cx.shared.place.slot) = (Some(subframe), Some(Slot::SYNC));
+        cx.shared.place.subframe = Some(subframe);
+        cx.shared.place.slot = Some(Slot::SYNC);
         self.slots = Slots::new(Some(sync.bus));
         cx.shared.summary.cell_mut(subframe, Slot::SYNC).count(Usage::Sync);
         if let Some(user) = sync.user() {
@@ -194,12 +198,14 @@ impl Locked {
         let offset = time - self.framing.start;
         cx.shared.place.slot = Some(slots::nearest(offset, resolution));
         let garbled = error == Some(BusErrorKind::Transmission);
-        if let Some(rt) = rt.filter(|_| !garbled) {
+        if let Some(rt) = rt
+            && !garbled
+        {
             cx.totals(rt);
         }
         if let Some(kind) = error {
             cx.bus_error(kind, message.bus, rt);
-            cx.disturb(rt.filter(|_| !garbled));
+            cx.disturb(if garbled { None } else { rt });
         }
         if garbled {
             cx.shared.damaged_subframe = true;
@@ -218,7 +224,10 @@ impl Locked {
         }
         // Data that comes with one of the two fault flags has still moved.
         if !matches!(error, None | Some(BusErrorKind::SubsystemFlag | BusErrorKind::TerminalFlag)) {
-            return rt.into_iter().for_each(|rt| self.terminals.failed(rt, traffic, cx));
+            if let Some(rt) = rt {
+                self.terminals.failed(rt, traffic, cx);
+            }
+            return;
         }
         if let Some(slot) = cx.shared.place.slot {
             cx.shared.summary.cell_mut(self.framing.subframe, slot).count(traffic.usage());

@@ -107,11 +107,14 @@ impl Context<'_> {
         if let Some(unit) = rt.map(|rt| summary.units.entry(rt).or_default()) {
             match kind {
                 PacketKind::Tm => {
-                    (unit.tm_packets, unit.tm_octets) = (unit.tm_packets + 1, unit.tm_octets + length);
-                    (frame.tm_packets, frame.tm_octets) = (frame.tm_packets + 1, frame.tm_octets + length);
+                    unit.tm_packets += 1;
+                    unit.tm_octets += length;
+                    frame.tm_packets += 1;
+                    frame.tm_octets += length;
                 }
                 PacketKind::Tc => {
-                    (unit.tc_packets, unit.tc_octets) = (unit.tc_packets + 1, unit.tc_octets + length);
+                    unit.tc_packets += 1;
+                    unit.tc_octets += length;
                     frame.tc_packets += 1;
                 }
                 PacketKind::Event => unit.events += 1,

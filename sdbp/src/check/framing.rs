@@ -54,7 +54,9 @@ impl Sync {
             cx.violation(Rule::SyncSequence, None, "a frame opens with mode code 17 and not 1");
         } else if word & USER_BROADCAST == USER_BROADCAST || SyncWord::parse(word).emit() != word {
             cx.violation(Rule::SyncWord, None, format_args!("{word:04X} has reserved bits set, or user 31"));
-        } else if let Some(user) = self.user().filter(|_| is_tc_subframe(subframe)) {
+        } else if let Some(user) = self.user()
+            && is_tc_subframe(subframe)
+        {
             cx.violation(Rule::SyncWord, user, format_args!("TC subframe {subframe} is given to a user"));
         }
     }
@@ -110,7 +112,9 @@ impl Framing {
 
     pub fn advance(&mut self, subframes: u64) {
         let step = i128::from(subframes) * SUBFRAME;
-        (self.start, self.ideal, self.grid) = (self.start + step, self.ideal + step, self.grid + step);
+        self.start += step;
+        self.ideal += step;
+        self.grid += step;
         self.subframe = after(self.subframe, subframes);
         self.elapsed = self.elapsed.saturating_add(subframes);
         self.sync = None;
@@ -154,7 +158,8 @@ impl Framing {
         summary.max_drift = summary.max_drift.max(magnitude(sync.time - self.grid));
         // Two syncs that agree with each other mean that the whole grid has moved.
         let moved = !on_time && self.last_error.is_some_and(|last| (error - last).abs() <= ACCURACY + resolution);
-        if !on_time && !moved && !std::mem::replace(&mut self.timing_reported, true) {
+        if !on_time && !moved && !self.timing_reported {
+            self.timing_reported = true;
             let (us, side) = (error.abs() / MICROSECOND, if error < 0 { "early" } else { "late" });
             cx.violation(Rule::SyncTiming, None, format_args!("the sync is {us} us {side}"));
         }

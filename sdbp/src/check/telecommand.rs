@@ -117,7 +117,10 @@ impl Telecommands {
     pub fn confirmation(&mut self, words: [u16; 2], cx: &mut Context<'_>) {
         let (rt, before) = (self.rt, self.shown.replace(words));
         let new = self.last.is_none_or(|last| last.words != words) && before != Some(words);
-        if let Some(size) = valid_size(words).filter(|_| new && self.maybe_announced) {
+        if let Some(size) = valid_size(words)
+            && new
+            && self.maybe_announced
+        {
             self.last = Some(Announced { words, at: cx.mark(rt), settled: true });
             self.maybe_announced = false;
             self.deliver(size, cx);

@@ -109,7 +109,7 @@ impl Telemetry {
         let (rt, found) = (self.rt, count(control));
         // The test bed's description sets the flow control for an event alone, too.
         let idle = size == 0 && (control & (BURST | FLOW) == 0 || (control & FLOW == PENDING && control & EVENTS != 0));
-        let pending = size_words(size).filter(|_| control & FLOW == PENDING);
+        let pending = if control & FLOW == PENDING { size_words(size) } else { None };
         if control & RESERVED != 0 || !(idle || pending.is_some()) {
             cx.violation(Rule::TmRequest, rt, format_args!("the request is {size:04X} {control:04X}"));
             // What the controller makes of it is anyone's guess.
@@ -117,7 +117,9 @@ impl Telemetry {
             return false;
         }
         let maybe_reset = found == AFTER_RESET;
-        if let Some((octets, words)) = self.wrong_length.take().filter(|_| !maybe_reset) {
+        if let Some((octets, words)) = self.wrong_length.take()
+            && !maybe_reset
+        {
             cx.violation(Rule::TmLength, rt, format_args!("{} was requested as {words} words", describe(octets)));
         }
         let words = [size, control & !EVENTS];
@@ -136,12 +138,17 @@ impl Telemetry {
             }
             _ => {
                 self.retire(maybe_reset, cx);
-                if let Some((_, before)) = last.filter(|_| !maybe_reset) {
+                if let Some((_, before)) = last
+                    && !maybe_reset
+                {
                     // Counts that no poll showed belong to packets that nobody can have put together.
                     let steps = if found >= before { found - before } else { u8::MAX - before + found };
                     cx.totals(rt).tm_lost += u64::from(steps.saturating_sub(pending.is_some().into()));
                 }
-                if let Some((_, before)) = last.filter(|_| calm && !maybe_reset) {
+                if let Some((_, before)) = last
+                    && calm
+                    && !maybe_reset
+                {
                     let expected = if pending.is_some() { before % u8::MAX + 1 } else { before };
                     if found != expected {
                         cx.violation(
@@ -192,7 +199,9 @@ impl Telemetry {
         let rt = self.rt;
         if self.begins_read(cx) {
             let last = self.last_read_subframe.replace(cx.now());
-            (self.read.len, self.read.began, self.read.intact) = (0, Some(cx.mark(rt)), true);
+            self.read.len = 0;
+            self.read.began = Some(cx.mark(rt));
+            self.read.intact = true;
             if data.is_some() {
                 self.check_occasion(last, cx);
             }
@@ -221,7 +230,10 @@ impl Telemetry {
         let (rt, now) = (self.rt, cx.now());
         // In burst mode the reads are queued before the poll that would call them off.
         let nominal = self.current.or(self.previous).is_none_or(|request| !request.burst());
-        let Some((polled, found)) = self.polled.filter(|_| nominal && !cx.shared.options.simplified()) else { return };
+        if !nominal || cx.shared.options.simplified() {
+            return;
+        }
+        let Some((polled, found)) = self.polled else { return };
         if last_read.is_some_and(|last| last + 1 == now) {
             cx.violation(Rule::TmSpacing, rt, "TM is read in two subframes in a row");
         }
@@ -254,11 +266,15 @@ impl Telemetry {
         }
         // A terminal that is late in burst mode has no packet in its buffers yet.
         let unloaded = !nominal && data.iter().take(FULL).all(|&word| word == 0);
-        let Some(packet) = data.get(..request.size).filter(|_| !unloaded) else { return };
+        if unloaded {
+            return;
+        }
+        let Some(packet) = data.get(..request.size) else { return };
         request.read = Some(began);
         let octets = packet_octets(packet);
         if octets.map(words::count) != Some(request.size) {
-            if certain && !std::mem::replace(&mut request.settled, true) {
+            if certain && !request.settled {
+                request.settled = true;
                 self.wrong_length = Some((octets, request.size));
             }
             return;

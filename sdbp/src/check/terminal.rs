@@ -63,7 +63,9 @@ impl Terminals {
 
     /// A message that may have been meant for any terminal.
     pub fn unknown_message(&mut self) {
-        self.all.iter_mut().for_each(|(_, terminal)| terminal.services += 1);
+        for (_, terminal) in &mut self.all {
+            terminal.services += 1;
+        }
     }
 
     /// A message that failed, or whose data cannot be trusted.
@@ -136,13 +138,18 @@ impl Terminals {
         for (rt, terminal) in &mut self.all {
             terminal.tm.close(user == Some(*rt), cx);
             terminal.tc.close(cx);
-            terminal.events.iter_mut().for_each(|channel| channel.close(cx));
+            for channel in &mut terminal.events {
+                channel.close(cx);
+            }
         }
     }
 
     /// At the end of a frame. Service is judged only in a frame that was seen whole.
     pub fn close_frame(&mut self, whole: bool, cx: &mut Context<'_>) {
-        let units = cx.shared.options.profile.as_ref().filter(|_| whole).map_or(0, |profile| profile.units().len());
+        let units = match &cx.shared.options.profile {
+            Some(profile) if whole => profile.units().len(),
+            _ => 0,
+        };
         for index in 0..units {
             let Some(rt) = cx.shared.options.profile.as_ref().map(|profile| profile.units()[index].rt()) else { break };
             let services = self.get(rt).services;
@@ -150,7 +157,9 @@ impl Terminals {
                 cx.violation(Rule::ServiceRate, rt, format_args!("addressed {services} times in a frame"));
             }
         }
-        self.all.iter_mut().for_each(|(_, terminal)| terminal.services = 0);
+        for (_, terminal) in &mut self.all {
+            terminal.services = 0;
+        }
     }
 }
 

@@ -43,7 +43,9 @@ impl TimeBroadcasts {
         let advance = value.wrapping_sub(before) % WRAP;
         let steps = advance.abs_diff(frames.saturating_mul(SECOND)) > ACCURACY;
         cx.shared.summary.time_steps += u64::from(steps);
-        if std::mem::replace(&mut self.stepped, steps) && steps {
+        let steps_again = steps && self.stepped;
+        self.stepped = steps;
+        if steps_again {
             let seconds = (value as f64 - before as f64) / SECOND as f64;
             cx.violation(Rule::TimeValue, None, format_args!("the time jumps again: by {seconds:.4} s in {frames} s"));
         }

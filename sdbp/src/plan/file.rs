@@ -165,6 +165,10 @@ impl PlanTable {
 
 impl Plan {
     /// Reads a plan file.
+    ///
+    /// # Errors
+    ///
+    /// The line or the unit that is wrong.
     pub fn from_toml(text: &str) -> Result<Self, PlanError> {
         mil1553_text::parse_toml::<PlanTable>(text, VERSION)?.into_plan().map_err(PlanError::Invalid)
     }

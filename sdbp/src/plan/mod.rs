@@ -90,6 +90,10 @@ impl Plan {
     }
 
     /// A profile that gives every unit the subframes of the budget, or the reason that none does.
+    ///
+    /// # Errors
+    ///
+    /// If the units clash, or ask for more than the bus has.
     pub fn profile(&self) -> Result<Profile, ProfileError> {
         let builder = Profile::builder(&self.name).handshake(self.handshake);
         self.units.iter().map(Demand::unit).fold(builder, |builder, unit| builder.unit(unit)).build()

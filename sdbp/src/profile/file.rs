@@ -122,6 +122,10 @@ impl LoadTable {
 
 impl Profile {
     /// Reads a profile file.
+    ///
+    /// # Errors
+    ///
+    /// The line or the unit that is wrong.
     pub fn from_toml(text: &str) -> Result<Self, ProfileError> {
         let table: ProfileTable = mil1553_text::parse_toml(text, VERSION)?;
         let mut builder = Self::builder(table.name.unwrap_or_else(|| "unnamed".into()))

@@ -220,6 +220,10 @@ impl Builder {
     }
 
     /// Checks the units, and finds subframes for those that have only a rate.
+    ///
+    /// # Errors
+    ///
+    /// If the units clash, or ask for more than the bus has.
     pub fn build(self) -> Result<Profile, ProfileError> {
         let mut profile = self.0;
         if profile.units.is_empty() {
@@ -236,7 +240,9 @@ impl Builder {
             }
         }
         if !profile.events {
-            profile.units.iter_mut().for_each(|unit| unit.load.events_per_second = 0.0);
+            for unit in &mut profile.units {
+                unit.load.events_per_second = 0.0;
+            }
         }
         profile.owners = allocate::allocate(&mut profile.units, profile.handshake)?;
         Ok(profile)

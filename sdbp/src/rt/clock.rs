@@ -59,12 +59,15 @@ impl Clock {
         };
         let new_frame = frames > 0 || previous.is_none_or(|previous| subframe <= previous);
         let counted = self.frame_time + Duration::from_secs(frames);
-        let announced = self.announced.take_if(|_| new_frame).filter(|_| previous.is_some());
+        let announced = if new_frame { self.announced.take() } else { None };
+        // Before the first sync, nothing shows which frame a broadcast was for.
+        let announced = previous.and(announced);
         let announced = announced.map(|time| time.to_duration() + Duration::from_secs(frames.saturating_sub(1)));
         let was_set = announced.is_some_and(|time| !self.is_set || time != counted);
         self.is_set |= was_set;
-        (self.frame_time, self.frame_start) = (announced.unwrap_or(counted), start);
-        Step { expected: expected.filter(|_| !gap_is_allowed), new_frame, was_set }
+        self.frame_time = announced.unwrap_or(counted);
+        self.frame_start = start;
+        Step { expected: if gap_is_allowed { None } else { expected }, new_frame, was_set }
     }
 
     /// The time since the start of the subframe, once a sync has come.

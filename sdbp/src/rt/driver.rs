@@ -22,6 +22,10 @@ pub struct Driver {
 
 impl Driver {
     /// Resets the card and starts to answer at `rt`. The machine that goes with it has to be new too.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn new(device: impl Into<Device>, rt: RtAddress) -> Result<Self, Error> {
         let mut config = rt::Config::new(rt).mode_codes(MODE_CODES).quiet(Direction::Receive, Subaddress::WRAP_AROUND);
         // Interrupts only where the machine has something to do.
@@ -41,6 +45,10 @@ impl Driver {
     }
 
     /// Tells `machine` what has happened, loads what it wants sent, and gives the card's clock.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn service(&mut self, machine: &mut Machine) -> Result<Duration, Error> {
         let mut now = self.device().now();
         for _ in 0..MAX_STEPS {
@@ -61,21 +69,37 @@ impl Driver {
     }
 
     /// Sleeps until the card may need service, for at most `timeout`.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
         self.terminal.idle(timeout)
     }
 
     /// A descriptor to sleep on in place of [`idle`](Self::idle); see [`RemoteTerminal::descriptor`].
+    ///
+    /// # Errors
+    ///
+    /// For a card that has none.
     pub fn descriptor(&mut self) -> Result<OwnedFd, Error> {
         self.terminal.descriptor()
     }
 
     /// Whether the card may need service; see [`RemoteTerminal::is_ready`].
+    ///
+    /// # Errors
+    ///
+    /// If the card fails, has gone, or has no descriptor.
     pub fn is_ready(&mut self, timeout: Duration) -> Result<bool, Error> {
         self.terminal.is_ready(timeout)
     }
 
     /// Stops answering and gives the card back.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
     pub fn stop(self) -> Result<Device, Error> {
         self.terminal.stop()
     }

@@ -36,17 +36,22 @@ impl EventSender {
         if self.raised && echo == self.loaded {
             self.queue.pop();
             self.sent += 1;
-            (self.raised, self.lowered_at) = (false, Some(now));
+            self.raised = false;
+            self.lowered_at = Some(now);
         }
     }
 
     pub fn flush<B: Buffers>(&mut self, now: Duration, buffers: &mut B) -> Result<(), B::Error> {
-        let Some(packet) = self.queue.front().filter(|_| !self.raised) else { return Ok(()) };
+        if self.raised {
+            return Ok(());
+        }
+        let Some(packet) = self.queue.front() else { return Ok(()) };
         let words = packing::message(packet, 0);
         let hold_off = if words == self.loaded { TWIN_HOLD_OFF } else { SUBFRAME_TIME * HOLD_OFF_SUBFRAMES };
         if self.lowered_at.is_none_or(|then| now >= then + hold_off) {
             buffers.write(subaddress::event(self.channel), &words)?;
-            (self.loaded, self.raised) = (words, true);
+            self.loaded = words;
+            self.raised = true;
         }
         Ok(())
     }

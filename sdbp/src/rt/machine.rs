@@ -65,11 +65,19 @@ impl Machine {
     }
 
     /// Queues a TM packet of at most 1,024 octets.
+    ///
+    /// # Errors
+    ///
+    /// If the packet is too long, or its queue is full.
     pub fn send(&mut self, packet: Packet<'_>) -> Result<(), QueueError> {
         self.telemetry.queue.push(packet)
     }
 
     /// Queues an event of at most 64 octets. Each channel keeps its own order.
+    ///
+    /// # Errors
+    ///
+    /// If the packet is too long, or its queue is full.
     pub fn send_event(&mut self, channel: Channel, packet: Packet<'_>) -> Result<(), QueueError> {
         self.events[channel.index()].queue.push(packet)
     }
@@ -105,6 +113,10 @@ impl Machine {
     }
 
     /// Sets the unit's own words of subaddress 1T: at most 28, after those of [`UnitStatus`].
+    ///
+    /// # Errors
+    ///
+    /// For more words than that.
     pub fn set_unit_status(&mut self, words: &[u16]) -> Result<(), ValueError> {
         let own = &mut self.status[UnitStatus::WORDS..];
         let (used, rest) =
@@ -157,7 +169,10 @@ impl Machine {
             Access::Transmitted(subaddress::FIRST_DATA) => self.telemetry.first_message_read(now),
             Access::Transmitted(_) => {}
             Access::Overrun => {
-                self.counters.overruns += u64::from(!std::mem::replace(&mut self.disordered, true));
+                if !self.disordered {
+                    self.counters.overruns += 1;
+                }
+                self.disordered = true;
                 self.clock.allow_gap();
             }
         }
@@ -181,10 +196,11 @@ impl Machine {
         let channel = |of: fn(Channel) -> Subaddress| Channel::BOTH.into_iter().find(|&channel| of(channel) == to);
         let data = || Data::new(words).unwrap_or_default();
         if to == subaddress::TIME {
-            wire::parse_time(words)
-                .filter(|_| !self.disordered)
-                .into_iter()
-                .for_each(|time| self.clock.broadcast(time));
+            if let Some(time) = wire::parse_time(words)
+                && !self.disordered
+            {
+                self.clock.broadcast(time);
+            }
         } else if let Some(channel) = channel(subaddress::async_tc) {
             self.asynchronous(channel, words);
         } else if to == subaddress::UNIT {
@@ -195,7 +211,9 @@ impl Machine {
             // No handshake is ever broadcast.
             self.notices.push(Notice::Data { subaddress: to, broadcast, words: data() });
         } else if to == subaddress::TM_CONTROL {
-            words.try_into().into_iter().for_each(|words| self.telemetry.confirmed(TmRequest::parse(words)));
+            if let Ok(words) = words.try_into() {
+                self.telemetry.confirmed(TmRequest::parse(words));
+            }
         } else if to == subaddress::TC_CONTROL {
             if self.disordered {
                 self.deferred_descriptor = words.try_into().ok();
@@ -223,8 +241,13 @@ impl Machine {
     /// Brings the transmit buffers up to date, after every access so far has been handled.
     ///
     /// `false` asks for another round: the machine has to know which accesses came before its writes.
+    ///
+    /// # Errors
+    ///
+    /// That of `buffers`.
     pub fn flush<B: Buffers>(&mut self, now: Duration, buffers: &mut B) -> Result<bool, B::Error> {
-        let absence = now.saturating_sub(std::mem::replace(&mut self.flushed_at, now));
+        let absence = now.saturating_sub(self.flushed_at);
+        self.flushed_at = now;
         if std::mem::take(&mut self.disordered) {
             match self.deferred_descriptor.take() {
                 _ if absence >= ONE_TC_ONLY => self.telecommands.forget_data(),

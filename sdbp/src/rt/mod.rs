@@ -159,5 +159,9 @@ pub trait Buffers {
     type Error;
 
     /// Replaces the words of one subaddress, so that a message has either all the old ones or all the new.
+    ///
+    /// # Errors
+    ///
+    /// If the buffers cannot be reached.
     fn write(&mut self, subaddress: Subaddress, words: &[u16]) -> Result<(), Self::Error>;
 }

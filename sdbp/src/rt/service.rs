@@ -33,26 +33,46 @@ pub struct Service(mil1553_transport::Service<Driver>);
 
 impl Service {
     /// Starts the thread.
+    ///
+    /// # Errors
+    ///
+    /// If the system gives no thread.
     pub fn spawn(driver: Driver, machine: Machine) -> std::io::Result<Self> {
         mil1553_transport::Service::spawn("sdbp-rt", driver, machine).map(Self)
     }
 
     /// Queues a TM packet, waiting for room if need be.
+    ///
+    /// # Errors
+    ///
+    /// If the packet is too long, the queue is still full when the wait is over, or the card has failed.
     pub fn send(&self, packet: Packet<'_>, wait: Wait) -> Result<(), QueueError> {
         self.0.send(wait, |machine| machine.send(packet))
     }
 
     /// Queues an event, waiting for room if need be.
+    ///
+    /// # Errors
+    ///
+    /// If the packet is too long, the queue is still full when the wait is over, or the card has failed.
     pub fn send_event(&self, channel: Channel, packet: Packet<'_>, wait: Wait) -> Result<(), QueueError> {
         self.0.send(wait, |machine| machine.send_event(channel, packet))
     }
 
     /// Moves the oldest TC into `buffer`.
+    ///
+    /// # Errors
+    ///
+    /// If none has come when the wait is over, or the card has failed.
     pub fn receive<'a>(&self, buffer: &'a mut Vec<u8>, wait: Wait) -> Result<(Route, Packet<'a>), QueueError> {
         self.0.receive(buffer, wait, Machine::receive)
     }
 
     /// The oldest notice.
+    ///
+    /// # Errors
+    ///
+    /// If none has come when the wait is over, or the card has failed.
     pub fn notice(&self, wait: Wait) -> Result<Notice, QueueError> {
         self.0.retry(wait, |machine| machine.notice().ok_or(QueueError::Empty))
     }
@@ -62,7 +82,11 @@ impl Service {
         self.0.with(work)
     }
 
-    /// Ends the thread and closes the card, or gives the error that ended it before.
+    /// Ends the thread and closes the card.
+    ///
+    /// # Errors
+    ///
+    /// The error that had ended the thread before.
     pub fn stop(self) -> Result<(), Error> {
         self.0.stop()
     }

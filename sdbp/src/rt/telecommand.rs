@@ -32,7 +32,8 @@ impl Receiver {
 
     /// Messages went unseen, so the parts at hand may be of different packets.
     pub fn forget_data(&mut self) {
-        (self.staged, self.announced) = ([0; TC_MESSAGES], None);
+        self.staged = [0; TC_MESSAGES];
+        self.announced = None;
     }
 
     pub fn descriptor(&mut self, data: &[u16], mailbox: &mut Mailbox<Route>, counters: &mut Counters) {
@@ -45,14 +46,18 @@ impl Receiver {
     }
 
     fn accept(&mut self, mailbox: &mut Mailbox<Route>, counters: &mut Counters) {
-        let Some(descriptor) = self.announced.filter(|_| mailbox.room() > 0) else { return };
+        if mailbox.room() == 0 {
+            return;
+        }
+        let Some(descriptor) = self.announced else { return };
         // A bus controller may fill the last message up to 32 words (4.9).
         let mut due = descriptor.size.word_counts().enumerate();
         let whole = due.all(|(index, count)| self.staged.get(index).is_some_and(|&found| found >= count.into()));
-        let packet = packing::sized(self.octets.as_flattened(), descriptor.size).filter(|_| whole);
+        let packet = if whole { packing::sized(self.octets.as_flattened(), descriptor.size) } else { None };
         if packet.is_some_and(|packet| mailbox.push(Route::Scheduled, packet).is_ok()) {
             counters.tc_packets += 1;
-            (self.last, self.confirmation_due) = (Some(descriptor), true);
+            self.last = Some(descriptor);
+            self.confirmation_due = true;
         } else {
             counters.tc_rejected += 1;
         }
@@ -66,9 +71,12 @@ impl Receiver {
         buffers: &mut B,
     ) -> Result<(), B::Error> {
         self.accept(mailbox, counters);
-        match self.last.filter(|_| std::mem::take(&mut self.confirmation_due)) {
-            Some(descriptor) => buffers.write(subaddress::TC_CONTROL, &descriptor.emit()),
-            None => Ok(()),
+        if let Some(descriptor) = self.last
+            && self.confirmation_due
+        {
+            self.confirmation_due = false;
+            buffers.write(subaddress::TC_CONTROL, &descriptor.emit())?;
         }
+        Ok(())
     }
 }

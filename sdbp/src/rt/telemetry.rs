@@ -181,7 +181,8 @@ impl Sender {
             self.go_idle();
             self.write_request(buffers)
         } else {
-            (self.state, self.settled_at) = (State::Withdrawn(mode), None);
+            self.state = State::Withdrawn(mode);
+            self.settled_at = None;
             buffers.write(subaddress::FIRST_DATA, &[0; MESSAGE_WORDS])
         }
     }
@@ -213,7 +214,8 @@ impl Sender {
             // Here the request is read after the data, and must not lag behind it.
             self.write_request(buffers)?;
         }
-        (self.state, self.settled_at) = (State::Loaded, None);
+        self.state = State::Loaded;
+        self.settled_at = None;
         buffers.write(subaddress::FIRST_DATA, &first)
     }
 

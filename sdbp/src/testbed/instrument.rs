@@ -115,7 +115,9 @@ impl Instrument {
     /// Takes on the load of `unit`, as after a change of profile.
     pub(super) fn follow(&mut self, unit: &Unit) {
         if self.loaded && self.load != load_of(unit) {
-            (self.load, self.next_packet, self.next_event) = (load_of(unit), None, None);
+            self.load = load_of(unit);
+            self.next_packet = None;
+            self.next_event = None;
         }
     }
 
@@ -139,10 +141,9 @@ impl Instrument {
             match notice {
                 Notice::LowLevelCommand(words) => machine.set_low_level_status(words),
                 Notice::UnitControl(words) => {
-                    MODE_WORDS
-                        .iter()
-                        .filter(|(word, _)| words == [*word])
-                        .for_each(|(_, mode)| machine.set_mode(*mode));
+                    if let Some((_, mode)) = MODE_WORDS.iter().find(|(word, _)| words == [*word]) {
+                        machine.set_mode(*mode);
+                    }
                 }
                 _ => {}
             }
@@ -191,7 +192,9 @@ impl Instrument {
         let (fields, _) = self.payload[..EVENT_OCTETS].as_chunks_mut();
         self.data.fill(fields.as_flattened_mut());
         if let [event, structure, .., counter] = fields {
-            (*event, *structure, *counter) = (IDENTIFIER, IDENTIFIER, self.events_made.to_be_bytes());
+            *event = IDENTIFIER;
+            *structure = IDENTIFIER;
+            *counter = self.events_made.to_be_bytes();
         }
         let channel = Channel::BOTH[usize::from(self.events_made) % Channel::BOTH.len()];
         self.events_made = self.events_made.wrapping_add(1);

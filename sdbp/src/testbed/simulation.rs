@@ -120,6 +120,10 @@ pub struct Simulation {
 
 impl Simulation {
     /// Starts a bus controller, and a terminal for every unit of `profile` that is simulated.
+    ///
+    /// # Errors
+    ///
+    /// If the bus has no room for the cards.
     pub fn new(profile: Profile, options: &Options) -> Result<Self, Error> {
         let bus = VirtualBus::with_variants(options.variants);
         bus.set_word_error_rate(options.word_error_rate, options.seed);
@@ -149,7 +153,9 @@ impl Simulation {
 
     /// The bus controller, to be commanded. Its host runs next.
     pub fn controller_mut(&mut self) -> &mut bc::Machine {
-        self.card.iter().for_each(|(card, _)| self.hosts.wake_at(*card, Duration::ZERO));
+        if let Some((card, _)) = &self.card {
+            self.hosts.wake_at(*card, Duration::ZERO);
+        }
         &mut self.controller
     }
 
@@ -159,25 +165,43 @@ impl Simulation {
     }
 
     /// Queues a TM packet in the terminal at `rt`.
+    ///
+    /// # Errors
+    ///
+    /// If no unit is simulated there, the packet is too long, or its queue is full.
     pub fn send_tm(&mut self, rt: RtAddress, packet: Packet<'_>) -> Result<(), QueueError> {
         let station = station(&mut self.stations, rt).ok_or(QueueError::Closed)?;
         station.machine.send(packet).map(|()| station.tm.sent(packet.octets()))
     }
 
     /// Queues an event in the terminal at `rt`.
+    ///
+    /// # Errors
+    ///
+    /// If no unit is simulated there, the packet is too long, or its queue is full.
     pub fn send_event(&mut self, rt: RtAddress, channel: Channel, packet: Packet<'_>) -> Result<(), QueueError> {
         let station = station(&mut self.stations, rt).ok_or(QueueError::Closed)?;
         station.machine.send_event(channel, packet).map(|()| station.events[channel.index()].sent(packet.octets()))
     }
 
     /// Queues a TC for `rt` in the bus controller.
+    ///
+    /// # Errors
+    ///
+    /// If the packet is too long, or its queue is full.
     pub fn send_tc(&mut self, rt: RtAddress, packet: Packet<'_>) -> Result<(), QueueError> {
         self.controller.send(rt, packet)?;
-        station(&mut self.stations, rt).into_iter().for_each(|station| station.tc.sent(packet.octets()));
+        if let Some(station) = station(&mut self.stations, rt) {
+            station.tc.sent(packet.octets());
+        }
         Ok(())
     }
 
     /// Switches the bus controller to `profile` and commands the units into its modes. Gives its first frame.
+    ///
+    /// # Errors
+    ///
+    /// If the card of a new unit cannot be started.
     pub fn switch_profile(&mut self, profile: Profile) -> Result<u64, Error> {
         self.follow(&profile)?;
         Ok(self.controller.switch_profile(profile))
@@ -185,18 +209,27 @@ impl Simulation {
 
     /// Makes no more load, so that what is on its way can arrive.
     pub fn stop_load(&mut self) {
-        (self.options.generate_tm, self.options.generate_reports, self.options.generate_tc) = (false, false, false);
-        self.stations.iter_mut().for_each(|station| station.instrument.mute());
+        self.options.generate_tm = false;
+        self.options.generate_reports = false;
+        self.options.generate_tc = false;
+        for station in &mut self.stations {
+            station.instrument.mute();
+        }
     }
 
     /// Takes the terminal at `rt` off the bus. It forgets its queues and counts.
     pub fn switch_off(&mut self, rt: RtAddress) {
         if let Some(station) = station(&mut self.stations, rt) {
-            (station.card, station.machine) = (None, rt::Machine::new(&station.config));
+            station.card = None;
+            station.machine = rt::Machine::new(&station.config);
         }
     }
 
     /// Switches the terminal at `rt` off and on again.
+    ///
+    /// # Errors
+    ///
+    /// If its new card cannot be started.
     pub fn reset_terminal(&mut self, rt: RtAddress) -> Result<(), Error> {
         self.switch_off(rt);
         if let Some(station) = station(&mut self.stations, rt) {
@@ -208,6 +241,10 @@ impl Simulation {
     }
 
     /// Replaces the bus controller with a new one, which knows nothing but the profile.
+    ///
+    /// # Errors
+    ///
+    /// If its new card cannot be started.
     pub fn restart_controller(&mut self) -> Result<(), Error> {
         self.card = None;
         self.controller = bc::Machine::new(self.controller.profile().clone(), &bc::Config::default());
@@ -233,6 +270,10 @@ impl Simulation {
     }
 
     /// Runs bus and hosts until bus time `until`.
+    ///
+    /// # Errors
+    ///
+    /// If a card fails.
     pub fn run_until(&mut self, until: Duration, mut observe: impl FnMut(Delivery<'_>)) -> Result<(), Error> {
         while let Some(card) = self.hosts.next(until) {
             let is_card = |station: &&mut Station| station.card.as_ref().is_some_and(|(id, _)| *id == card);
@@ -249,11 +290,15 @@ impl Simulation {
         let Self { controller, card: Some((card, driver)), stations, .. } = self else { return Ok(()) };
         if self.options.generate_tc {
             self.ground.step(controller, |rt, packet| {
-                station(stations, rt).into_iter().for_each(|station| station.tc.sent(packet.octets()));
+                if let Some(station) = station(stations, rt) {
+                    station.tc.sent(packet.octets());
+                }
             });
         }
         driver.service(controller)?;
-        driver.poll_at().into_iter().for_each(|time| self.hosts.wake_at(*card, time));
+        if let Some(time) = driver.poll_at() {
+            self.hosts.wake_at(*card, time);
+        }
         while let Some((source, packet)) = controller.receive() {
             if let Some(station) = station(stations, source.rt()) {
                 match source {
@@ -265,7 +310,9 @@ impl Simulation {
         }
         while let Some(notice) = controller.notice() {
             if matches!(notice, bc::Notice::ProfileSwitched { .. }) {
-                stations.iter_mut().for_each(|station| station.machine.set_mode(station.config.mode));
+                for station in stations.iter_mut() {
+                    station.machine.set_mode(station.config.mode);
+                }
             }
             observe(Delivery::Controller(notice));
         }

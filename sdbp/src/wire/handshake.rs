@@ -132,7 +132,7 @@ impl TmRequest {
 
     /// The size of the packet that waits, if one does.
     pub fn pending(self) -> Option<PacketSize> {
-        self.size.filter(|_| self.flow == FlowControl::Pending)
+        if self.flow == FlowControl::Pending { self.size } else { None }
     }
 
     /// The confirmation of this request.

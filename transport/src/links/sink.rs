@@ -263,7 +263,9 @@ impl Outlet {
             Peers::Server(dialer) => clients.is_empty().then(|| dialer.dial(&self.report)).flatten(),
         } {
             if clients.len() == MAX_CLIENTS {
-                clients.iter_mut().for_each(Client::listen);
+                for client in clients.iter_mut() {
+                    client.listen();
+                }
                 clients.retain(|client| !client.hung_up_idle);
             }
             if clients.len() == MAX_CLIENTS {
@@ -304,7 +306,8 @@ impl Client {
             // The first write to a peer that has closed succeeds; only its answer tells.
             self.stream.take_error()?.map_or(Ok(()), Err)?;
             if self.offset == packet.octets().len() {
-                (self.offset, self.hung_up_idle) = (0, false);
+                self.offset = 0;
+                self.hung_up_idle = false;
                 self.backlog.pop();
                 written.fetch_add(1, Relaxed);
             }

@@ -75,7 +75,8 @@ pub(super) fn transmission_rate(s: &mut Session) -> Verdict {
             // Each message has its command, its status and the data, and at least two gaps.
             elapsed += 2 * ((u64::from(s.words) + 2) * WORD + LEAST_GAP + gap - 2 * NO_GAP);
             if replies.iter().any(|reply| reply.has(bit::BUSY)) {
-                (gap, elapsed) = (gap + gap / 4, 0);
+                gap += gap / 4;
+                elapsed = 0;
                 if gap > WIDEST_GAP {
                     return Err(Stop::Fail(format!("busy even with gaps of {}", Micros(WIDEST_GAP))));
                 }

@@ -101,7 +101,7 @@ impl Args {
         self.prepare(generator.bus_mut())?;
 
         let report = (!dump_is_output).then_some(Report { json: self.json });
-        let details = report.filter(|_| !self.quiet);
+        let details = if !self.quiet { report } else { None };
         if let Some(report) = details {
             report.schedule(generator.schedule(), self.all_slots)?;
         }
@@ -112,7 +112,9 @@ impl Args {
             let words = generator.next_minor_frame().to_vec();
             generator.bus_mut().flush_vcd().context("cannot write the value change dump")?;
             details.map(|report| report.frame(&generator, &words)).transpose()?;
-            bar.iter().for_each(|bar| bar.inc(1));
+            if let Some(bar) = &bar {
+                bar.inc(1);
+            }
         }
         drop(bar);
         generator.bus_mut().flush_vcd().context("cannot write the value change dump")?;

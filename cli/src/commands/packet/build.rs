@@ -107,7 +107,8 @@ fn function(text: &str) -> Result<u16, String> {
 /// Read as decimal digits: a float would lose the microseconds of a real mission time.
 fn time(text: &str) -> Result<Duration, String> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let nanoseconds = format!("{fraction:0<9.9}").parse().ok().filter(|_| fraction.bytes().all(|c| c.is_ascii_digit()));
+    let nanoseconds =
+        if fraction.bytes().all(|c| c.is_ascii_digit()) { format!("{fraction:0<9.9}").parse().ok() } else { None };
     match (whole.parse::<u32>(), nanoseconds) {
         (Ok(seconds), Some(nanoseconds)) => Ok(Duration::new(seconds.into(), nanoseconds)),
         _ => Err(format!("expected seconds, 0 to {}", u32::MAX)),

@@ -170,7 +170,8 @@ impl Args {
                         replay.push(&record);
                     }
                     Err(cause) => {
-                        (ended, starved) = (cause == RecvTimeoutError::Disconnected, true);
+                        ended = cause == RecvTimeoutError::Disconnected;
+                        starved = true;
                         replay.flush();
                     }
                 }

@@ -97,7 +97,10 @@ impl Once {
         if let Some(cause) = outcome.failure() {
             bail!("{}: {cause}", outcome.request());
         }
-        let Some(response) = outcome.result.ok().filter(|_| !self.json) else { return Ok(()) };
+        if self.json {
+            return Ok(());
+        }
+        let Some(response) = outcome.result.ok() else { return Ok(()) };
         for status in response.status.into_iter().chain(response.second_status) {
             if outcome.command.mode_code() == Some(ModeCode::TRANSMIT_STATUS) {
                 output::line(format_args!("{:04X}", status.bits()))?;

@@ -70,7 +70,8 @@ struct Illegal {
 impl Illegal {
     fn covers(&self, command: Command) -> bool {
         let number = match self.direction {
-            Some(direction) => command.subaddress().filter(|_| command.direction() == direction).map(Subaddress::get),
+            Some(direction) if command.direction() != direction => None,
+            Some(_) => command.subaddress().map(Subaddress::get),
             None => command.mode_code().map(ModeCode::get),
         };
         number.is_some_and(|number| self.numbers.contains(&number)) && (command.is_broadcast() || !self.broadcast_only)

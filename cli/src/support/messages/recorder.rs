@@ -97,7 +97,9 @@ impl Recorder {
             Some(parameters) => Writer::with_parameters(file.try_clone()?, format, parameters),
             None => Writer::new(file.try_clone()?, format),
         };
-        channels.iter().for_each(|&channel| writer.declare_channel(channel));
+        for &channel in channels.iter() {
+            writer.declare_channel(channel);
+        }
         let name = if files::is_standard(path) { STANDARD_OUTPUT.into() } else { path.display().to_string() };
         let stored = (!files::is_standard(path) && file.metadata()?.is_file()).then_some(file);
         let recorder = Self { shared: Arc::new(Mutex::new(Shared { writer, failure: None })), stored, name };

@@ -179,7 +179,9 @@ impl Recording {
         };
         let (statistics, warnings) = Statistics::of_file_in_parts(&file, parts, goes_on)?;
         self.reader = None;
-        warnings.into_iter().for_each(|warning| self.report(warning));
+        for warning in warnings {
+            self.report(warning);
+        }
         Some(statistics)
     }
 
@@ -267,7 +269,9 @@ impl Recording {
     /// Sums up the damage, and fails on any if `--strict` was given.
     pub fn finish(self) -> anyhow::Result<()> {
         self.progress.finish_and_clear();
-        self.deferred.iter().flatten().for_each(|&warning| self.show(warning));
+        for &warning in self.deferred.iter().flatten() {
+            self.show(warning);
+        }
         if self.warnings > SHOWN_WARNINGS {
             warn(format_args!("{}: {} more warnings not shown", self.name, self.warnings - SHOWN_WARNINGS));
         }

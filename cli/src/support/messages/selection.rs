@@ -125,7 +125,7 @@ impl Selection {
 
     /// The only addresses that matter to it, if there are such.
     pub fn terminals(&self) -> Option<impl Iterator<Item = Destination> + use<>> {
-        self.filter.terminals().filter(|_| self.trigger.is_none())
+        if self.trigger.is_none() { self.filter.terminals() } else { None }
     }
 
     /// Whether the asked number of messages has passed.

@@ -257,7 +257,11 @@ impl Chip {
                     _ => {}
                 }
             }
-            (Timer::Decoder, _) => self.monitor.iter_mut().for_each(|monitor| monitor.on_timer(core, medium)),
+            (Timer::Decoder, _) => {
+                if let Some(monitor) = &mut self.monitor {
+                    monitor.on_timer(core, medium);
+                }
+            }
             (Timer::Role, Role::Controller(controller)) => controller.on_timer(core, medium),
             (Timer::Role, Role::Terminal(terminal)) => terminal.on_timer(core, medium),
             (Timer::Role, role) => {

@@ -142,7 +142,7 @@ impl Terminal {
         let (register, bit) = registers::illegalization_bit(command);
         let illegal = core.get(registers::ILLEGALIZATION + register as u8) & bit != 0;
         // These two report on the message before them, so they leave the status alone (4.3.3.5.4).
-        let asks = defined_code(command).filter(|_| !illegal && !broadcast);
+        let asks = if !illegal && !broadcast { defined_code(command) } else { None };
         if !matches!(asks, Some(ModeCode::TRANSMIT_STATUS | ModeCode::TRANSMIT_LAST_COMMAND)) {
             self.flags = StatusFlags::from_bits_retain(core.get(registers::STATUS_BITS)) & registers::HOST_FLAGS;
             self.flags.set(StatusFlags::BROADCAST_RECEIVED, broadcast);
@@ -279,9 +279,11 @@ impl Terminal {
         let (command, bus, info, data) = (exchange.command, exchange.bus, exchange.info, exchange.last_data);
         let (end, place, moves_data, buffer) =
             (exchange.end, exchange.place, exchange.moves_data, exchange.buffer.data);
-        let code = defined_code(command).filter(|_| !info.contains(Info::ILLEGAL));
+        let code = if !info.contains(Info::ILLEGAL) { defined_code(command) } else { None };
         let own_word = code.and_then(|code| self.obey(code, bus, data, info, core, medium));
-        if let Some(word) = own_word.filter(|_| moves_data) {
+        if let Some(word) = own_word
+            && moves_data
+        {
             core.ram.store(buffer, word);
         }
         if info.contains(Info::BROADCAST) || self.shut_down[bus as usize] {

@@ -101,7 +101,9 @@ impl Cycle {
         if needed > ram.len() {
             return Err(Error::OutOfRam { what, needed, available: ram.len() });
         }
-        cycle.sources.iter_mut().for_each(|source| source.blocks.clear());
+        for source in &mut cycle.sources {
+            source.blocks.clear();
+        }
         let wanted = (nanos(WANTED_PERIOD).div_ceil(cycle.period_ns) as usize).min(SPARE_WORDS / needed);
         // In a pass of one frame, its end and the next one's start would look alike.
         let least = if cycle.loop_frames.len() == 1 { 2 } else { 1 };

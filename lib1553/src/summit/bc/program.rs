@@ -161,7 +161,7 @@ impl Assembler {
             segment.room_ns = segment.slack_ns - if segment.has_gate { gate_ns } else { 0 };
             let own_end = segment.first_tick + segment.ticks - u16::from(segment.has_gate);
             // Segments that begin on the same tick share one count, which the first of them loads.
-            segment.count_ends = later_count_ends.filter(|_| segment.ticks == 0).unwrap_or(own_end);
+            segment.count_ends = if segment.ticks == 0 { later_count_ends.unwrap_or(own_end) } else { own_end };
             later_count_ends = Some(segment.count_ends);
             is_last_count &= segment.ticks == 0;
         }

@@ -233,8 +233,11 @@ pub(super) fn plan(
                 slack_ns: (next_tick * TICK_NS).saturating_sub(bus_free),
                 ..Segment::default()
             });
-            (first, from, load) = (index, next, Load::default());
-            (first_tick, delay_ns) = (next_tick, next_delay_ns);
+            first = index;
+            from = next;
+            load = Load::default();
+            first_tick = next_tick;
+            delay_ns = next_delay_ns;
         }
         if let Some(slot) = slot {
             check_slot(frame, index, quirks).map_err(|cause| ScheduleError::Slot {

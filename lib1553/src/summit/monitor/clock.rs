@@ -46,7 +46,8 @@ impl Clock {
             let wraps = (ticks_in(now.saturating_sub(self.read_at)) - counted + WRAP / 2).max(0) / WRAP;
             self.ticks += counted + wraps * WRAP;
         }
-        (self.tag, self.read_at) = (tag, now);
+        self.tag = tag;
+        self.read_at = now;
         Ok(())
     }
 

@@ -182,7 +182,8 @@ impl Ring {
             let used = match self.read_block(index, device)? {
                 Read::Used(used) => used,
                 Read::Later => {
-                    (end, is_put_off) = (index, true);
+                    end = index;
+                    is_put_off = true;
                     break;
                 }
                 Read::Unsound => {

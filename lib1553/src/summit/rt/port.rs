@@ -170,7 +170,9 @@ impl Port {
     #[inline]
     pub(super) fn take(&mut self, broadcast: bool, stored: &mut Stored, device: &mut Device) -> Result<Found, Error> {
         let owner = self.owner;
-        if let Some(cell) = self.broadcast.filter(|_| broadcast) {
+        if let Some(cell) = self.broadcast
+            && broadcast
+        {
             return cell.take(owner, stored, device);
         }
         match &mut self.store {

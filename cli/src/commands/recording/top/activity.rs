@@ -79,7 +79,8 @@ impl Traffic {
             self.errors += 1;
             self.last_error_ns = Some(time_ns);
         }
-        (self.last_ns, self.latest) = (time_ns, message);
+        self.last_ns = time_ns;
+        self.latest = message;
     }
 
     /// Messages a second; it fades once they stop.
@@ -140,7 +141,8 @@ impl<'a> Activity<'a> {
     }
 
     pub fn add(&mut self, record: &Record<'_>) {
-        (self.now_ns, self.clock) = (record.time_ns, record.clock.copied());
+        self.now_ns = record.time_ns;
+        self.clock = record.clock.copied();
         if self.channels.len() == MAX_CHANNELS && !self.channels.contains_key(&record.channel) {
             self.unshown += 1;
             return;

@@ -65,7 +65,7 @@ impl<'a> Feed<'a> {
         let result = match &mut source {
             Source::Card(listener) => self.listen(listener, selection),
             Source::Recording(recording, speed) => {
-                let mut pace = speed.filter(|_| recording.is_stored()).map(|speed| Pace { speed, mark: None });
+                let mut pace = if recording.is_stored() { speed.map(|speed| Pace { speed, mark: None }) } else { None };
                 recording.try_for_each_sorted(recording.is_stored(), selection, |selection, record| {
                     selection.offer(record, |record| {
                         if let Some(pace) = &mut pace {
@@ -100,7 +100,8 @@ impl<'a> Feed<'a> {
             }
             let (now_ns, clock) = listener.now();
             let mut activity = self.activity();
-            (activity.now_ns, activity.clock) = (now_ns, Some(clock));
+            activity.now_ns = now_ns;
+            activity.clock = Some(clock);
         }
         Ok(())
     }
@@ -109,7 +110,8 @@ impl<'a> Feed<'a> {
     fn await_time(&self, pace: &mut Pace, time_ns: i64) {
         let mut now_ns = self.activity().now_ns;
         if time_ns < now_ns || pace.mark.is_none() {
-            (now_ns, pace.mark) = (time_ns, None);
+            now_ns = time_ns;
+            pace.mark = None;
         }
         while !stop::requested() {
             if self.is_paused() {

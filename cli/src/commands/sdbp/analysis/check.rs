@@ -101,7 +101,10 @@ impl Args {
             report.status()
         });
         let read = read.and(recording.finish());
-        if let Some(channel) = channel.filter(|_| others > 0 && self.channel.is_none()) {
+        if let Some(channel) = channel
+            && others > 0
+            && self.channel.is_none()
+        {
             output::warn(format_args!("checked channel {channel}, not the {others} messages of others; see --channel"));
         }
         report.finish(checker, read)

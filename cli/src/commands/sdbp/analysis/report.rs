@@ -141,7 +141,10 @@ impl<'a> Report<'a> {
             _ => tc,
         };
         let wanted = self.outputs.rt.is_none() || self.outputs.rt == packet.rt;
-        sink.as_mut().filter(|_| wanted).map_or(Ok(()), |sink| sink.write(|file| file.write_all(packet.octets)))
+        match sink {
+            Some(sink) if wanted => sink.write(|file| file.write_all(packet.octets)),
+            _ => Ok(()),
+        }
     }
 
     fn print(&self, finding: &Finding<'_>) -> io::Result<()> {

@@ -63,9 +63,10 @@ impl fmt::Display for Line {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "RT {} {}", self.rt, self.event)?;
         if let Some(sa) = self.sa {
-            match self.direction.filter(|_| !matches!(self.event, "received" | "transmitted")) {
-                Some(direction) => write!(out, " {direction} SA {sa}")?,
-                None => write!(out, " SA {sa}")?,
+            let implies_direction = matches!(self.event, "received" | "transmitted");
+            match self.direction {
+                Some(direction) if !implies_direction => write!(out, " {direction} SA {sa}")?,
+                _ => write!(out, " SA {sa}")?,
             }
         }
         if let Some(code) = self.mode_code {

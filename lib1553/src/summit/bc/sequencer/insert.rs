@@ -89,7 +89,10 @@ impl Sequencer {
     }
 
     pub(super) fn arm_insertion(&mut self) -> Result<(), Error> {
-        let Some(slot) = self.inserts.waiting.front().filter(|_| !self.inserts.armed) else { return Ok(()) };
+        if self.inserts.armed {
+            return Ok(());
+        }
+        let Some(slot) = self.inserts.waiting.front() else { return Ok(()) };
         let device = &mut self.bc.device;
         let mut position = self.quirks.position(device)?;
         let running = match self.state {
@@ -126,7 +129,10 @@ impl Sequencer {
 
     /// Reports the armed message if it was sent, or frees it for a later frame if it never will be.
     pub(super) fn report_insertion(&mut self) -> Result<Option<Event>, Error> {
-        let Some(frame) = self.frames.front_mut().filter(|_| self.inserts.armed) else { return Ok(None) };
+        if !self.inserts.armed {
+            return Ok(None);
+        }
+        let Some(frame) = self.frames.front_mut() else { return Ok(None) };
         let over = frame.progress != Progress::Queued;
         let Some(insertion) =
             frame.insertion.as_mut().filter(|it| it.stage == Stage::Sent || (over && it.stage != Stage::Reported))

@@ -59,7 +59,8 @@ impl Cell {
             return Ok(Found::Nothing);
         }
         device.write(self.header, &[READ])?;
-        (stored.info, stored.tag) = (Info::from_bits_retain(info), tag);
+        stored.info = Info::from_bits_retain(info);
+        stored.tag = tag;
         let words = owner.words(stored.info);
         device.read(self.data, stored.data.resize(words.into()))?;
         let torn =

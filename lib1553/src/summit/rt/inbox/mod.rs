@@ -92,7 +92,8 @@ impl Owner {
     #[inline]
     fn copy(self, header: u16, data: u16, stored: &mut Stored, device: &mut Device) -> Result<u16, Error> {
         let [info, tag] = device.read_words(header)?;
-        (stored.info, stored.tag) = (Info::from_bits_retain(info), tag);
+        stored.info = Info::from_bits_retain(info);
+        stored.tag = tag;
         let words = self.words(stored.info);
         device.read(data, stored.data.resize(words.into()))?;
         Ok(words)

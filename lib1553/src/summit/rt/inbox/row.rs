@@ -77,7 +77,7 @@ impl Rows {
         let Some((cell, awaited)) = self.spare else { return Ok(Found::Nothing) };
         // Once a message is in this row, none can still be on its way to the other.
         let open = awaited && pointer == self.start;
-        self.spare = self.spare.filter(|_| open);
+        self.spare = if open { self.spare } else { None };
         match cell.peek(device)? {
             Some(tag) => cell.take_tagged(tag, owner, stored, device, |_| Ok(open)),
             None => Ok(Found::Nothing),
@@ -97,7 +97,8 @@ impl Rows {
         }
         if used_up && self.next == pointer {
             let near_stray = self.stray && pointer < self.start + HEADER_WORDS + owner.capacity();
-            (self.start, self.other, self.next) = (self.other, self.start, self.other);
+            std::mem::swap(&mut self.start, &mut self.other);
+            self.next = self.start;
             self.wipe(device)?;
             device.write(owner.address + descriptor::POINTER_A, &[self.start])?;
             device.write(owner.address, &[owner.control])?;
