@@ -16,7 +16,7 @@ for target in "${targets[@]}"; do
     case $target in
         chapter10) seeds=(capture/tests/fixtures/v1/*.c10) ;;
         text_log) seeds=(capture/tests/fixtures/v1/*.log) ;;
-        documents) seeds=(*/tests/fixtures/v1/*.toml) ;;
+        documents) seeds=(*/tests/fixtures/v1/*.toml fuzz/seeds/documents) ;;
         bus_control | sdbp_command) seeds=("fuzz/seeds/$target") ;;
         *) seeds=() ;;
     esac

@@ -1,4 +1,4 @@
-//! The libraries' TOML formats, and what is worked out from a document that has been accepted.
+//! The libraries' TOML formats and command lines, and what is worked out from a document that has been accepted.
 
 #![no_main]
 
@@ -19,6 +19,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     }
     for terminal in lib1553::rt::Setup::parse_file(&text).unwrap_or_default() {
         let _ = terminal.start(VirtualBus::new().card().unwrap());
+    }
+    // `schedule` would read the file that it names.
+    for line in text.lines().filter(|line| !line.to_ascii_lowercase().contains("schedule")) {
+        let _ = (lib1553::bc::Command::read(line), line.parse::<lib1553::rt::Command>());
     }
     let _ = text.parse::<ctdb::schedule::Schedule>();
     let _ = Table::from_toml(&text).and_then(Schedule::new);

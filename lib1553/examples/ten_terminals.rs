@@ -1,6 +1,5 @@
-//! Ten terminals, RT 1 to RT 10, served by one thread with epoll. Each prints what it receives.
-//!
-//! `cargo run -p lib1553 --example ten_terminals [mock:NAME]`. It ends after two seconds without a message.
+//! Ten terminals, RT 1 to RT 10, served by one thread with epoll. Each prints what it receives, until two seconds
+//! pass without a message: `cargo run -p lib1553 --example ten_terminals [mock:NAME]`.
 
 use std::time::{Duration, Instant};
 
@@ -52,9 +51,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let count = epoll.wait(&mut events, nix::poll::PollTimeout::try_from(QUIET)?)?;
         for event in &events[..count] {
             let (address, terminal, _) = &mut terminals[event.data() as usize];
-            if serve(*address, terminal)? {
-                last_message = Instant::now();
-            }
+            let has_received = serve(*address, terminal)?;
+            last_message = if has_received { Instant::now() } else { last_message };
         }
     }
     Ok(())

@@ -74,7 +74,7 @@ pub trait End {
     /// Its counters, once it has left the bus.
     type Summary;
 
-    /// What a packet over the limit does to an input file.
+    /// What a packet over the limit does to an input file. With [`Oversize::Stop`], a damaged file ends the session.
     const OVERSIZE: Oversize;
 
     /// The streams that it sends.

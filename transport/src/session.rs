@@ -5,7 +5,7 @@ use std::time::Duration;
 use lib1553::HardwareFault;
 use mil1553_ccsds::Packet;
 
-use crate::links::{Counts, Endpoint, Sink, Source};
+use crate::links::{Counts, Endpoint, Oversize, Sink, Source};
 use crate::{End, Error, Operator, Origin, Shortfall, Stream};
 
 /// Packets taken from one stream before the other work gets its turn.
@@ -33,6 +33,8 @@ pub struct Session<E> {
     received: u64,
     outlasts_inputs: bool,
     has_failed: bool,
+    /// How winding down went, once that is done.
+    wound_down: Option<Result<(), Error>>,
     fault: Option<HardwareFault>,
     buffer: Vec<u8>,
 }
@@ -51,6 +53,7 @@ impl<E: End> Session<E> {
             received: 0,
             outlasts_inputs: false,
             has_failed: false,
+            wound_down: None,
             fault: None,
             buffer: Vec::with_capacity(longest),
         }
@@ -80,7 +83,8 @@ impl<E: End> Session<E> {
         Ok(())
     }
 
-    /// Ends the session once it has received `count` packets, and not when its input files are delivered.
+    /// Ends the session once it has received `count` packets, and not when its input files are delivered. Further
+    /// packets that the end has accepted by then are delivered too.
     pub fn stop_after(&mut self, count: u64) {
         self.count = Some(count);
         self.outlast_inputs();
@@ -126,10 +130,18 @@ impl<E: End> Session<E> {
         self.note_failure(idled)
     }
 
-    /// Finishes the handshakes under way, leaves the bus and completes the outputs, whatever ended the session.
-    pub fn finish(mut self, mut observe: impl FnMut(&E, Seen<'_, E::Notice>)) -> Outcome<E::Summary> {
-        let wound_down = if self.has_failed { Ok(()) } else { self.end.wind_down(!self.has_enough()) };
-        let mut failure = wound_down.and(self.deliver(&mut observe)).err();
+    /// Finishes the handshakes under way, and delivers what they bring. [`finish`](Self::finish) tells of a failure.
+    pub fn wind_down(&mut self, mut observe: impl FnMut(&E, Seen<'_, E::Notice>)) {
+        if self.wound_down.is_none() {
+            let wound_down = if self.has_failed { Ok(()) } else { self.end.wind_down(!self.has_enough()) };
+            self.wound_down = Some(wound_down.and(self.deliver(&mut observe)));
+        }
+    }
+
+    /// Winds down, leaves the bus and completes the outputs, whatever ended the session.
+    pub fn finish(mut self, observe: impl FnMut(&E, Seen<'_, E::Notice>)) -> Outcome<E::Summary> {
+        self.wind_down(observe);
+        let mut failure = self.wound_down.take().and_then(Result::err);
         let mut links = Counts { dropped: self.discard_rest(), ..Counts::default() };
         let mut shortfalls = self.end.shortfalls(self.only_sends());
         shortfalls.extend(self.unsent());
@@ -172,7 +184,8 @@ impl<E: End> Session<E> {
             return false;
         }
         // The packets before a fault in a file have been delivered by now.
-        sources.any(Source::is_cut_short) || (self.only_sends() && !self.outlasts_inputs)
+        let is_cut_short = E::OVERSIZE == Oversize::Stop && sources.any(Source::is_cut_short);
+        is_cut_short || (self.only_sends() && !self.outlasts_inputs)
     }
 
     fn deliver(&mut self, observe: &mut impl FnMut(&E, Seen<'_, E::Notice>)) -> Result<(), Error> {
@@ -198,9 +211,6 @@ impl<E: End> Session<E> {
     fn deliver_stream(&mut self, index: usize, observe: &mut impl FnMut(&E, Seen<'_, E::Notice>)) -> Result<(), Error> {
         let is_counted = index == 0;
         for _ in 0..BATCH {
-            if is_counted && self.has_enough() {
-                break;
-            }
             let (stream, sink) = &mut self.outputs[index];
             if self.end.can_hold_back() && sink.as_ref().is_some_and(Sink::is_full) {
                 break;
@@ -216,7 +226,7 @@ impl<E: End> Session<E> {
         Ok(())
     }
 
-    /// The last frames may have brought more than was asked for. Gives the number of those packets.
+    /// Gives the number of the packets for which their output had no room.
     fn discard_rest(&mut self) -> u64 {
         let mut discarded = 0;
         for (stream, _) in &self.outputs {

@@ -13,7 +13,7 @@ use super::device::DeviceArgs;
 use super::exit::{self, usage};
 use super::links::Links;
 use super::live::{Job, StopArgs};
-use super::messages::{Listener, RecordArgs, Witness};
+use super::messages::{Listener, RecordArgs, Recorder, Witness};
 use super::{files, output, stop};
 
 /// A fault that goes on all day must not fill the log.
@@ -92,13 +92,18 @@ impl EndArgs {
         stop::requested();
         let recording = self.record.record.as_deref();
         links.refuse_overlap(place.settings, recording)?;
-        // The monitor comes first, to miss nothing. Its file comes before the links, so that a refusal empties none.
+        // The monitor comes first, to miss nothing.
         let listener = recording.map(|_| self.listen(place)).transpose()?;
         let (end, ready) = start()?;
-        let witness = listener.zip(self.record.create()?).map(|(listener, file)| Witness::start(listener, file));
-        let witness = witness.transpose()?;
         let mut session = Session::new(end, output::operator());
-        links.open(&mut session)?;
+        // In this order, a refused input or recording empties no output.
+        links.open_inputs(&mut session)?;
+        let recorder = self.record.create()?;
+        if let Err(error) = links.open_outputs(&mut session) {
+            recorder.into_iter().for_each(Recorder::abandon);
+            return Err(error);
+        }
+        let witness = listener.zip(recorder).map(|(listener, file)| Witness::start(listener, file)).transpose()?;
         if let Some(count) = self.stop.count {
             session.stop_after(count);
         }
@@ -107,17 +112,18 @@ impl EndArgs {
         }
 
         let is_taken = links.take_standard_output() || recording.is_some_and(files::is_standard);
-        let mut lines = Lines { json: self.json, is_taken, remarks: 0 };
-        let needs_reader = is_taken || links.has_lines;
+        let mut lines = Lines { json: self.json, is_taken, remarks: 0, printed: Ok(()) };
+        let needs_reader = is_taken || links.has_lines || self.json;
         let needs_progress_bar = !(links.has_lines && io::stdout().is_terminal());
         let ready = Some(ready);
         let job = Running { session, lines: &mut lines, witness: &witness, ready, needs_reader, needs_progress_bar };
         let (outcome, ran) = self.stop.run(job);
         let recorded = witness.map_or(Ok(()), Witness::finish);
-        let mut summaries = E::summarise(&outcome).into_iter();
-        let printed = summaries
-            .try_for_each(|(fields, text)| lines.tell(Told::News { event: "summary", fields, text }, outcome.time));
-        exit::gravest([ran, recorded, outcome.verdict(self.strict).map_err(Into::into), printed.map_err(Into::into)])
+        for (fields, text) in E::summarise(&outcome) {
+            lines.tell(Told::News { event: "summary", fields, text }, outcome.time);
+        }
+        let verdict = outcome.verdict(self.strict).map_err(Into::into);
+        exit::gravest([ran, recorded, verdict, lines.printed.map_err(Into::into)])
     }
 
     fn listen(&self, place: &Place<'_>) -> anyhow::Result<Listener> {
@@ -146,14 +152,17 @@ impl<E: Spoken> Job for Running<'_, E> {
     type Rest = Outcome<E::Summary>;
 
     const UNIT: &'static str = "packets";
-    const SERVES_CARD: bool = true;
+
+    fn serves_card(&self) -> bool {
+        !self.session.end().can_hold_back()
+    }
 
     fn serve(&mut self) -> anyhow::Result<bool> {
         let goes_on = self.session.serve(|end, seen| self.lines.show(end, seen))?;
         if let Some(ready) = self.ready.take() {
             output::note(ready);
         }
-        Ok(goes_on && !self.witness.as_ref().is_some_and(Witness::has_failed))
+        Ok(goes_on && self.lines.printed.is_ok() && !self.witness.as_ref().is_some_and(Witness::has_failed))
     }
 
     fn idle(&mut self, timeout: Duration) -> anyhow::Result<()> {
@@ -172,6 +181,10 @@ impl<E: Spoken> Job for Running<'_, E> {
         self.needs_progress_bar
     }
 
+    fn wind_down(&mut self) {
+        self.session.wind_down(|end, seen| self.lines.show(end, seen));
+    }
+
     fn close(self) -> Self::Rest {
         self.session.finish(|end, seen| self.lines.show(end, seen))
     }
@@ -182,6 +195,8 @@ struct Lines {
     /// Whether standard output carries packets or a recording, so that lines have to go to standard error.
     is_taken: bool,
     remarks: u64,
+    /// The first failure to print.
+    printed: io::Result<()>,
 }
 
 impl Lines {
@@ -194,12 +209,18 @@ impl Lines {
             _ => None,
         };
         if let Some(told) = told {
-            // The output is spooled, and its failure is reported at the end.
-            let _ = self.tell(told, end.now());
+            self.tell(told, end.now());
         }
     }
 
-    fn tell(&mut self, told: Told, now: Duration) -> io::Result<()> {
+    fn tell(&mut self, told: Told, now: Duration) {
+        let printed = self.print(told, now);
+        if self.printed.is_ok() {
+            self.printed = printed;
+        }
+    }
+
+    fn print(&mut self, told: Told, now: Duration) -> io::Result<()> {
         match told {
             Told::Data { event, fields, .. } | Told::News { event, fields, .. } if self.json => {
                 let mut line = json!({ "event": event, "time_ns": now.as_nanos() as u64 });

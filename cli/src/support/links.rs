@@ -90,11 +90,14 @@ impl<'a> Links<'a> {
         Ok(refuse_overlap(&inputs, &outputs)?)
     }
 
-    /// Opens the inputs first, so that a refusal of one empties no output.
-    pub fn open<E: End>(&self, session: &mut Session<E>) -> anyhow::Result<()> {
+    pub fn open_inputs<E: End>(&self, session: &mut Session<E>) -> anyhow::Result<()> {
         for (stream, link) in &self.inputs {
             session.read(stream, link)?;
         }
+        Ok(())
+    }
+
+    pub fn open_outputs<E: End>(&self, session: &mut Session<E>) -> anyhow::Result<()> {
         for (stream, link) in &self.outputs {
             session.write(stream, link)?;
         }

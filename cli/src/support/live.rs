@@ -37,8 +37,6 @@ pub trait Job {
 
     /// What `--count` counts.
     const UNIT: &str;
-    /// Whether its thread serves a card, and so must never wait for output.
-    const SERVES_CARD: bool;
 
     /// Does what is due. False if nothing more is to be done.
     fn serve(&mut self) -> anyhow::Result<bool>;
@@ -49,6 +47,11 @@ pub trait Job {
     /// How far it has counted.
     fn counted(&self) -> u64;
 
+    /// Whether its thread serves a card, and so must never wait for output.
+    fn serves_card(&self) -> bool {
+        false
+    }
+
     /// Whether it has no use once the reader of standard output has gone.
     fn needs_reader(&self) -> bool {
         true
@@ -56,6 +59,9 @@ pub trait Job {
 
     /// Whether nothing else shows that it is at work.
     fn needs_progress_bar(&self) -> bool;
+
+    /// Takes in what is on its way, before the count is judged.
+    fn wind_down(&mut self) {}
 
     /// Leaves the bus, whatever has ended the loop.
     fn close(self) -> Self::Rest;
@@ -65,14 +71,17 @@ impl StopArgs {
     /// Runs `job` until it is done, a limit is reached, Ctrl-C is pressed, or its reader has gone.
     pub fn run<J: Job>(&self, mut job: J) -> (J::Rest, anyhow::Result<()>) {
         let bar = if job.needs_progress_bar() { progress::bar(self.count, J::UNIT) } else { ProgressBar::hidden() };
-        let spooling = if J::SERVES_CARD { output::start_spooling() } else { Ok(()) };
+        let spooling = if job.serves_card() { output::start_spooling() } else { Ok(()) };
         let served = spooling.map_err(anyhow::Error::from).and_then(|()| self.serve(&mut job, &bar));
+        job.wind_down();
+        let served = served.and_then(|timed_out| self.judge(timed_out, &job));
         let rest = job.close();
         bar.finish_and_clear();
         (rest, exit::gravest([served, output::finish_spooling()]))
     }
 
-    fn serve<J: Job>(&self, job: &mut J, bar: &ProgressBar) -> anyhow::Result<()> {
+    /// Says whether the time ran out.
+    fn serve<J: Job>(&self, job: &mut J, bar: &ProgressBar) -> anyhow::Result<bool> {
         let started = Instant::now();
         while job.serve()? && self.count.is_none_or(|count| job.counted() < count) {
             bar.set_position(job.counted());
@@ -81,12 +90,20 @@ impl StopArgs {
             }
             let left = self.time.left(started);
             if left.is_zero() {
-                let Some(count) = self.count else { break };
-                bail!("timed out after {} of {count} {}", job.counted(), J::UNIT);
+                return Ok(true);
             }
             job.idle(left.min(stop::CHECK_INTERVAL))?;
         }
-        Ok(())
+        Ok(false)
+    }
+
+    fn judge<J: Job>(&self, timed_out: bool, job: &J) -> anyhow::Result<()> {
+        match self.count {
+            Some(count) if timed_out && job.counted() < count => {
+                bail!("timed out after {} of {count} {}", job.counted(), J::UNIT)
+            }
+            _ => Ok(()),
+        }
     }
 }
 

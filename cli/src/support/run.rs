@@ -114,8 +114,13 @@ impl RunOptions {
         files.tm = input(&self.tm, limits.tm_octets)?;
         files.tc = input(&self.tc, limits.tc_octets)?;
         let recorder = self.recording.create()?;
-        files.tm_out = output(&self.tm_out)?;
-        files.tc_out = output(&self.tc_out)?;
+        match output(&self.tm_out).and_then(|tm_out| Ok((tm_out, output(&self.tc_out)?))) {
+            Ok(outputs) => (files.tm_out, files.tc_out) = outputs,
+            Err(error) => {
+                recorder.into_iter().for_each(Recorder::abandon);
+                return Err(error.into());
+            }
+        }
         Ok((files, recorder))
     }
 

@@ -104,3 +104,36 @@ fn a_reader_that_takes_nothing_holds_up_no_card_and_loses_no_line() {
         running.finish().success();
     }
 }
+
+#[test]
+fn a_refused_link_leaves_no_recording_in_the_way() {
+    let lab = lab();
+    for refused in ["--tc missing.bin", "--tm-out missing/tm.bin"] {
+        for command in ["sdbp bc -d mock:lab", "ctdb bc -d mock:lab", "sdbp run"] {
+            lab.fails(&format!("{command} --record new.log {refused}"), 1);
+            lab.ok(&format!("{command} --record new.log --seconds 0.05"));
+            std::fs::remove_file(lab.path("new.log")).unwrap();
+        }
+    }
+}
+
+#[test]
+fn an_end_stops_when_the_reader_of_its_json_has_gone() {
+    for (controller, ..) in PROTOCOLS {
+        let lab = lab();
+        let (reader, writer) = std::io::pipe().unwrap();
+        let command = format!("{controller} -d mock:lab --tm-out tm.bin --json");
+        let mut running = Running::spawn(lab.command(&command).stdout(writer));
+        running.await_note("ready");
+        drop(reader);
+        running.finish().success();
+    }
+}
+
+#[test]
+fn commands_that_come_too_late_get_no_warning() {
+    let lab = lab();
+    lab.write("many.txt", "data 5 2 1111\n".repeat(200_000));
+    let ended = lab.run("rt -d mock:lab --rt 5 --commands many.txt --timeout 0.1");
+    assert!(ended.code == Some(0) && !ended.stderr.contains("warning"), "{ended:#?}");
+}

@@ -1,5 +1,5 @@
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::process::Stdio;
 
@@ -193,4 +193,43 @@ fn over_tcp_a_late_reader_holds_the_terminal_back() {
     reader.read_to_end(&mut got).unwrap();
     assert!(got == sent, "{} of {} octets", got.len(), sent.len());
     bc.finish().success();
+}
+
+#[test]
+fn over_tcp_a_slow_reader_of_lines_loses_none() {
+    let lab = Lab::new();
+    // Their lines are more than a card's thread would keep for a late reader.
+    lab.write("tm.bin", packets(200, &[958]).repeat(1500));
+    let mut rt = lab.spawn("ctdb rt --tcp 0 --tm tm.bin --timeout 3600");
+    let ports = address(&rt.await_note("ready")).to_owned();
+    let (reader, writer) = std::io::pipe().unwrap();
+    let bc = Running::spawn(lab.command(&format!("ctdb bc --tcp {ports} --count 1500 --json")).stdout(writer));
+    let slowly = |_: &_| std::thread::sleep(std::time::Duration::from_millis(1));
+    assert_eq!(BufReader::new(reader).lines().inspect(slowly).count(), 1500 + 1);
+    bc.finish().success();
+}
+
+#[test]
+fn a_cut_file_does_not_end_a_terminal_that_has_more_to_do() {
+    let lab = Lab::new();
+    lab.write("cut.bin", &packets(1, &[20, 20])[..30]);
+    lab.write("tc.bin", packets(9, &[20]));
+    let rt = lab.start("ctdb rt -d mock:lab --tm cut.bin --tc-out tc.out --count 1", "ready");
+    lab.ok("ctdb bc -d mock:lab --count 1");
+    lab.ok("ctdb bc -d mock:lab --tc tc.bin");
+    assert_eq!((rt.finish().code, lab.read("tc.out")), (Some(1), lab.read("tc.bin")));
+}
+
+#[test]
+fn the_rest_of_the_last_block_is_delivered_too() {
+    let lab = Lab::new();
+    let sent = packets(1, &[50; 100]);
+    lab.write("tm.bin", &sent);
+    let _rt = lab.start("ctdb rt -d mock:lab --tm tm.bin", "ready");
+    let mut got = Vec::new();
+    for _ in 0..3 {
+        lab.ok("ctdb bc -d mock:lab --tm-out tm.out --count 5 --strict");
+        got.extend(lab.read("tm.out"));
+    }
+    assert!(got.len() >= 3 * 19 * 50 && sent.starts_with(&got));
 }

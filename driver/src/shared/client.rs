@@ -237,11 +237,9 @@ impl<L: Link> Card for Client<L> {
             }
             acknowledged.set(acknowledged.get() ^ u64::from(mem::take(&mut self.reported) & pending()));
         }
-        let mirror =
-            if server.mirrored.get() >> index & 1 != 0 { server.registers.get(usize::from(index)) } else { None };
-        match mirror {
-            Some(mirror) => self.refresh().map(|()| mirror.get() as u16),
-            None => self.call(Request::Read { index }).map(|()| server.reply.get() as u16),
+        match server.registers.get(usize::from(index)) {
+            Some(mirror) if server.mirrored.get() >> index & 1 != 0 => self.refresh().map(|()| mirror.get() as u16),
+            _ => self.call(Request::Read { index }).map(|()| server.reply.get() as u16),
         }
     }
 

@@ -7,7 +7,7 @@ use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
 use std::thread;
 
 use mil1553_driver::Error as DriverError;
@@ -18,8 +18,8 @@ use super::socket::{self, Listening, MAX_CLIENTS};
 use super::{REPLY_TIME, Reply};
 use crate::{Error, Waker};
 
-/// Turns a line into its reply, and waits as long as that takes.
-pub(super) type Ask = Arc<dyn Fn(&str) -> Reply + Send + Sync>;
+/// Turns a line into its reply, and waits as long as that takes. There is none if the inbox has gone.
+pub(super) type Ask = Arc<dyn Fn(&str) -> Option<Reply> + Send + Sync>;
 
 /// Whoever waits for the reply to a command.
 #[derive(Debug)]
@@ -34,6 +34,7 @@ impl Caller {
 
 /// Commands of type `C` that wait to be carried out. Dropping it closes and removes its sockets.
 pub struct Inbox<C> {
+    /// Dropped before the sockets, which wait until their callers have been told.
     commands: Receiver<(C, Caller)>,
     ask: Ask,
     sockets: Vec<Listening>,
@@ -47,15 +48,19 @@ impl<C: Send + 'static> Inbox<C> {
         let ask = move |line: &str| {
             let command = match parse(line) {
                 Ok(command) => command,
-                Err(cause) => return Reply::failure(cause),
+                Err(cause) => return Some(Reply::failure(cause)),
             };
             let (caller, replies) = mpsc::sync_channel(1);
-            if sender.try_send((command, Caller(caller))).is_err() {
-                return Reply::failure("it is not taking commands");
+            match sender.try_send((command, Caller(caller))) {
+                Ok(()) => waker.wake(),
+                Err(TrySendError::Full(_)) => return Some(Reply::failure("it is not taking commands")),
+                Err(TrySendError::Disconnected(_)) => return None,
             }
-            waker.wake();
-            let reply = replies.recv_timeout(REPLY_TIME);
-            reply.unwrap_or_else(|_| Reply::failure("it has stopped, or did not get to the command in time"))
+            match replies.recv_timeout(REPLY_TIME) {
+                Ok(reply) => Some(reply),
+                Err(RecvTimeoutError::Timeout) => Some(Reply::failure("it did not get to the command in time")),
+                Err(RecvTimeoutError::Disconnected) => None,
+            }
         };
         Self { commands, ask: Arc::new(ask), sockets: Vec::new() }
     }
@@ -134,7 +139,7 @@ fn read_commands(source: impl Read, ask: &Ask, refuse: impl Fn(u64, &str)) -> io
         if command.is_empty() {
             continue;
         }
-        let reply = ask(command);
+        let Some(reply) = ask(command) else { break };
         if !reply.is_ok() {
             refuse(number, reply.message());
         }

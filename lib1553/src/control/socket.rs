@@ -7,7 +7,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::fs::DirBuilderExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -23,6 +23,8 @@ pub(super) const MAX_CLIENTS: usize = 64;
 const IDLE_TIME: Duration = Duration::from_secs(600);
 /// The pause after a client could not be accepted, for example for lack of descriptors.
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
+/// How long a socket that closes waits for its last replies to be written.
+const CLOSING_TIME: Duration = Duration::from_secs(1);
 const OWNER_FOLDER: u32 = 0o700;
 
 /// Where a program of this `kind` on `device` listens unless told otherwise: beside the user's virtual buses.
@@ -48,19 +50,43 @@ pub(super) fn bind(path: &Path) -> Result<UnixListener, Error> {
     Ok(listen().map_err(mil1553_driver::Error::io(format_args!("cannot listen at {}", path.display())))?)
 }
 
+/// The number of commands that have been read, and whose reply has not been written.
+#[derive(Debug, Default)]
+struct Unanswered {
+    count: Mutex<usize>,
+    changed: Condvar,
+}
+
+impl Unanswered {
+    fn during<T>(&self, answer: impl FnOnce() -> T) -> T {
+        *self.count.lock().unwrap_or_else(PoisonError::into_inner) += 1;
+        let result = answer();
+        *self.count.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
+        self.changed.notify_all();
+        result
+    }
+
+    fn wait_for_none(&self) {
+        let count = self.count.lock().unwrap_or_else(PoisonError::into_inner);
+        drop(self.changed.wait_timeout_while(count, CLOSING_TIME, |count| *count > 0));
+    }
+}
+
 /// A socket that a thread serves until this is dropped.
 #[derive(Debug)]
 pub(super) struct Listening {
     /// The listener once more, as the type that can be shut down.
     socket: UnixStream,
     owned: Option<PathBuf>,
+    unanswered: Arc<Unanswered>,
 }
 
 impl Listening {
     pub(super) fn start(listener: UnixListener, owned: Option<&Path>, ask: Ask) -> io::Result<Self> {
         listener.set_nonblocking(false)?;
-        let listening = Self { socket: OwnedFd::from(listener.try_clone()?).into(), owned: owned.map(Path::to_owned) };
-        thread::Builder::new().name("control".into()).spawn(move || accept(&listener, &ask))?;
+        let (socket, unanswered) = (OwnedFd::from(listener.try_clone()?).into(), Arc::default());
+        let listening = Self { socket, owned: owned.map(Path::to_owned), unanswered: Arc::clone(&unanswered) };
+        thread::Builder::new().name("control".into()).spawn(move || accept(&listener, &ask, &unanswered))?;
         Ok(listening)
     }
 }
@@ -72,10 +98,12 @@ impl Drop for Listening {
         if let Some(path) = &self.owned {
             let _ = fs::remove_file(path);
         }
+        // The process may end next, and take with it the threads that write the replies.
+        self.unanswered.wait_for_none();
     }
 }
 
-fn accept(listener: &UnixListener, ask: &Ask) {
+fn accept(listener: &UnixListener, ask: &Ask, unanswered: &Arc<Unanswered>) {
     let mut clients: Vec<JoinHandle<io::Result<()>>> = Vec::new();
     loop {
         let stream = match listener.accept() {
@@ -93,19 +121,22 @@ fn accept(listener: &UnixListener, ask: &Ask) {
             let _ = send(&stream, &Reply::failure(format_args!("it has {MAX_CLIENTS} clients already")));
             continue;
         }
-        let ask = Arc::clone(ask);
-        clients.extend(thread::Builder::new().name("control client".into()).spawn(move || converse(&stream, &ask)));
+        let (ask, unanswered) = (Arc::clone(ask), Arc::clone(unanswered));
+        let thread = thread::Builder::new().name("control client".into());
+        clients.extend(thread.spawn(move || converse(&stream, &ask, &unanswered)));
     }
 }
 
-fn converse(stream: &UnixStream, ask: &Ask) -> io::Result<()> {
+fn converse(stream: &UnixStream, ask: &Ask, unanswered: &Unanswered) -> io::Result<()> {
     stream.set_read_timeout(Some(IDLE_TIME))?;
     stream.set_write_timeout(Some(IDLE_TIME))?;
     let mut reader = BufReader::new(stream);
     while let Some(line) = read_line(&mut reader)? {
         match line {
             Line::Text(line) if line.is_empty() => {}
-            Line::Text(line) => send(stream, &ask(&line))?,
+            Line::Text(line) => {
+                unanswered.during(|| send(stream, &ask(&line).unwrap_or_else(|| Reply::failure("it has stopped"))))?;
+            }
             // The rest of it must not be taken for commands.
             Line::TooLong => return send(stream, &Reply::failure(format_args!("the command is {}", too_long()))),
         }

@@ -44,12 +44,17 @@ impl Bank {
         None
     }
 
-    /// Sleeps until there may be events, for at most `timeout`. Call it once [`poll`](Self::poll) has given `None`.
+    /// Sleeps until there may be events, for at most `timeout`. It does not sleep before [`poll`](Self::poll) has given
+    /// `None`.
     ///
     /// # Errors
     ///
     /// If a card fails or has gone.
     pub fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
+        // A card does not interrupt again for events that it has told of.
+        if self.drained < self.selector.ready().len() {
+            return Ok(());
+        }
         self.drained = 0;
         self.selector.wait(timeout, |index| self.terminals[index].1.is_ready(CARD_TIMEOUT))
     }
@@ -76,9 +81,8 @@ impl Bank {
         self.terminals.iter().map(|(address, terminal)| (*address, terminal.device().health()))
     }
 
-    /// Gives the terminals back, still running.
-    #[must_use]
-    pub fn into_terminals(self) -> Vec<(RtAddress, RemoteTerminal)> {
-        self.terminals
+    /// Each terminal, with its address.
+    pub fn terminals_mut(&mut self) -> impl Iterator<Item = (RtAddress, &mut RemoteTerminal)> {
+        self.terminals.iter_mut().map(|(address, terminal)| (*address, terminal))
     }
 }

@@ -144,6 +144,21 @@ fn lockstep_waits_for_each_card_of_a_thread_that_sleeps_on_their_descriptors() {
 }
 
 #[test]
+fn a_bank_does_not_sleep_on_events_that_were_left() {
+    let bus = PrivateBus::with(&Config::new().patience(Duration::from_millis(1))).unwrap();
+    let addresses = || RtAddress::all().skip(1).take(3);
+    let mut bank = rt::Bank::new(addresses().map(|address| (address, terminal(&bus, address))).collect()).unwrap();
+    let mut bc = BusController::new(bus.card().unwrap()).unwrap();
+    (0..5).for_each(|word| _ = bc.send(Destination::Broadcast, SA, &[word]).unwrap());
+    let mut received = 0;
+    eventually(|| {
+        bank.idle(Duration::from_millis(10)).unwrap();
+        received += usize::from(bank.poll().is_some());
+        received == 15
+    });
+}
+
+#[test]
 fn a_descriptor_tells_of_an_interrupt_whatever_its_thread_does_meanwhile() {
     let bus = PrivateBus::with(&Config::new().patience(FOR_EVER)).unwrap();
     let mut terminal = terminal(&bus, RT);

@@ -7,8 +7,19 @@ use super::{Request, Spelling, SyntaxError, condition, keyword, mode_code, words
 use crate::bc::{Conditions, Slot};
 use crate::{Bus, capabilities};
 
+/// A command line may have this before its values. No value begins with a dash, so it changes nothing.
+const END_OF_OPTIONS: &str = "--";
+
 /// Splits off the first word of `text`.
 pub(crate) fn first_word(text: &str) -> (&str, &str) {
+    let (word, rest) = split(text);
+    match split(rest) {
+        (END_OF_OPTIONS, values) => (word, values),
+        _ => (word, rest),
+    }
+}
+
+fn split(text: &str) -> (&str, &str) {
     let text = text.trim();
     let (word, rest) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
     (word, rest.trim_start())
@@ -54,7 +65,7 @@ pub fn message(text: &str) -> Result<Slot, SyntaxError> {
     let mut request = Request::new(crate::Destination::Broadcast);
     let (mut bus, mut tries, mut conditions) = (Bus::A, 0, None::<Conditions>);
     let mut given = Vec::new();
-    let mut items = text.split_whitespace();
+    let mut items = text.split_whitespace().filter(|item| *item != END_OF_OPTIONS);
     while let Some(item) = items.next() {
         if !item.starts_with("--") {
             request.data.extend(value("WORD", item, words)?.iter());
@@ -99,6 +110,8 @@ mod tests {
             message("--RT=5 1111,2222 --sa 1 --bus b 0x3 --retry_on busy --retries 2 --retry-on failed").unwrap();
         assert_eq!((slot.transfer.unwrap().command().bits(), slot.data()), (0x2823, &[0x1111, 0x2222, 3][..]));
         assert_eq!((slot.bus, slot.retries, slot.conditions), (Bus::B, 2, Conditions::BUSY | Conditions::FAILED));
+        assert_eq!(message("--rt 5 --sa 1 -- 1111").unwrap().data(), [0x1111]);
+        assert_eq!("data 5 2 -- 1".parse::<crate::rt::Command>().unwrap(), "data 5 2 1".parse().unwrap());
         for (text, cause) in [
             ("--sa 1 1", "a message needs --rt"),
             ("--rt", "--rt is missing"),

@@ -48,9 +48,9 @@ enum Progress {
 
 #[derive(Debug)]
 pub(super) struct Control {
-    inbox: Inbox<Order>,
-    /// The queues of the machine bound this.
+    /// The queues of the machine bound this. It is dropped before the inbox, which waits until these have been told.
     waiting: Vec<(Awaited, Caller)>,
+    inbox: Inbox<Order>,
     clock: SystemClock,
 }
 

@@ -86,7 +86,6 @@ impl Job for Listing<'_> {
     type Rest = Self;
 
     const UNIT: &'static str = "packets";
-    const SERVES_CARD: bool = false;
 
     fn serve(&mut self) -> anyhow::Result<bool> {
         Ok(!self.source.is_finished())

@@ -129,7 +129,6 @@ impl Job for Watch {
     type Rest = (Self, anyhow::Result<()>);
 
     const UNIT: &'static str = "messages";
-    const SERVES_CARD: bool = false;
 
     fn serve(&mut self) -> anyhow::Result<bool> {
         for _ in 0..BATCH {

@@ -136,6 +136,12 @@ impl Recorder {
         self.with_writer(|_| self.stored.as_ref().map_or(Ok(()), File::sync_data))
     }
 
+    /// Empties a recording whose job could not begin, so that the next try may replace it.
+    pub fn abandon(self) {
+        // The reason why the job could not begin is on its way to the user.
+        let _ = self.stored.as_ref().map(|file| file.set_len(0));
+    }
+
     fn with_writer(&self, action: impl FnOnce(&mut Writer<File>) -> io::Result<()>) -> anyhow::Result<()> {
         let mut shared = lock(&self.shared);
         let result = shared.failure.take().map_or_else(|| action(&mut shared.writer), Err);

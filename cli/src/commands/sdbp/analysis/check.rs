@@ -122,7 +122,6 @@ impl<'a> Job for Watch<'a> {
     type Rest = (Report<'a>, Checker);
 
     const UNIT: &'static str = "messages";
-    const SERVES_CARD: bool = false;
 
     fn serve(&mut self) -> anyhow::Result<bool> {
         self.report.status()?;

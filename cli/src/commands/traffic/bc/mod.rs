@@ -122,7 +122,10 @@ impl Job for Playing<'_> {
     type Rest = (Totals, anyhow::Result<()>);
 
     const UNIT: &'static str = "major frames";
-    const SERVES_CARD: bool = true;
+
+    fn serves_card(&self) -> bool {
+        true
+    }
 
     fn serve(&mut self) -> anyhow::Result<bool> {
         while let Some((command, caller)) = self.waiting.take().or_else(|| self.inbox.take()) {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use lib1553::control::Inbox;
-use lib1553::rt::{Bank, Buffering, Command, Config, Event, Setup};
+use lib1553::rt::{Bank, Buffering, Command, Config, Event, RemoteTerminal, Setup};
 use lib1553::shared::{self, Control};
 use lib1553::{Data, Health, RtAddress, StatusFlags, Subaddress, syntax};
 
@@ -37,7 +37,7 @@ Lines that --commands takes:
 
 Subaddress 30 transmits what it last received, unless it is given data.";
 
-/// Events of one terminal that are taken at a time: more than a card can hold, so that the turn ends under traffic.
+/// Events that are taken at a time: more than a card can hold, and few enough that the turn ends under traffic.
 const MAX_EVENTS: usize = 4096;
 
 /// Be one or more remote terminals: serve data and print what arrives
@@ -124,7 +124,7 @@ impl Args {
         output::note(format_args!("ready: {}", self.describe(&terminals)));
 
         let printer = Printer { args: &self, messages: 0, faults: Faults::default() };
-        let ((health, closed), served) = self.lasting.stop.run(Serving { bank, inbox, printer });
+        let ((health, closed), served) = self.lasting.stop.run(Serving { bank, inbox, printer, drained: Ok(()) });
         for (address, health) in health.into_iter().filter(|(_, health)| *health != Health::default()) {
             output::note(format_args!("RT {address}: {health}"));
         }
@@ -178,13 +178,17 @@ struct Serving<'a> {
     bank: Bank,
     inbox: Inbox<Command>,
     printer: Printer<'a>,
+    drained: anyhow::Result<()>,
 }
 
 impl Job for Serving<'_> {
     type Rest = (Vec<(RtAddress, Health)>, anyhow::Result<()>);
 
     const UNIT: &'static str = "messages";
-    const SERVES_CARD: bool = true;
+
+    fn serves_card(&self) -> bool {
+        true
+    }
 
     fn serve(&mut self) -> anyhow::Result<bool> {
         while let Some((command, caller)) = self.inbox.take() {
@@ -210,14 +214,15 @@ impl Job for Serving<'_> {
     }
 
     /// What the cards have already received is still printed.
-    fn close(mut self) -> Self::Rest {
-        let (mut health, mut results) = (Vec::new(), Vec::new());
-        for (rt, mut terminal) in self.bank.into_terminals() {
+    fn wind_down(&mut self) {
+        let drain = |(rt, terminal): (_, &mut RemoteTerminal)| {
             let mut rest = std::iter::from_fn(|| terminal.poll().transpose()).take(MAX_EVENTS);
-            results.push(rest.try_for_each(|polled| self.printer.take(rt, polled)));
-            health.push((rt, terminal.device().health()));
-        }
-        results.push(self.printer.faults.finish());
-        (health, exit::gravest(results))
+            rest.try_for_each(|polled| self.printer.take(rt, polled))
+        };
+        self.drained = exit::gravest(self.bank.terminals_mut().map(drain));
+    }
+
+    fn close(self) -> Self::Rest {
+        (self.bank.health().collect(), exit::gravest([self.drained, self.printer.faults.finish()]))
     }
 }
