@@ -11,4 +11,5 @@ if [ "$(cargo semver-checks --version 2>/dev/null)" != "cargo-semver-checks $TOO
     cargo install --quiet --locked "cargo-semver-checks@$TOOL_VERSION"
 fi
 # The version stays at 0.1.x, so the tool is told what kind of release this is: one that only adds.
-cargo semver-checks --workspace --baseline-rev "$RELEASE" --release-type minor
+# A crate that the release did not have has no promise to keep yet.
+cargo semver-checks --workspace --exclude mil1553-transport --baseline-rev "$RELEASE" --release-type minor

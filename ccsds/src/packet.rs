@@ -39,6 +39,8 @@ pub enum PacketError {
     Format(&'static str),
     #[error("the checksum is {found:04X}, but the contents give {expected:04X}")]
     Checksum { expected: u16, found: u16 },
+    #[error("zero padding goes on for more than {limit} octets")]
+    EndlessFill { limit: u64 },
 }
 
 /// Octets that are exactly one packet: version 0, and as long as the header says.

@@ -6,6 +6,8 @@ use crate::header::SequenceFlags;
 use crate::packet::{FILL_OCTETS, HEADER_OCTETS, MAX_OCTETS, MIN_OCTETS, Packet, PacketError, VERSION_SHIFT};
 
 const READ_BUFFER_OCTETS: usize = 64 * 1024;
+/// The longest run of zero padding. An input such as /dev/zero would otherwise be read for ever.
+const MAX_FILL_RUN: u64 = 16 << 20;
 /// A header opens with at most this many zero octets: APID 0 without a secondary header.
 const MAX_LEADING_ZEROS: usize = 2;
 
@@ -51,7 +53,7 @@ enum State {
 /// Cuts a stream that arrives in pieces of any size into packets.
 ///
 /// Four or more zero octets where a header should be are fill, as are zeros at the very end. Fill is stepped over and
-/// [counted](Self::fill_octets).
+/// [counted](Self::fill_octets), up to 16 MiB in a row.
 #[derive(Debug)]
 pub struct Splitter {
     buffer: Vec<u8>,
@@ -60,13 +62,15 @@ pub struct Splitter {
     number: u64,
     offset: u64,
     fill_octets: u64,
+    /// Fill since the last packet.
+    fill_run: u64,
 }
 
 impl Splitter {
     /// A splitter for packets of at most `limit` octets.
     pub fn new(limit: usize) -> Self {
         let buffer = Vec::with_capacity(limit.clamp(MIN_OCTETS, MAX_OCTETS));
-        Self { buffer, limit, state: State::Header, number: 1, offset: 0, fill_octets: 0 }
+        Self { buffer, limit, state: State::Header, number: 1, offset: 0, fill_octets: 0, fill_run: 0 }
     }
 
     /// Takes octets off the front of `input` up to the end of the next packet. `None` means that `input` is used up.
@@ -106,6 +110,7 @@ impl Splitter {
         self.number = 1;
         self.offset = 0;
         self.fill_octets = 0;
+        self.fill_run = 0;
     }
 
     /// Octets of zero fill stepped over so far.
@@ -138,6 +143,10 @@ impl Splitter {
                         *input = &input[zeros..];
                     }
                     self.drop_fill(self.leading_zeros().saturating_sub(MAX_LEADING_ZEROS));
+                    if self.fill_run > MAX_FILL_RUN {
+                        self.offset -= self.fill_run;
+                        return Err(self.fail(PacketError::EndlessFill { limit: MAX_FILL_RUN }));
+                    }
                     if !self.collect(HEADER_OCTETS, input) {
                         return Ok(false);
                     }
@@ -201,6 +210,7 @@ impl Splitter {
     fn step_over(&mut self, octets: usize) {
         self.number += 1;
         self.offset += octets as u64;
+        self.fill_run = 0;
         self.buffer.clear();
         self.state = State::Header;
     }
@@ -216,6 +226,7 @@ impl Splitter {
 
     fn count_fill(&mut self, octets: usize) {
         self.fill_octets += octets as u64;
+        self.fill_run += octets as u64;
         self.offset += octets as u64;
     }
 

@@ -39,6 +39,12 @@ impl Flow {
         Self(NonZeroU16::MIN.checked_add(word).unwrap_or(NonZeroU16::MIN))
     }
 
+    /// How many loads lie between this one and `later`.
+    pub(crate) fn loads_before(self, later: Self) -> u64 {
+        let (period, [from, to]) = (u64::from(u16::MAX), [self, later].map(|flow| u64::from(flow.0.get())));
+        (to + period - from - 1) % period
+    }
+
     pub(crate) fn next(self) -> Self {
         Self::after(self.0.get())
     }

@@ -38,7 +38,7 @@ pub enum Error {
     /// The queue `name` would take more memory than a queue may.
     #[error("{name}: {packets} packets are more than the {limit} that a queue holds")]
     QueueSize { name: &'static str, packets: usize, limit: usize },
-    /// A schedule file is not TOML, or has a key or value that does not belong.
+    /// A schedule file is not TOML or has a key or value that does not belong, or a line is no command.
     #[error("{0}")]
     Syntax(String),
     /// The card could not be reached or initialised.

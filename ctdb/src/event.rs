@@ -41,7 +41,7 @@ pub enum Event {
     TerminalBack,
     /// No attempt to send the telecommand that opens with the word `id` was acknowledged. It may have arrived.
     Unconfirmed { id: u16 },
-    /// The flow-control word was `found`, not `expected`: loads were missed, or the terminal is a new one.
+    /// The flow-control word was `found`, not `expected`: loads were missed.
     FlowJump { channel: Channel, expected: u16, found: u16 },
     /// The bus controller's host was late, so that this many frames ran empty.
     Late { frames: u64 },
@@ -49,6 +49,10 @@ pub enum Event {
     Disconnected { channel: Channel },
     /// Nobody fetched events for so long that this many were discarded. They were all counted.
     Discarded { events: u64 },
+    /// The flow-control word has jumped further than missed loads can explain. This is no error.
+    NewTerminal { channel: Channel },
+    /// The bus controller needed a retry for every read of the telecommand that opens with the word `id`, and may lack it.
+    Doubtful { id: u16 },
 }
 
 /// The first word of a packet's header, as far as it is there.
@@ -76,7 +80,10 @@ impl Event {
 
     /// Whether it counts in [`Diagnostics::errors`](crate::Diagnostics::errors).
     pub fn is_error(&self) -> bool {
-        !matches!(self, Self::WrapAround { .. } | Self::TerminalBack | Self::Discarded { .. })
+        !matches!(
+            self,
+            Self::WrapAround { .. } | Self::TerminalBack | Self::Discarded { .. } | Self::NewTerminal { .. }
+        )
     }
 
     /// Whether a packet was, or may have been, lost.
@@ -89,6 +96,7 @@ impl Event {
                 | Self::Overrun
                 | Self::Unconfirmed { .. }
                 | Self::FlowJump { .. }
+                | Self::Doubtful { .. }
         )
     }
 }
@@ -112,10 +120,11 @@ impl fmt::Display for Event {
             Self::TerminalBack => f.write_str("the terminal answers"),
             Self::Unconfirmed { id } => write!(f, "cmd_rx: packet {id:04X} was not acknowledged, and may be lost"),
             Self::FlowJump { channel, expected, found } => {
-                write!(
-                    f,
-                    "{channel}: flow-control word {found}, not {expected}: packets were missed, or the terminal is new"
-                )
+                write!(f, "{channel}: flow-control word {found}, not {expected}: packets were missed")
+            }
+            Self::NewTerminal { channel } => write!(f, "{channel}: the terminal has been restarted"),
+            Self::Doubtful { id } => {
+                write!(f, "cmd_tx: packet {id:04X} was never read without a retry, and may be lost")
             }
             Self::Late { frames } => write!(f, "the host was late, and {frames} frames ran empty"),
             Self::Disconnected { channel } => write!(f, "{channel}: the connection was lost"),

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use mil1553_transport::Notices;
+use mil1553_transport::{Account, Cause, Notices};
 
 use crate::{Channel, Event};
 
@@ -71,9 +71,17 @@ pub(crate) struct Entries {
     pub(crate) counters: Diagnostics,
     /// Packets that were queued, and are neither delivered nor given up.
     pub(crate) pending: u64,
+    /// By channel. Unlike the counters they are never cleared, and they include what callbacks make.
+    accounts: [Account; 3],
     events: Notices<Event>,
     /// How many discarded events have been told of.
     discards_told: u64,
+}
+
+impl Entries {
+    pub(crate) fn account(&mut self, channel: Channel) -> &mut Account {
+        &mut self.accounts[channel as usize]
+    }
 }
 
 /// What a driver has to tell its users: events, counters, and how much it has yet to deliver.
@@ -87,8 +95,10 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Journal {
     pub(crate) fn new() -> Self {
-        let events = Notices::new(MAX_EVENTS);
-        Self(Arc::new(Mutex::new(Entries { counters: Diagnostics::default(), pending: 0, events, discards_told: 0 })))
+        let (counters, events) = (Diagnostics::default(), Notices::new(MAX_EVENTS));
+        let accounts =
+            [Channel::CmdRx, Channel::CmdTx, Channel::Telemetry].map(|channel| Account::new(channel.stream()));
+        Self(Arc::new(Mutex::new(Entries { counters, pending: 0, accounts, events, discards_told: 0 })))
     }
 
     pub(crate) fn lock(&self) -> MutexGuard<'_, Entries> {
@@ -103,6 +113,11 @@ impl Journal {
     /// The counters.
     pub fn diagnostics(&self) -> Diagnostics {
         self.lock().counters
+    }
+
+    /// What has become of every packet of a channel, since the driver was made.
+    pub fn account(&self, channel: Channel) -> Account {
+        *self.lock().account(channel)
     }
 
     /// Sets the counters to zero.
@@ -125,16 +140,34 @@ impl Journal {
         if discarded > 0 { Some(Event::Discarded { events: discarded }) } else { entries.events.pop() }
     }
 
-    /// Queued packets have reached the other end.
-    pub(crate) fn delivered(&self, channel: Channel, traffic: Traffic) {
+    /// Queued packets have reached the other end, as far as `doubt` allows to say so.
+    pub(crate) fn delivered(&self, channel: Channel, traffic: Traffic, doubt: Option<Cause>) {
+        self.settle(channel, traffic.packets, doubt);
         let mut entries = self.lock();
         entries.counters.traffic(channel).merge(traffic);
         entries.pending -= traffic.packets;
     }
 
     /// A queued packet will never be sent again.
-    pub(crate) fn given_up(&self, event: Event) {
+    pub(crate) fn given_up(&self, channel: Channel, cause: Cause, event: Event) {
         self.report(event);
+        self.settle(channel, 1, Some(cause));
         self.lock().pending -= 1;
+    }
+
+    /// Pending packets of the account have arrived, unless there is a `loss`.
+    pub(crate) fn settle(&self, channel: Channel, packets: u64, loss: Option<Cause>) {
+        let mut entries = self.lock();
+        let account = entries.account(channel);
+        account.pending -= packets;
+        match loss {
+            Some(cause) => account.lose(cause, packets),
+            None => account.delivered += packets,
+        }
+    }
+
+    /// Packets that were never pending are lost, or may be.
+    pub(crate) fn lose(&self, channel: Channel, cause: Cause, packets: u64) {
+        self.lock().account(channel).lose(cause, packets);
     }
 }

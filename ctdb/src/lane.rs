@@ -1,6 +1,7 @@
 //! The queue of one channel, with its checks and its counting.
 
 use mil1553_ccsds::{MIN_OCTETS, Packet, QueueError, SharedQueue, Wait};
+use mil1553_transport::Cause;
 
 use crate::journal::Journal;
 use crate::{Channel, Error, Event, event};
@@ -59,10 +60,14 @@ impl Lane {
             Error::bad_packet(self.channel, octets, cause)
         })?;
         // Counted first, because the driver may deliver it before this thread runs again.
-        self.journal.lock().pending += 1;
+        let mut entries = self.journal.lock();
+        entries.pending += 1;
+        entries.account(self.channel).pending += 1;
+        drop(entries);
         self.queue.send(packet, wait).map_err(|cause| {
             let mut entries = self.journal.lock();
             entries.pending -= 1;
+            entries.account(self.channel).pending -= 1;
             if cause == QueueError::Closed {
                 return Error::Closed;
             }
@@ -82,18 +87,22 @@ impl Lane {
     pub(crate) fn offer(&self, packet: Packet<'_>, wait: Wait) -> bool {
         let queued = self.queue.send(packet, wait).is_ok();
         if queued {
-            self.journal.lock().counters.traffic(self.channel).add(packet.octets().len());
+            let mut entries = self.journal.lock();
+            entries.counters.traffic(self.channel).add(packet.octets().len());
+            entries.account(self.channel).delivered += 1;
         }
         queued
     }
 
     /// Queues what came off the bus, which cannot wait, or reports why not.
     pub(crate) fn accept(&self, arrival: Result<Packet<'_>, Event>) {
-        match arrival {
-            Ok(packet) if self.offer(packet, Wait::No) => {}
-            Ok(packet) => self.journal.report(Event::Dropped { channel: self.channel, id: event::id(packet.octets()) }),
-            Err(event) => self.journal.report(event),
-        }
+        let (cause, event) = match arrival {
+            Ok(packet) if self.offer(packet, Wait::No) => return,
+            Ok(packet) => (Cause::Overflow, Event::Dropped { channel: self.channel, id: event::id(packet.octets()) }),
+            Err(event) => (Cause::Malformed, event),
+        };
+        self.journal.lose(self.channel, cause, 1);
+        self.journal.report(event);
     }
 }
 

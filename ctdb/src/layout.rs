@@ -18,6 +18,17 @@ pub enum Channel {
     Telemetry,
 }
 
+impl Channel {
+    /// The name of its stream and account in a session.
+    pub(crate) const fn stream(self) -> &'static str {
+        match self {
+            Self::CmdRx => "tc",
+            Self::CmdTx => "cmd_tx",
+            Self::Telemetry => "tm",
+        }
+    }
+}
+
 impl fmt::Display for Channel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {

@@ -50,4 +50,4 @@ pub use journal::{Diagnostics, Journal, Traffic};
 pub use lane::QueueSize;
 pub use layout::{Channel, Layout};
 pub use mil1553_ccsds::{Packet, PacketError, Wait};
-pub use session::{End, Totals};
+pub use session::{Command, End, Totals};

@@ -28,10 +28,14 @@ mod master;
 pub mod modules;
 pub mod packet;
 #[cfg(feature = "std")]
+mod request;
+#[cfg(feature = "std")]
 pub mod simulation;
 mod slave;
 
 pub use guardian::Guardian;
 pub use line::{Line, Lines};
 pub use master::{ExchangeError, Master, Outcome, Phase};
+#[cfg(feature = "std")]
+pub use request::{Request, RequestError};
 pub use slave::{Module, Slave};

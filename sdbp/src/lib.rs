@@ -2,13 +2,14 @@
 //!
 //! A second is a frame of 64 subframes, and a [`Profile`] says which unit may send a TM packet in each. [`bc`] is the
 //! spacecraft computer's side and [`rt`] a unit's; `examples/instrument.rs` runs both. [`testbed`] simulates whole
-//! spacecraft, [`check`] judges recorded traffic, and [`plan`] makes budgets. Clause numbers are those of the
-//! protocol's technical note.
+//! spacecraft, [`faults`] break the protocol on purpose, [`check`] judges recorded traffic, and [`plan`] makes budgets.
+//! Clause numbers are those of the protocol's technical note.
 
 #![warn(clippy::missing_errors_doc)]
 
 pub mod bc;
 pub mod check;
+pub mod faults;
 mod odd_lengths;
 pub mod plan;
 pub mod profile;

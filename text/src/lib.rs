@@ -11,16 +11,21 @@ pub use document::{Error, MAX_DOCUMENT_BYTES, parse_toml, read_document};
 
 use std::borrow::Cow;
 
+/// Whether a terminal would act on this character instead of showing it.
+#[must_use]
+pub fn acts_on_terminal(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
 /// Escapes the characters that a terminal would act on instead of showing.
 #[must_use]
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let acts = |c: char| c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(acts) {
+    if !text.contains(acts_on_terminal) {
         return Cow::Borrowed(text);
     }
     let mut shown = String::new();
     for c in text.chars() {
-        if acts(c) {
+        if acts_on_terminal(c) {
             shown.extend(c.escape_default());
         } else {
             shown.push(c);

@@ -5,8 +5,8 @@ use std::time::Duration;
 use lib1553::{HardwareFault, RtAddress};
 use mil1553_ccsds::Packet;
 
-use crate::Error;
 use crate::links::Oversize;
+use crate::{Account, Error};
 
 /// One kind of packet that an end sends or receives.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,12 +16,20 @@ pub struct Stream {
     pub name: &'static str,
     /// Octets of its longest packet.
     pub limit: usize,
+    /// The name of the account that its packets are in.
+    pub account: &'static str,
 }
 
 impl Stream {
     /// A stream of packets of at most `limit` octets.
     pub const fn new(name: &'static str, limit: usize) -> Self {
-        Self { name, limit }
+        Self { name, limit, account: name }
+    }
+
+    /// Puts its packets into the account of a stream that they share the bus's handshake with.
+    #[must_use]
+    pub const fn counted_as(self, account: &'static str) -> Self {
+        Self { account, ..self }
     }
 }
 
@@ -42,7 +50,7 @@ impl Origin {
     }
 }
 
-/// One way in which a session was less than a success.
+/// One way in which a session was less than a success, other than those that its accounts show.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Shortfall {
@@ -117,13 +125,16 @@ pub trait End {
     /// A fault that its card has had, and has run on after.
     fn hardware_fault(&self) -> Option<HardwareFault>;
 
-    /// Packets that were queued, and that the other end has yet to take.
-    fn pending(&self) -> u64;
+    /// The account of each stream, if it were to leave now. A packet that it has received counts as delivered.
+    ///
+    /// Where a stream has one for each terminal, the first is that of the link.
+    fn accounts(&self) -> Vec<Account>;
 
     /// Whether it could leave now without harm to the packets that it was given.
-    fn has_delivered(&self) -> bool {
-        self.pending() == 0
-    }
+    fn has_delivered(&self) -> bool;
+
+    /// Asks it to receive no more than this many packets of its first output, if the protocol lets it choose.
+    fn limit(&mut self, _packets: u64) {}
 
     /// Whether it makes packets of its own, and so has work when its inputs have ended.
     fn generates(&self) -> bool {
@@ -142,8 +153,8 @@ pub trait End {
     /// If the card fails or has gone.
     fn wind_down(&mut self, wants_more: bool) -> Result<(), Error>;
 
-    /// What has fallen short. `only_sends` says that the session's only job was to send its files.
-    fn shortfalls(&self, only_sends: bool) -> Vec<Shortfall>;
+    /// What has fallen short, apart from its accounts.
+    fn shortfalls(&self) -> Vec<Shortfall>;
 
     /// Leaves the bus.
     fn close(self) -> Self::Summary;

@@ -1,15 +1,18 @@
 //! One end of a protocol, joined to its links.
 
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use lib1553::HardwareFault;
 use mil1553_ccsds::Packet;
 
 use crate::links::{Counts, Endpoint, Oversize, Sink, Source};
-use crate::{End, Error, Operator, Origin, Shortfall, Stream};
+use crate::{Account, Cause, End, Error, Operator, Origin, Outcome, Shortfall, Stream};
 
 /// Packets taken from one stream before the other work gets its turn.
 const BATCH: usize = 4096;
+/// More than the queue of any end holds.
+const MAX_DISCARDED: usize = 1 << 16;
 
 /// What a session has for its caller.
 #[derive(Debug)]
@@ -21,12 +24,19 @@ pub enum Seen<'a, N> {
     Notice(N),
 }
 
+struct Input {
+    stream: Stream,
+    source: Source,
+    /// Once the link has ended: how many packets its account had taken in by then.
+    ended_at: Option<u64>,
+}
+
 /// Moves packets between an [`End`] and its links. Call [`serve`](Self::serve) and [`idle`](Self::idle) in turn, and
 /// [`finish`](Self::finish) at last. The links have threads of their own, so the card never waits for one.
 pub struct Session<E> {
     end: E,
     operator: Operator,
-    inputs: Vec<(Stream, Source)>,
+    inputs: Vec<Input>,
     /// All of the end's, in its order.
     outputs: Vec<(Stream, Option<Sink>)>,
     count: Option<u64>,
@@ -59,34 +69,37 @@ impl<E: End> Session<E> {
         }
     }
 
-    /// Sends the packets of `link` as the stream `name`.
+    /// Sends the packets of `link` as the stream `name`. Gives the address at which it listens, if it does.
     ///
     /// # Errors
     ///
     /// If the end sends no such stream, or the link cannot be opened.
-    pub fn read(&mut self, name: &str, link: &Endpoint) -> Result<(), Error> {
+    pub fn read(&mut self, name: &str, link: &Endpoint) -> Result<Option<SocketAddr>, Error> {
         let stream = self.end.inputs().into_iter().find(|stream| stream.name == name);
         let stream = stream.ok_or_else(|| Error::Usage(format!("this end sends no stream {name}")))?;
-        self.inputs.push((stream, Source::open(link, stream.limit, E::OVERSIZE, self.operator)?));
-        Ok(())
+        let source = Source::open(link, stream.limit, E::OVERSIZE, self.operator)?;
+        let address = source.address();
+        self.inputs.push(Input { stream, source, ended_at: None });
+        Ok(address)
     }
 
-    /// Gives `link` the packets of the stream `name`. An existing file is replaced.
+    /// Gives `link` the packets of the stream `name`. An existing file is replaced. Gives the address at which it
+    /// listens, if it does.
     ///
     /// # Errors
     ///
     /// If the end receives no such stream, it has a link already, or the link cannot be opened.
-    pub fn write(&mut self, name: &str, link: &Endpoint) -> Result<(), Error> {
+    pub fn write(&mut self, name: &str, link: &Endpoint) -> Result<Option<SocketAddr>, Error> {
         let output = self.outputs.iter_mut().find(|(stream, sink)| stream.name == name && sink.is_none());
         let (stream, sink) = output.ok_or_else(|| Error::Usage(format!("this end has no free stream {name}")))?;
-        *sink = Some(Sink::open(link, stream.limit, self.operator)?);
-        Ok(())
+        Ok(sink.insert(Sink::open(link, stream.limit, self.operator)?).address())
     }
 
     /// Ends the session once it has received `count` packets, and not when its input files are delivered. Further
     /// packets that the end has accepted by then are delivered too.
     pub fn stop_after(&mut self, count: u64) {
         self.count = Some(count);
+        self.end.limit(count);
         self.outlast_inputs();
     }
 
@@ -111,9 +124,10 @@ impl<E: End> Session<E> {
     ///
     /// If the card fails, or an output file cannot be written.
     pub fn serve(&mut self, mut observe: impl FnMut(&E, Seen<'_, E::Notice>)) -> Result<bool, Error> {
-        for (stream, source) in &mut self.inputs {
+        for Input { stream, source, .. } in &mut self.inputs {
             source.feed(|packet| self.end.offer(stream.name, packet));
         }
+        self.mark_finished_inputs();
         let served = self.end.service();
         self.note_failure(served)?;
         self.deliver(&mut observe)?;
@@ -142,26 +156,33 @@ impl<E: End> Session<E> {
     pub fn finish(mut self, observe: impl FnMut(&E, Seen<'_, E::Notice>)) -> Outcome<E::Summary> {
         self.wind_down(observe);
         let mut failure = self.wound_down.take().and_then(Result::err);
-        let mut links = Counts { dropped: self.discard_rest(), ..Counts::default() };
-        let mut shortfalls = self.end.shortfalls(self.only_sends());
-        shortfalls.extend(self.unsent());
-        let time = self.end.now();
+        let discarded: Vec<_> = (0..self.outputs.len()).map(|index| self.discard_rest(index)).collect();
+        let (mut accounts, mut shortfalls) = (self.end.accounts(), self.end.shortfalls());
+        let (time, generates) = (self.end.now(), self.end.generates());
         // First, because a bus in lockstep would wait for this card while a slow reader is served.
         let summary = self.end.close();
 
-        let sinks = self.outputs.into_iter().filter_map(|(_, sink)| sink).map(|sink| (sink.counts(), sink.finish()));
-        let sources = self.inputs.into_iter().map(|(_, source)| (source.counts(), source.finish()));
-        for (so_far, finished) in sinks.chain(sources) {
-            let counts = finished.as_ref().copied().unwrap_or(so_far);
-            links.dropped += counts.dropped;
-            links.rejected += counts.rejected;
-            failure = failure.or(finished.err());
+        let (mut dropped, mut rejected) = (0, 0);
+        for input in &self.inputs {
+            input.source.stop();
         }
-        shortfalls.push(Shortfall::flaw(links.dropped, "packets were dropped"));
-        shortfalls.push(Shortfall::flaw(links.rejected, "packets were rejected"));
+        for Input { stream, source, .. } in &mut self.inputs {
+            let (counts, result) = source.count_rest();
+            add_input(&mut accounts, *stream, counts);
+            dropped += counts.dropped;
+            rejected += counts.rejected;
+            failure = failure.or(result.err());
+        }
+        for ((stream, sink), discarded) in self.outputs.into_iter().zip(discarded) {
+            let (counts, result) = sink.map_or((Counts::default(), Ok(())), Sink::write_rest);
+            revoke(&mut accounts, stream, Cause::NoReader, counts.dropped + discarded);
+            revoke(&mut accounts, stream, Cause::Unread, counts.unread);
+            dropped += counts.dropped + discarded;
+            failure = failure.or(result.err());
+        }
+        shortfalls.extend(shortfalls_of(&accounts, &self.inputs, generates));
         shortfalls.retain(|shortfall| shortfall.count > 0);
-        let Counts { dropped, rejected, .. } = links;
-        Outcome { summary, time, dropped, rejected, shortfalls, fault: self.fault, failure }
+        Outcome { summary, time, accounts, dropped, rejected, shortfalls, fault: self.fault, failure }
     }
 
     fn note_failure(&mut self, result: Result<(), Error>) -> Result<(), Error> {
@@ -175,11 +196,11 @@ impl<E: End> Session<E> {
 
     fn only_sends(&self) -> bool {
         let has_output = self.outputs.iter().any(|(_, sink)| sink.is_some());
-        !has_output && !self.end.generates() && self.inputs.iter().any(|(_, source)| source.is_finite())
+        !has_output && !self.end.generates() && self.inputs.iter().any(|input| input.source.is_finite())
     }
 
     fn is_ended_by_inputs(&self) -> bool {
-        let mut sources = self.inputs.iter().map(|(_, source)| source);
+        let mut sources = self.inputs.iter().map(|input| &input.source);
         if !sources.clone().all(Source::is_finished) || !self.end.has_delivered() {
             return false;
         }
@@ -226,69 +247,58 @@ impl<E: End> Session<E> {
         Ok(())
     }
 
-    /// Gives the number of the packets for which their output had no room.
-    fn discard_rest(&mut self) -> u64 {
-        let mut discarded = 0;
-        for (stream, _) in &self.outputs {
-            for _ in 0..BATCH {
-                if self.end.receive(stream.name, &mut self.buffer).is_none() {
-                    break;
-                }
-                discarded += 1;
-            }
-        }
-        discarded
+    /// Gives the number of the packets for which an output has no room, or which it has failed before.
+    fn discard_rest(&mut self, index: usize) -> u64 {
+        let name = self.outputs[index].0.name;
+        std::iter::from_fn(|| self.end.receive(name, &mut self.buffer)).take(MAX_DISCARDED).count() as u64
     }
 
-    /// Warns of what the inputs still hold.
-    fn unsent(&self) -> Vec<Shortfall> {
-        if self.inputs.is_empty() {
-            return Vec::new();
+    /// Notes how many packets the end had taken in when each input ended.
+    fn mark_finished_inputs(&mut self) {
+        for input in self.inputs.iter_mut().filter(|input| input.ended_at.is_none() && input.source.is_finished()) {
+            let accounts = self.end.accounts();
+            let account = accounts.iter().find(|account| account.stream() == input.stream.account);
+            input.ended_at = account.map(Account::taken_in);
         }
-        let unread = self.inputs.iter().filter(|(_, source)| source.is_finite() && !source.is_finished()).count();
-        let unsent = vec![
-            Shortfall::flaw(self.end.pending(), "queued packets were not taken by the other end"),
-            Shortfall::flaw(unread as u64, "input files were not read to their end"),
-        ];
-        for Shortfall { count, what, .. } in unsent.iter().filter(|shortfall| shortfall.count > 0) {
-            (self.operator.warn)(&format!("{count} {what}"));
-        }
-        unsent
     }
 }
 
-/// What came of a session.
-#[derive(Debug)]
-#[non_exhaustive]
-#[must_use = "its verdict says whether the session worked"]
-pub struct Outcome<S> {
-    /// The end's counters.
-    pub summary: S,
-    /// The end's time when it left the bus.
-    pub time: Duration,
-    /// Packets that no reader took, or for which an input had no room.
-    pub dropped: u64,
-    /// Oversized and malformed packets on the inputs.
-    pub rejected: u64,
-    /// Every way in which it was less than a success.
-    pub shortfalls: Vec<Shortfall>,
-    fault: Option<HardwareFault>,
-    failure: Option<Error>,
+/// What the accounts lack of a success.
+fn shortfalls_of(accounts: &[Account], inputs: &[Input], generates: bool) -> Vec<Shortfall> {
+    let (mut of_files, mut unsent, mut harmed) = (0, 0, 0);
+    for (index, account) in accounts.iter().enumerate() {
+        let is_of_links = accounts[..index].iter().all(|earlier| earlier.stream() != account.stream());
+        let links = || inputs.iter().filter(|input| is_of_links && input.stream.account == account.stream());
+        let settled = account.taken_in() - account.unsettled();
+        // Made-up packets are always waiting, but behind those of a file that has ended.
+        let has_passed = |input: &Input| generates && input.ended_at.is_some_and(|taken_in| settled >= taken_in);
+        let unsettled = if links().all(has_passed) { 0 } else { account.unsettled() };
+        if links().any(|input| input.source.is_finite()) {
+            of_files += unsettled + account.harmed();
+        } else {
+            unsent += unsettled;
+            harmed += account.harmed();
+        }
+    }
+    vec![
+        Shortfall::failure(of_files, "packets of the input were not delivered, or not confirmed"),
+        Shortfall::flaw(unsent, "packets were not taken by the other end"),
+        Shortfall::flaw(harmed, "packets were lost, or may have been"),
+    ]
 }
 
-impl<S> Outcome<S> {
-    /// Whether the session did its job. If it is `strict`, every shortfall is a failure.
-    ///
-    /// # Errors
-    ///
-    /// The failure of a link or of the card, or else the shortfalls that count.
-    pub fn verdict(self, strict: bool) -> Result<(), Error> {
-        if let Some(failure) = self.failure {
-            return Err(failure);
-        }
-        let counted = self.shortfalls.iter().filter(|shortfall| strict || shortfall.is_failure);
-        let mut causes: Vec<_> = counted.map(|Shortfall { count, what, .. }| format!("{count} {what}")).collect();
-        causes.extend(self.fault.map(|fault| fault.to_string()));
-        if causes.is_empty() { Ok(()) } else { Err(Error::Failed(causes.join("; "))) }
+/// Adds the packets that an input link has kept from the end.
+fn add_input(accounts: &mut [Account], stream: Stream, counts: Counts) {
+    if let Some(account) = accounts.iter_mut().find(|account| account.stream() == stream.account) {
+        account.pending += counts.pending;
+        account.lose(Cause::Rejected, counts.rejected);
+        account.lose(Cause::Overflow, counts.dropped);
+    }
+}
+
+/// Takes back packets that the end had received, and that went no further.
+fn revoke(accounts: &mut [Account], stream: Stream, cause: Cause, mut packets: u64) {
+    for account in accounts.iter_mut().filter(|account| account.stream() == stream.account) {
+        packets = account.revoke(cause, packets);
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lib1553::{Destination, RtAddress};
 use mil1553_ccsds::{Packet, pus};
-use mil1553_transport::{End, Origin, Outcome, Seen, Session};
+use mil1553_transport::{Account, End, Origin, Outcome, Seen, Session};
 use serde_json::{Value, json};
 
 use super::device::DeviceArgs;
@@ -68,8 +68,15 @@ pub enum Told {
 pub trait Spoken: End {
     fn tell(&self, notice: Self::Notice) -> Option<Told>;
 
-    /// The fields and the text of each closing line.
-    fn summarise(outcome: &Outcome<Self::Summary>) -> Vec<(Value, String)>;
+    fn summarise(outcome: &Outcome<Self::Summary>) -> Vec<Summary>;
+}
+
+/// A closing line, without its accounts.
+pub struct Summary {
+    /// The terminal, at an end that plays several.
+    pub rt: Option<RtAddress>,
+    pub fields: Value,
+    pub text: String,
 }
 
 /// Where an end is, and what it was set up from.
@@ -119,8 +126,8 @@ impl EndArgs {
         let job = Running { session, lines: &mut lines, witness: &witness, ready, needs_reader, needs_progress_bar };
         let (outcome, ran) = self.stop.run(job);
         let recorded = witness.map_or(Ok(()), Witness::finish);
-        for (fields, text) in E::summarise(&outcome) {
-            lines.tell(Told::News { event: "summary", fields, text }, outcome.time);
+        for summary in E::summarise(&outcome) {
+            lines.close(summary, &outcome.accounts, outcome.time);
         }
         let verdict = outcome.verdict(self.strict).map_err(Into::into);
         exit::gravest([ran, recorded, verdict, lines.printed.map_err(Into::into)])
@@ -202,14 +209,27 @@ struct Lines {
 impl Lines {
     fn show<E: Spoken>(&mut self, end: &E, seen: Seen<'_, E::Notice>) {
         let told = match seen {
-            // Beside a stream of packets, text on standard error is for messages.
-            Seen::Packet(..) if self.is_taken && !self.json => None,
             Seen::Packet(origin, packet) => Some(describe(origin, packet)),
             Seen::Notice(notice) => end.tell(notice),
             _ => None,
         };
         if let Some(told) = told {
             self.tell(told, end.now());
+        }
+    }
+
+    fn close(&mut self, Summary { rt, mut fields, text }: Summary, accounts: &[Account], now: Duration) {
+        let accounts: Vec<_> = accounts.iter().filter(|account| account.rt() == rt).collect();
+        let total = |count: fn(&Account) -> u64| accounts.iter().map(|account| count(account)).sum::<u64>();
+        fields["taken_in"] = total(Account::taken_in).into();
+        fields["delivered"] = total(|account| account.delivered).into();
+        fields["pending"] = total(|account| account.pending).into();
+        fields["lost"] = total(Account::lost).into();
+        fields["possibly_lost"] = total(Account::possibly_lost).into();
+        fields["streams"] = json!(accounts);
+        self.tell(Told::News { event: "summary", fields, text }, now);
+        for account in accounts.iter().filter(|account| !self.json && account.taken_in() > 0) {
+            output::note(format_args!("  {account}"));
         }
     }
 
@@ -227,7 +247,7 @@ impl Lines {
                 if let (Some(line), Value::Object(fields)) = (line.as_object_mut(), fields) {
                     line.extend(fields);
                 }
-                output::line_beside(self.is_taken, line)?;
+                output::line_beside(self.is_taken, output::json_text(&line)?)?;
             }
             Told::Data { text, .. } => {
                 output::line_beside(self.is_taken, format_args!("{:>12.6}  {text}", now.as_secs_f64()))?;

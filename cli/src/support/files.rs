@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::Context;
+use mil1553_transport::links::claim;
 
 pub fn is_standard(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -34,7 +35,14 @@ pub fn create(path: &Path, force: bool) -> anyhow::Result<Box<dyn io::Write + Se
         return Ok(Box::new(io::stdout()));
     }
     let replace = force || path.metadata().is_ok_and(|existing| !existing.is_file());
-    match if replace { File::create(path) } else { File::create_new(path) } {
+    let create = || {
+        let file = File::options().write(true).create(true).truncate(false).create_new(!replace).open(path)?;
+        if claim(&file)? {
+            file.set_len(0)?;
+        }
+        io::Result::Ok(file)
+    };
+    match create() {
         Ok(file) => Ok(Box::new(file)),
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
             anyhow::bail!("{} exists; use --force to replace it", path.display())

@@ -71,6 +71,11 @@ impl<'a> Links<'a> {
         self
     }
 
+    /// The names of the input streams.
+    pub fn inputs(&self) -> impl Iterator<Item = &'static str> {
+        self.inputs.iter().map(|(stream, _)| *stream)
+    }
+
     pub fn has_input(&self) -> bool {
         !self.inputs.is_empty()
     }

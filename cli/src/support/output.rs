@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::ensure;
-use mil1553_text::printable;
+use mil1553_text::{acts_on_terminal, printable};
 use mil1553_transport::Operator;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
@@ -64,7 +64,16 @@ pub fn line_beside(is_taken: bool, text: impl Display) -> io::Result<()> {
 
 /// Writes one JSON object on a line.
 pub fn json(value: &impl serde::Serialize) -> io::Result<()> {
-    line(serde_json::to_string(value)?)
+    line(json_text(value)?)
+}
+
+/// JSON in which the characters that a terminal would act on are escaped.
+pub fn json_text(value: &impl serde::Serialize) -> io::Result<String> {
+    let text = serde_json::to_string(value)?;
+    if !text.contains(acts_on_terminal) {
+        return Ok(text);
+    }
+    Ok(text.chars().map(|c| if acts_on_terminal(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() }).collect())
 }
 
 fn to_standard_error(text: Arguments<'_>) {

@@ -99,7 +99,7 @@ impl RunOptions {
 
         let (summary, (fields, rows)) = (run.summary(), details(&run));
         let both = Both { summary: &summary, fields };
-        let text = if self.json { serde_json::to_string(&both)? } else { format!("{summary}\n{rows}") };
+        let text = if self.json { output::json_text(&both)? } else { format!("{summary}\n{rows}") };
         let printed = output::line_beside(self.outputs().into_iter().flatten().any(files::is_standard), text);
         exit::gravest([run.finish().map_err(Into::into), printed.map_err(Into::into)])
     }

@@ -36,7 +36,7 @@ fn a_violation_fails_with_time_and_clause_and_names_stay_text_in_the_page() {
     assert_eq!((finished.code, finished.stderr.as_str()), (Some(1), "mil1553: bus.log: 1 violation\n"));
     assert!(finished.stdout.starts_with("0.045800 s  frame 0 subframe  2 slot 22  RT  5  tm_confirmation (4.6.3)"));
     let page = String::from_utf8(lab.read("report.html")).unwrap();
-    assert_eq!((page.matches("<rect").count(), page.matches(" violated\"").count()), (64 * 24, 1));
+    assert_eq!((page.matches("</title><rect").count(), page.matches(" violated\"").count()), (64 * 24, 1));
     assert!(page.contains("&#60;script&#62;") && !page.contains("<script") && !page.contains("http"));
 }
 

@@ -37,3 +37,20 @@ fn a_stuck_module_is_cut_off_and_the_dump_is_kept() {
     assert!(summary.starts_with("4 minor frames in 392.00 us,"), "{summary}");
     assert!(lab.fails("mbus run --stuck 2:data:high", 2).contains("no slave 2"));
 }
+
+#[test]
+fn one_command_gets_its_answer() {
+    let lab = Lab::new();
+    assert_eq!(lab.ok("mbus send 1 sch 3, 1 SLS 0x03"), "1 SCH 3: ACK\n1 SLS 3: LSR 0x0003\n");
+    let lines = json_lines(&lab.ok("mbus send 1 WCD 2 127, 1 SCA 2, broadcast RES, 1 SCA 2, 1 ALV --json"));
+    assert_eq!([&lines[1]["value"], &lines[2]["answer"], &lines[3]["value"]], [&json!(127), &json!(null), &json!(0)]);
+    // x^8 modulo x^4 + x + 1 is 0101.
+    assert_eq!([&lines[4]["command_bits"], &lines[4]["answer_bits"]], ["000100000101", "000000000000"]);
+    for (command, answer) in [("1 SSD 0", "(NAC)"), ("9 ALV", "no answer within")] {
+        let failed = lab.run(&format!("mbus send {command}"));
+        assert!(failed.code == Some(1) && failed.stdout.contains(answer), "{failed:#?}");
+    }
+    for command in ["0 ALV", "1 SCH", "1 SCH 256", "1 WSD 0 12", "1 ALV,"] {
+        lab.fails(&format!("mbus send {command}"), 2);
+    }
+}

@@ -15,9 +15,9 @@ fn the_default_plan_prints_the_missions_figures() {
 #[test]
 fn a_plan_that_does_not_fit_says_why_and_writes_no_profile() {
     let lab = Lab::new();
-    lab.write("plan.toml", "[[unit]]\nname = 'camera'\nrt = 1\nstream = [{ rate_kbps = 200 }]");
+    lab.write("plan.toml", "[[unit]]\nname = 'camera'\nrt = 1\nstream = [{ rate_kbps = 280 }]");
     let message = lab.fails("sdbp plan plan.toml --profile-out profile.toml", 1);
-    assert!(message.contains("no profile fits: unit \"camera\"") && message.contains("not 25"), "{message}");
+    assert!(message.contains("no profile fits: unit \"camera\"") && message.contains("not 35"), "{message}");
     assert!(!lab.path("profile.toml").exists());
     assert!(lab.fails("sdbp plan gaia", 1).contains("planck-iidb2"));
 }

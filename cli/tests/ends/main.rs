@@ -2,6 +2,9 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod losses;
+mod property;
+mod test_bed;
 
 use std::io::Read;
 
@@ -10,6 +13,35 @@ use common::{Lab, Running, eventually, json_lines};
 /// For each protocol: its bus controller and its terminal, both with load of their own, and the terminal's address.
 const PROTOCOLS: [(&str, &str, u64); 2] =
     [("sdbp bc --profile one.toml", "sdbp rt --profile one.toml", 5), ("ctdb bc", "ctdb rt --generate", 3)];
+
+/// A packet that has its number as its sequence count, and in all its data.
+fn numbered(number: u16, octets: usize) -> Vec<u8> {
+    let header = [0x00C0, 0xC000 | number, u16::try_from(octets - 7).unwrap()].map(u16::to_be_bytes).concat();
+    header.into_iter().chain(number.to_be_bytes().into_iter().cycle()).take(octets).collect()
+}
+
+fn numbered_file(count: u16, octets: usize) -> Vec<u8> {
+    (0..count).flat_map(|number| numbered(number, octets)).collect()
+}
+
+/// The numbers of the packets in a file, which have to be whole and unchanged.
+fn numbers(mut file: &[u8]) -> Vec<u16> {
+    let mut numbers = Vec::new();
+    while let [_, _, high, low, long, short, ..] = *file {
+        let (number, octets) =
+            (u16::from_be_bytes([high & 0x3F, low]), usize::from(u16::from_be_bytes([long, short])) + 7);
+        assert_eq!(file[..octets], numbered(number, octets));
+        numbers.push(number);
+        file = &file[octets..];
+    }
+    assert!(file.is_empty());
+    numbers
+}
+
+/// The last line that a command has printed as JSON.
+fn summary(ended: &common::Finished) -> serde_json::Value {
+    json_lines(&ended.stdout).pop().unwrap_or_else(|| panic!("{ended:#?}"))
+}
 
 fn lab() -> Lab {
     let lab = Lab::new();

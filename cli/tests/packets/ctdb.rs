@@ -148,7 +148,7 @@ fn ctrl_c_ends_a_run_whose_input_is_silent() {
         // More padding than a pipe holds, so that the command has begun to read. Then half a packet.
         input.write_all(&[&[0; 1 << 20], &packets(1, &[20])[..10]].concat()).unwrap();
         let stopped = run.interrupt();
-        assert!(stopped.code == Some(0) && stopped.stderr.contains("before the files had arrived"), "{stopped:?}");
+        assert!(stopped.code == Some(1) && stopped.stderr.contains("before the files had arrived"), "{stopped:?}");
     }
 }
 

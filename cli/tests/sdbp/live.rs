@@ -128,7 +128,7 @@ fn a_terminal_tells_of_packets_that_it_cannot_send() {
     // The warning shows that the packet has reached the terminal's queue.
     terminal.await_note("odd lengths");
     let ended = terminal.interrupt();
-    assert!(ended.stderr.contains("1 queued packets were not taken"), "{ended:#?}");
+    assert!(ended.stderr.contains("0 delivered + 1 pending"), "{ended:#?}");
 
     lab.write("off.toml", "events = false\nunit = [{rt = 5}]");
     assert!(lab.fails("sdbp rt -d mock:lab --profile off.toml --events odd.bin", 2).contains("events = false"));

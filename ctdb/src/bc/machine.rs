@@ -3,14 +3,16 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use lib1553::bc::{Conditions, Frame, FrameInfo, Outcome, Slot};
+use lib1553::bc::{Conditions, Frame, FrameInfo, Outcome, Slot, TransferError};
 use lib1553::{Destination, StatusFlags, Subaddress, Transfer, WordCount};
 use mil1553_ccsds::{Packet, words};
+use mil1553_transport::Cause;
 
+use super::intake::Intake;
 use super::{Config, Spacecraft};
-use crate::block::{self, FLOW_OCTETS, Flow, MESSAGE_OCTETS, MESSAGE_WORDS, Words};
+use crate::block::{FLOW_OCTETS, MESSAGE_OCTETS, MESSAGE_WORDS, Words};
 use crate::journal::{Journal, Traffic, lock};
-use crate::lane::{Lane, QueueCloser};
+use crate::lane::QueueCloser;
 use crate::schedule::{Action, CommandKind, MAX_SLOTS, Schedule, retry_span};
 use crate::{Channel, Error, Event};
 
@@ -32,32 +34,6 @@ enum Purpose {
     Read { channel: Channel, index: usize, of: usize },
 }
 
-/// Takes each load of one channel once.
-#[derive(Debug, Default)]
-struct Intake {
-    last: Option<Flow>,
-}
-
-impl Intake {
-    /// Whether the load is new.
-    fn take(&mut self, load: &[u8], lane: &Lane) -> bool {
-        let Some((&word, chain)) = load.split_first_chunk::<FLOW_OCTETS>() else { return false };
-        let Some(flow) = Flow::from_word(u16::from_be_bytes(word)).filter(|&flow| Some(flow) != self.last) else {
-            return false;
-        };
-        let expected = self.last.map_or(flow, Flow::next);
-        self.last = Some(flow);
-        if flow != expected {
-            let (expected, found) = (Flow::word(Some(expected)), Flow::word(Some(flow)));
-            lane.journal.report(Event::FlowJump { channel: lane.channel, expected, found });
-        }
-        for arrival in block::packets(lane.channel, chain, lane.limit) {
-            lane.accept(arrival);
-        }
-        true
-    }
-}
-
 /// The protocol of the bus controller, without I/O. A [`Driver`](super::Driver) runs it on a card, and its
 /// [`spacecraft`](Self::spacecraft) sends and receives the packets. Dropping it closes their queues.
 #[derive(Debug)]
@@ -73,6 +49,8 @@ pub struct Machine {
     latest: (Words, Duration),
     /// Whether the terminal answered in the latest frame; unknown before the first.
     answering: Option<bool>,
+    /// Whether the latest frame's read of a telecommand was the first message that it did not answer.
+    read_unanswered: bool,
     subsystem_failed: bool,
     telemetry: Intake,
     cmd_tx: Intake,
@@ -98,6 +76,7 @@ impl Machine {
             placed: 0,
             latest: (FILL, Duration::ZERO),
             answering: None,
+            read_unanswered: false,
             subsystem_failed: false,
             telemetry: Intake::default(),
             cmd_tx: Intake::default(),
@@ -108,6 +87,13 @@ impl Machine {
     /// The packet interface.
     pub fn spacecraft(&self) -> Spacecraft {
         self.spacecraft.clone()
+    }
+
+    /// Whether the schedule has a slot for this kind of telecommand.
+    pub(crate) fn has_slot(&self, kind: CommandKind) -> bool {
+        [Action::Send(kind), Action::Broadcast(kind)]
+            .into_iter()
+            .any(|action| self.schedule.longest_gap(action).is_some())
     }
 
     pub(super) fn journal(&self) -> &Journal {
@@ -165,6 +151,7 @@ impl Machine {
             && let Err(cause) = Packet::new(buffer).and_then(|packet| packet.at_most(lane.limit))
         {
             lane.journal.report(Event::bad_packet(Channel::CmdRx, buffer, cause));
+            lane.journal.lose(Channel::CmdRx, Cause::Rejected, 1);
             buffer.clear();
         }
         let heard = self.answering == Some(true) || to == Destination::Broadcast;
@@ -183,25 +170,31 @@ impl Machine {
             return Purpose::Nothing;
         }
         self.placed += usize::from(queued);
+        lane.journal.lock().account(Channel::CmdRx).pending += u64::from(!queued);
         Purpose::Command { id: message[0], octets: buffer.len(), queued }
     }
 
     /// The frame will never run. Its queued telecommands go into later ones.
     pub(super) fn cancel(&mut self, number: u64) {
-        let queued = |purpose: &Purpose| matches!(purpose, Purpose::Command { queued: true, .. });
-        self.placed -= self.purposes.iter().filter(|(frame, purpose)| *frame == number && queued(purpose)).count();
+        for (_, purpose) in self.purposes.iter().filter(|(frame, _)| *frame == number) {
+            match purpose {
+                Purpose::Command { queued: true, .. } => self.placed -= 1,
+                Purpose::Command { .. } => self.spacecraft.journal().settle(Channel::CmdRx, 1, Some(Cause::Missed)),
+                _ => {}
+            }
+        }
         self.purposes.retain(|(frame, _)| *frame != number);
     }
 
     /// The card halted, and nobody knows how far it got with its frames.
     pub(super) fn abandon(&mut self) {
         while let Some((_, purpose)) = self.purposes.pop_front() {
-            self.settle(purpose, false);
+            self.settle(purpose, Some(Cause::Unconfirmed));
         }
     }
 
     /// Closes the account of a telecommand.
-    fn settle(&mut self, purpose: Purpose, acknowledged: bool) {
+    fn settle(&mut self, purpose: Purpose, doubt: Option<Cause>) {
         let Purpose::Command { id, octets, queued } = purpose else { return };
         let lane = &self.spacecraft.0.cmd_rx;
         if queued {
@@ -209,11 +202,14 @@ impl Machine {
             self.placed -= 1;
         }
         let traffic = Traffic { packets: 1, octets: octets as u64 };
-        match (acknowledged, queued) {
-            (true, true) => lane.journal.delivered(lane.channel, traffic),
+        if !queued {
+            lane.journal.settle(lane.channel, 1, doubt);
+        }
+        match (doubt != Some(Cause::Unconfirmed), queued) {
+            (true, true) => lane.journal.delivered(lane.channel, traffic, doubt),
             (true, false) => lane.journal.lock().counters.cmd_rx.merge(traffic),
             // Sending it again could make the instrument carry it out twice.
-            (false, true) => lane.journal.given_up(Event::Unconfirmed { id }),
+            (false, true) => lane.journal.given_up(lane.channel, Cause::Unconfirmed, Event::Unconfirmed { id }),
             (false, false) => lane.journal.report(Event::Unconfirmed { id }),
         }
     }
@@ -221,9 +217,14 @@ impl Machine {
     /// Acts on the outcomes of the oldest frame.
     pub(super) fn finish(&mut self, outcomes: &[Outcome]) {
         let queues = std::sync::Arc::clone(&self.spacecraft.0);
+        let was_answering = self.answering == Some(true);
         let mut answered = outcomes.iter().filter(|outcome| !outcome.command.is_broadcast()).peekable();
         if answered.peek().is_some() {
             let answering = answered.any(|outcome| outcome.result.is_ok());
+            // A damaged status word is no answer either, so only the frames around it show that the terminal was there.
+            if std::mem::take(&mut self.read_unanswered) && answering {
+                self.cmd_tx.doubt(&queues.cmd_tx);
+            }
             match (self.answering.replace(answering), answering) {
                 (Some(false), true) => queues.journal.report(Event::TerminalBack),
                 (None | Some(true), false) => queues.journal.report(Event::TerminalSilent),
@@ -238,8 +239,23 @@ impl Machine {
             self.subsystem_failed = failed;
         }
         for outcome in outcomes {
-            match (self.purposes.pop_front().map(|(_, purpose)| purpose), outcome.accepted()) {
-                (Some(command @ Purpose::Command { .. }), result) => self.settle(command, result.is_ok()),
+            let purpose = self.purposes.pop_front().map(|(_, purpose)| purpose);
+            match purpose {
+                Some(Purpose::Read { channel: Channel::CmdTx, .. }) => self.cmd_tx.note_read(),
+                Some(Purpose::Read { index: 0, .. }) => self.telemetry.note_read(),
+                _ => {}
+            }
+            match (purpose, outcome.accepted()) {
+                (Some(command @ Purpose::Command { .. }), Err(_)) => self.settle(command, Some(Cause::Unconfirmed)),
+                (Some(command @ Purpose::Command { .. }), Ok(_)) => {
+                    self.settle(command, outcome.command.is_broadcast().then_some(Cause::Unacknowledged));
+                }
+                (Some(Purpose::Read { channel: Channel::CmdTx, .. }), Err(TransferError::InvalidResponse)) => {
+                    self.cmd_tx.doubt(&queues.cmd_tx);
+                }
+                (Some(Purpose::Read { channel: Channel::CmdTx, .. }), Err(TransferError::NoResponse)) => {
+                    self.read_unanswered = was_answering;
+                }
                 // A failed read skips the rest of its block, so a last message means that all are in.
                 (Some(Purpose::Read { channel, index, of }), Ok(response)) => {
                     self.buffer.resize((index + 1) * MESSAGE_OCTETS, 0);

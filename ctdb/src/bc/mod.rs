@@ -2,6 +2,7 @@
 
 mod controller;
 mod driver;
+mod intake;
 mod machine;
 mod spacecraft;
 

@@ -6,11 +6,12 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use mil1553_ccsds::{MIN_OCTETS, Packet, Wait};
+use mil1553_transport::{Account, Cause};
 
 use super::Config;
 use crate::journal::{Journal, Traffic, lock};
 use crate::lane::{Lane, QueueCloser};
-use crate::{Channel, Error, Event, MAX_COMMAND_OCTETS};
+use crate::{Channel, Error, Event, MAX_COMMAND_OCTETS, block};
 
 /// Which telemetry queue a packet joins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +40,7 @@ pub(crate) struct Queues {
     housekeeping: Mutex<Option<Housekeeping>>,
     pub(crate) housekeeping_octets: usize,
     block_octets: usize,
+    commands_per_second: u64,
     /// What a block holds beside housekeeping, while there is a callback.
     room: AtomicUsize,
 }
@@ -70,6 +72,7 @@ impl Instrument {
             housekeeping: Mutex::new(None),
             housekeeping_octets: config.housekeeping_octets,
             block_octets,
+            commands_per_second: config.commands_per_second,
             room: AtomicUsize::new(block_octets),
         };
         let queue_closer = QueueCloser::new(&[&queues.cmd_rx, &queues.cmd_tx, &queues.high, &queues.low]);
@@ -126,6 +129,38 @@ impl Instrument {
         if priority == Priority::High { &self.0.high } else { &self.0.low }
     }
 
+    /// Queues the telecommand of a message.
+    pub(super) fn accept_command(&self, message: &[u8]) {
+        let lane = &self.0.cmd_rx;
+        if let Some(arrival) = block::packets(lane.channel, message, lane.limit).next() {
+            lane.accept(arrival);
+        }
+    }
+
+    /// Reports an event of the card, which the host had last caught up with `absence` ago.
+    pub(super) fn report(&self, event: Event, absence: Duration) {
+        if event == Event::Overrun {
+            let slots = (absence.as_secs() + 1) * self.0.commands_per_second;
+            self.journal().lose(Channel::CmdRx, Cause::Overrun, slots);
+        }
+        self.journal().report(event);
+    }
+
+    /// Counts a block that the bus controller has taken.
+    pub(super) fn count_block(&self, Contents { housekeeping, telemetry }: Contents) {
+        self.journal().delivered(Channel::Telemetry, telemetry, None);
+        self.journal().settle(Channel::Telemetry, housekeeping.packets, None);
+        let counters = &mut self.journal().lock().counters;
+        counters.housekeeping.merge(housekeeping);
+        counters.blocks += u64::from(housekeeping.packets + telemetry.packets > 0);
+    }
+
+    /// The account of telemetry, if the terminal were to leave while the bus controller may have this block.
+    pub(super) fn telemetry_account(&self, read: Option<Contents>) -> Account {
+        let packets = read.map_or(0, |block| block.housekeeping.packets + block.telemetry.packets);
+        self.journal().account(Channel::Telemetry).with_interrupted(packets)
+    }
+
     /// Makes the chain of the next block: housekeeping, then high priority, then low (design description 1.5).
     pub(super) fn fill_block(&self, now: Duration, chain: &mut Vec<u8>) -> Contents {
         let Queues { journal, high, low, block_octets, .. } = &*self.0;
@@ -135,10 +170,14 @@ impl Instrument {
             callback(now, chain);
         }
         match Packet::new(chain).and_then(|packet| packet.at_most(self.0.housekeeping_octets)) {
-            Ok(_) => contents.housekeeping.add(chain.len()),
+            Ok(_) => {
+                contents.housekeeping.add(chain.len());
+                journal.lock().account(Channel::Telemetry).pending += 1;
+            }
             Err(_) if chain.is_empty() => {}
             Err(cause) => {
                 journal.report(Event::bad_packet(Channel::Telemetry, chain, cause));
+                journal.lose(Channel::Telemetry, Cause::Rejected, 1);
                 chain.clear();
             }
         }
@@ -148,7 +187,8 @@ impl Instrument {
                 while let Some(octets) = queue.front().map(Packet::octets) {
                     if octets.len() > limit {
                         // It was queued before the callback was installed, and would block the queue for ever.
-                        journal.given_up(Event::Oversized { channel: lane.channel, octets: octets.len(), limit });
+                        let event = Event::Oversized { channel: lane.channel, octets: octets.len(), limit };
+                        journal.given_up(lane.channel, Cause::Rejected, event);
                     } else if chain.len() + octets.len() <= *block_octets {
                         chain.extend_from_slice(octets);
                         contents.telemetry.add(octets.len());

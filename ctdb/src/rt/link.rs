@@ -7,7 +7,7 @@ use lib1553::{Direction, Subaddress};
 use mil1553_ccsds::words;
 
 use super::Config;
-use super::handshake::{Offer, RetryFilter};
+use super::handshake::{Offer, RetryFilter, Verdict};
 use crate::block::{self, MESSAGE_OCTETS, MESSAGE_WORDS};
 use crate::{Channel, Error, Event, Layout};
 
@@ -23,6 +23,8 @@ pub(super) enum Notice {
     Read(Channel),
     /// A channel is free for a new load. Its last one, if any, has been taken.
     Free(Channel),
+    /// The telecommand channel is free, but its last load may not have been taken.
+    Doubtful,
     Event(Event),
 }
 
@@ -94,6 +96,7 @@ pub(super) struct Link {
     telemetry: Outbox,
     cmd_tx: Outbox,
     retries: RetryFilter,
+    sees_failed_reads: bool,
     is_seeded: bool,
     /// False from an overrun of the chip's log until it is drained: events may then be out of order.
     ordered: bool,
@@ -122,6 +125,7 @@ impl Link {
             telemetry: Outbox::new(layout.block().collect()),
             cmd_tx: Outbox::new(vec![layout.cmd_tx]),
             retries: RetryFilter::default(),
+            sees_failed_reads: config.sees_failed_reads,
             is_seeded: false,
             ordered: true,
             active: false,
@@ -157,11 +161,20 @@ impl Link {
         outbox.offer.flow().is_none()
     }
 
+    /// Whether the bus controller may have the channel's load already.
+    pub(super) fn may_be_taken(&self, channel: Channel) -> bool {
+        let outbox = if channel == Channel::Telemetry { &self.telemetry } else { &self.cmd_tx };
+        outbox.offer.may_be_taken()
+    }
+
     /// Offers a chain of packets, which must fit, on a channel that is free.
     pub(super) fn load(&mut self, channel: Channel, chain: &[u8]) {
         let outbox = if channel == Channel::Telemetry { &mut self.telemetry } else { &mut self.cmd_tx };
         outbox.chain.extend_from_slice(chain);
         outbox.offer.loaded(Duration::ZERO);
+        if channel == Channel::Telemetry {
+            outbox.offer.forget_tries();
+        }
         outbox.due = Write::Load;
     }
 
@@ -204,12 +217,10 @@ impl Link {
         if has_just_failed {
             return Some(Notice::Event(Event::SubsystemFail));
         }
-        // No message confirms a telecommand, so its read is all that there is to go by.
-        if self.cmd_tx.offer.safe_at()? > time {
-            return None;
-        }
+        // No message confirms a telecommand, so the tries of its read are all that there is to go by.
+        let verdict = self.cmd_tx.offer.judge(time, self.sees_failed_reads)?;
         self.cmd_tx.withdraw();
-        Some(Notice::Free(Channel::CmdTx))
+        Some(if verdict == Verdict::Taken { Notice::Free(Channel::CmdTx) } else { Notice::Doubtful })
     }
 
     /// Takes note of an event of the card, of which the host learns at `now`.
@@ -246,6 +257,8 @@ impl Link {
             }
             rt::Event::LogOverrun => {
                 self.ordered = false;
+                self.cmd_tx.offer.overrun(now);
+                self.telemetry.offer.overrun(now);
                 None
             }
             _ => None,

@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use mil1553_ccsds::Wait;
+use mil1553_transport::{Account, Cause};
 
 use super::instrument::Contents;
 use super::link::{Link, Notice};
 use super::{Config, Instrument};
 use crate::journal::{Journal, Traffic};
 use crate::lane::QueueCloser;
-use crate::{Channel, Error, Event, block};
+use crate::{Channel, Error, Event, event};
 
 /// Watches that a channel is being read.
 #[derive(Debug)]
@@ -41,6 +42,10 @@ pub struct Machine {
     /// What the card is offering.
     block: Contents,
     command: Traffic,
+    command_id: u16,
+    /// Why a telecommand that was read without a retry still cannot be vouched for.
+    command_doubt: Option<Cause>,
+    caught_up_at: Duration,
     chain: Vec<u8>,
     _queue_closer: QueueCloser,
 }
@@ -60,6 +65,9 @@ impl Machine {
             watchdogs: timeouts.map(|(channel, limit)| Watchdog { channel, limit, due: None }),
             block: Contents::default(),
             command: Traffic::default(),
+            command_id: 0,
+            command_doubt: (!config.sees_failed_reads).then_some(Cause::Unacknowledged),
+            caught_up_at: Duration::ZERO,
             chain: Vec::with_capacity(config.layout.block_octets()),
             _queue_closer: queue_closer,
         })
@@ -68,6 +76,16 @@ impl Machine {
     /// The packet interface.
     pub fn instrument(&self) -> Instrument {
         self.instrument.clone()
+    }
+
+    /// The accounts of telemetry and of the telecommands that it sends, if it were to leave the bus now.
+    pub(crate) fn sending_accounts(&self) -> [Account; 2] {
+        let read = self.link.may_be_taken(Channel::Telemetry).then_some(self.block);
+        let commands = self.journal().account(Channel::CmdTx);
+        [
+            self.instrument.telemetry_account(read),
+            commands.with_interrupted(self.link.may_be_taken(Channel::CmdTx).into()),
+        ]
     }
 
     pub(super) fn journal(&self) -> &Journal {
@@ -84,36 +102,38 @@ impl Machine {
     }
 
     pub(super) fn started(&mut self, now: Duration) {
+        self.caught_up_at = now;
         for watchdog in &mut self.watchdogs {
             watchdog.feed(now);
         }
     }
 
     pub(super) fn handle(&mut self, notice: Notice, now: Duration) {
-        let queues = &self.instrument.0;
         match notice {
-            Notice::Command(message) => {
-                let lane = &queues.cmd_rx;
-                if let Some(arrival) = block::packets(lane.channel, &message, lane.limit).next() {
-                    lane.accept(arrival);
-                }
-            }
+            Notice::Command(message) => self.instrument.accept_command(&message),
             Notice::Read(channel) => {
                 if let Some(watchdog) = self.watchdogs.iter_mut().find(|watchdog| watchdog.channel == channel) {
                     watchdog.feed(now);
                 }
             }
             Notice::Free(Channel::Telemetry) => {
-                self.count_block();
+                self.instrument.count_block(std::mem::take(&mut self.block));
                 self.load_block(now);
             }
-            Notice::Free(channel) => queues.journal.delivered(channel, std::mem::take(&mut self.command)),
-            Notice::Event(event) => queues.journal.report(event),
+            Notice::Free(channel) => {
+                self.instrument.journal().delivered(channel, std::mem::take(&mut self.command), self.command_doubt);
+            }
+            Notice::Doubtful => {
+                self.command = Traffic::default();
+                self.journal().given_up(Channel::CmdTx, Cause::Unconfirmed, Event::Doubtful { id: self.command_id });
+            }
+            Notice::Event(event) => self.instrument.report(event, now.saturating_sub(self.caught_up_at)),
         }
     }
 
     /// Every notice so far has been handled. Gives the time by which it has to be served again.
     pub(super) fn caught_up(&mut self, now: Duration) -> Option<Duration> {
+        self.caught_up_at = now;
         let journal = self.instrument.journal();
         for event in self.watchdogs.iter_mut().filter_map(|watchdog| watchdog.check(now)) {
             journal.report(event);
@@ -126,17 +146,9 @@ impl Machine {
     pub(super) fn load_command(&mut self) {
         if self.link.is_free(Channel::CmdTx) && self.instrument.0.cmd_tx.receive(&mut self.chain, Wait::No).is_ok() {
             self.command.add(self.chain.len());
+            self.command_id = event::id(&self.chain);
             self.link.load(Channel::CmdTx, &self.chain);
         }
-    }
-
-    /// Counts the block that the bus controller has taken.
-    fn count_block(&mut self) {
-        let Contents { housekeeping, telemetry } = std::mem::take(&mut self.block);
-        self.journal().delivered(Channel::Telemetry, telemetry);
-        let counters = &mut self.journal().lock().counters;
-        counters.housekeeping.merge(housekeeping);
-        counters.blocks += u64::from(housekeeping.packets + telemetry.packets > 0);
     }
 
     fn load_block(&mut self, now: Duration) {

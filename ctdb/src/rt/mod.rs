@@ -6,6 +6,7 @@ mod instrument;
 mod link;
 mod machine;
 mod polled;
+mod polled_instrument;
 mod terminal;
 
 use std::time::Duration;
@@ -16,11 +17,13 @@ pub use self::driver::Driver;
 pub use self::instrument::{Housekeeping, Instrument, Priority};
 pub use self::machine::Machine;
 pub use self::polled::{Activity, PolledTerminal};
+pub(crate) use self::polled_instrument::PolledInstrument;
 pub use self::terminal::Terminal;
-use crate::schedule::{Action, Schedule};
+use crate::schedule::{Action, FRAMES, Schedule};
 use crate::{Layout, QueueSize};
 
 const HOUSEKEEPING_OCTETS: usize = 116;
+const COMMANDS_PER_SECOND: u64 = 20;
 const TIMEOUT: Duration = Duration::from_millis(500);
 /// What that leaves beyond the 400 ms between the default schedule's last block and its first.
 const TIMEOUT_MARGIN: Duration = Duration::from_millis(100);
@@ -47,6 +50,9 @@ pub struct Config {
     pub telemetry_low: QueueSize,
     /// Octets of the longest housekeeping packet: 116, or a quarter of the block if that is less.
     pub housekeeping_octets: usize,
+    /// What is known of the schedule: whether a failed read of a telecommand shows, and its telecommand slots.
+    pub(crate) sees_failed_reads: bool,
+    pub(crate) commands_per_second: u64,
 }
 
 impl Config {
@@ -67,6 +73,8 @@ impl Config {
             telemetry_high: QueueSize::packets(32),
             telemetry_low: QueueSize::packets(128),
             housekeeping_octets: HOUSEKEEPING_OCTETS.min(layout.block_octets() / 4),
+            sees_failed_reads: true,
+            commands_per_second: COMMANDS_PER_SECOND,
         }
     }
 
@@ -74,7 +82,11 @@ impl Config {
     /// that it never reads has none.
     pub fn for_schedule(schedule: &Schedule) -> Self {
         let timeout = |action| schedule.longest_gap(action).map(|gap| TIMEOUT.max(gap + TIMEOUT_MARGIN));
+        let messages = || (0..FRAMES).flat_map(|frame| schedule.messages(frame));
+        let is_command = |action| matches!(action, Action::Send(_) | Action::Broadcast(_));
         Self {
+            sees_failed_reads: schedule.shows_failed_reads(),
+            commands_per_second: messages().filter(|&(action, ..)| is_command(action)).count() as u64,
             cmd_tx_timeout: timeout(Action::CmdTx),
             telemetry_timeout: timeout(Action::TelemetryEnd),
             ..Self::new(*schedule.layout())

@@ -24,7 +24,7 @@ pub enum Activity {
 #[derive(Debug)]
 pub struct PolledTerminal {
     card: Card<Driver>,
-    link: Link,
+    pub(super) link: Link,
     block_octets: usize,
 }
 
@@ -58,6 +58,11 @@ impl PolledTerminal {
         self.card.stop(Driver::stop)
     }
 
+    /// The card's clock, while it is running.
+    pub(super) fn now(&mut self) -> Result<std::time::Duration, Error> {
+        Ok(mil1553_transport::Driver::device(self.card.running()?).now())
+    }
+
     /// The next thing that happened, if any. Call it at least every 100 ms to fill every block.
     ///
     /// # Errors
@@ -74,7 +79,7 @@ impl PolledTerminal {
                 Notice::Command(message) => Activity::Command(message),
                 Notice::Free(Channel::Telemetry) => Activity::TelemetryEnd,
                 Notice::Event(event) => Activity::Event(event),
-                Notice::Free(_) | Notice::Read(_) => continue,
+                Notice::Free(_) | Notice::Read(_) | Notice::Doubtful => continue,
             }));
         }
     }

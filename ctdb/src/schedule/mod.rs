@@ -158,6 +158,15 @@ impl Schedule {
         (0..FRAMES).filter(has).filter_map(gap).max().map(|frames| FRAME_TIME * frames)
     }
 
+    /// Whether the terminal can tell a good read of its telecommand: each may be retried, and none passes for a retry.
+    pub(crate) fn shows_failed_reads(&self) -> bool {
+        let read_in = |frame: usize| self.messages(frame).find(|(action, ..)| *action == Action::CmdTx);
+        (0..FRAMES).all(|frame| {
+            let Some((_, start, retries)) = read_in(frame) else { return true };
+            retries > 0 && read_in(frame + 1).is_none_or(|(_, next, _)| FRAME_TIME + next - start > 3 * retry_span())
+        })
+    }
+
     /// The slots of each frame.
     pub fn frames(&self) -> &[Vec<Slot>; FRAMES] {
         &self.frames

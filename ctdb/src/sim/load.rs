@@ -102,7 +102,7 @@ struct Blocks {
 
 /// Keeps one end's queues full of seeded packets, and installs its callback.
 pub struct Load {
-    commands: (Source, Lane),
+    commands: Option<(Source, Lane)>,
     blocks: Option<Blocks>,
     observer: Observer,
     packet: Vec<u8>,
@@ -130,7 +130,7 @@ impl Load {
         let mut source = Source::new(DIAGNOSTIC, seed);
         source.data.reserve(room);
         Self {
-            commands: (Source::new(TO_SPACECRAFT, seed), instrument.0.cmd_tx.clone()),
+            commands: Some((Source::new(TO_SPACECRAFT, seed), instrument.0.cmd_tx.clone())),
             blocks: Some(Blocks { source, lane: instrument.0.low.clone(), room }),
             observer,
             packet: Vec::with_capacity(room),
@@ -145,22 +145,29 @@ impl Load {
                 observe(Channel::CmdRx, out);
             }
         })));
-        let commands = (Source::new(TO_INSTRUMENT, seed), spacecraft.0.cmd_rx.clone());
+        let commands = Some((Source::new(TO_INSTRUMENT, seed), spacecraft.0.cmd_rx.clone()));
         Self { commands, blocks: None, observer, packet: Vec::new() }
+    }
+
+    /// For the polled terminal, which sends no telecommands.
+    pub(crate) fn without_commands(self) -> Self {
+        Self { commands: None, ..self }
     }
 
     /// Tops up the queues without waiting. Telemetry is stamped with `now`.
     pub fn feed(&mut self, now: Duration) {
-        let Self { commands: (source, lane), blocks, observer, packet } = self;
+        let Self { commands, blocks, observer, packet } = self;
         let wanted = |lane: &Lane| lane.queue.with(|queue| BACKLOG.min(queue.capacity()).saturating_sub(queue.len()));
         let send = |lane: &Lane, packet: &[u8]| {
             if lane.send(packet, usize::MAX, Wait::No).is_ok() {
                 observer(lane.channel, packet);
             }
         };
-        for _ in 0..wanted(lane) {
-            source.any_command(packet);
-            send(lane, packet);
+        if let Some((source, lane)) = commands {
+            for _ in 0..wanted(lane) {
+                source.any_command(packet);
+                send(lane, packet);
+            }
         }
         let Some(Blocks { source, lane, room }) = blocks else { return };
         let shortest = glast::Telemetry::OVERHEAD_OCTETS;

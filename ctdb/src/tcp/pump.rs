@@ -5,9 +5,10 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mil1553_ccsds::{ReadError, Reader, Wait};
+use mil1553_transport::Cause;
 
 use crate::journal::{Traffic, lock};
 use crate::lane::Lane;
@@ -15,6 +16,8 @@ use crate::{Error, Event};
 
 /// The longest wait before a pump sees that it should stop.
 const TICK: Duration = Duration::from_millis(50);
+/// At a stop, the time for counting the packets that are left in a socket.
+const COUNTING_TIME: Duration = Duration::from_millis(250);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
@@ -47,6 +50,8 @@ pub(super) struct Pump {
     outward: bool,
     /// The packet that has left the queue. It outlives a connection, so that the next one sends it.
     held: Vec<u8>,
+    /// Packets written to the present connection.
+    sent: u64,
 }
 
 fn is_timeout(error: &io::Error) -> bool {
@@ -58,23 +63,31 @@ fn has_closed(mut stream: &TcpStream) -> io::Result<bool> {
     stream.set_nonblocking(true)?;
     let read = stream.read(&mut [0; 256]);
     stream.set_nonblocking(false)?;
-    Ok(read.map_or_else(|error| !is_timeout(&error), |octets| octets == 0))
+    match read {
+        Err(error) if is_timeout(&error) => Ok(false),
+        read => Ok(read? == 0),
+    }
 }
 
 impl Pump {
     pub(super) fn inward(lane: &Lane, peer: Peer) -> Self {
-        Self { lane: lane.clone(), peer, outward: false, held: Vec::new() }
+        Self { lane: lane.clone(), peer, outward: false, held: Vec::new(), sent: 0 }
     }
 
     pub(super) fn outward(lane: &Lane, peer: Peer) -> Self {
-        Self { lane: lane.clone(), peer, outward: true, held: Vec::with_capacity(lane.limit) }
+        Self { lane: lane.clone(), peer, outward: true, held: Vec::with_capacity(lane.limit), sent: 0 }
     }
 
     fn run(&mut self, mut first: Option<TcpStream>, stop: &AtomicBool) {
         while !stop.load(Relaxed) {
             if let Some(stream) = first.take().or_else(|| self.peer.connect().ok()) {
                 // However the connection ended, the cure is a new one.
-                let _ = if self.outward { self.send(&stream, stop) } else { self.receive(&stream, stop) };
+                let ended = if self.outward { self.send(&stream, stop) } else { self.receive(&stream, stop) };
+                let sent = std::mem::take(&mut self.sent);
+                // The other end has closed with data unread, and nothing tells how much.
+                if ended.is_err_and(|error| error.kind() == ErrorKind::ConnectionReset) {
+                    self.lane.journal.lock().account(self.lane.channel).revoke(Cause::Unread, sent);
+                }
                 if stop.load(Relaxed) {
                     break;
                 }
@@ -102,8 +115,11 @@ impl Pump {
                 Err(error) if is_timeout(&error) => {}
                 Err(error) => return Err(error),
             }
+            // The first write to a peer that has closed succeeds; only its answer tells.
+            stream.take_error()?.map_or(Ok(()), Err)?;
             if written == self.held.len() {
-                self.lane.journal.delivered(self.lane.channel, Traffic { packets: 1, octets: written as u64 });
+                self.lane.journal.delivered(self.lane.channel, Traffic { packets: 1, octets: written as u64 }, None);
+                self.sent += 1;
                 self.held.clear();
                 written = 0;
             }
@@ -126,13 +142,19 @@ impl Pump {
                 Err(ReadError::Io(error)) if is_timeout(&error) => {}
                 Err(ReadError::Io(error)) => return Err(error),
                 Err(ReadError::Stream(error)) => {
-                    lane.journal.report(Event::bad_packet(lane.channel, &error.id.to_be_bytes(), error.cause));
+                    lane.accept(Err(Event::bad_packet(lane.channel, &error.id.to_be_bytes(), error.cause)));
                     if !error.is_recoverable() {
-                        break;
+                        return Ok(());
                     }
                 }
-                _ => break,
+                _ => return Ok(()),
             }
+        }
+        // The sender counts these as delivered.
+        stream.set_nonblocking(true)?;
+        let stopped_at = Instant::now();
+        while stopped_at.elapsed() < COUNTING_TIME && matches!(reader.read(), Ok(Some(_))) {
+            lane.journal.lose(lane.channel, Cause::NoReader, 1);
         }
         Ok(())
     }

@@ -210,6 +210,9 @@ fn its_own_telecommand_outlasts_the_retries_of_a_read() {
         assert_eq!(rig.read(29), message(&[1, 0x0211, 0xC000, 0x0001, 0x1111]));
         rig.terminal.service().unwrap();
     }
+    // Every try of that read may have failed, so it stays until a read needs no retry.
+    rig.pass(20);
+    assert_eq!(rig.read(29), message(&[1, 0x0211, 0xC000, 0x0001, 0x1111]));
     rig.pass(20);
     assert_eq!(rig.read(29), message(&[2, 0x0222, 0xC000, 0x0001, 0x2222]));
     rig.pass(20);

@@ -27,6 +27,7 @@ const OWNER_FILE: u32 = 0o600;
 const GROUP_FILE: u32 = 0o660;
 const GROUP_SEARCH: u32 = 0o010;
 const OTHERS: u32 = 0o007;
+const SHARED_WRITE: u32 = 0o022;
 
 fn variable(name: &str) -> Option<PathBuf> {
     env::var_os(name).filter(|value| !value.is_empty()).and_then(|value| std::path::absolute(value).ok())
@@ -53,6 +54,31 @@ fn make_private(folder: &Path, user: u32) -> io::Result<()> {
         return Ok(());
     }
     Err(io::Error::other(format!("the folder is not this user's alone; remove it, or set {FOLDER_VARIABLE}")))
+}
+
+/// A folder that admits its group and nobody else is meant to be shared with that group.
+fn is_for_group(folder: &fs::Metadata) -> bool {
+    folder.mode() & (GROUP_SEARCH | OTHERS) == GROUP_SEARCH
+}
+
+/// Refuses the socket at `path` if another user has put it into a folder where its name proves nothing.
+pub fn refuse_foreign(path: &Path) -> io::Result<()> {
+    refuse_foreign_to(geteuid().as_raw(), path)
+}
+
+fn refuse_foreign_to(user: u32, path: &Path) -> io::Result<()> {
+    let (Ok(socket), Some(Ok(folder))) = (path.symlink_metadata(), path.parent().map(fs::metadata)) else {
+        return Ok(());
+    };
+    let is_in_own_folder = socket.uid() == folder.uid() && folder.mode() & SHARED_WRITE == 0;
+    if socket.uid() == user || is_in_own_folder || is_for_group(&folder) {
+        return Ok(());
+    }
+    let cause = format!(
+        "permission denied: it belongs to user {}; choose another name, or share a folder that admits only a group",
+        socket.uid()
+    );
+    Err(io::Error::new(io::ErrorKind::PermissionDenied, cause))
 }
 
 /// The folders in which buses are looked for, in order.
@@ -103,8 +129,17 @@ impl Endpoint {
     /// Every place where a bus `name` has left a socket: the user's own, then the system's.
     pub fn candidates(name: &str) -> Result<Vec<Self>, Error> {
         let mut found = folders()?.into_iter().map(|folder| Self::new(folder, name)).collect::<Result<Vec<_>, _>>()?;
+        // The system's folder is closed to those who are not meant to use its buses.
+        found[0].check_owner()?;
         found.retain(|endpoint| endpoint.socket().exists());
         Ok(found)
+    }
+
+    /// Refuses a bus that this user may not look for, or that another has left in a folder open to all.
+    pub fn check_owner(&self) -> Result<(), Error> {
+        let socket = self.socket();
+        let checked = socket.try_exists().and_then(|_| refuse_foreign(&socket));
+        checked.map_err(Error::io(format_args!("{}: cannot use {}", self.device(), socket.display())))
     }
 
     /// Every bus that has left a socket, whether or not it still runs.
@@ -118,6 +153,7 @@ impl Endpoint {
                 found.extend(name.and_then(|name| Self::new(&folder, name).ok()));
             }
         }
+        found.retain(|endpoint| endpoint.check_owner().is_ok());
         found.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(found)
     }
@@ -182,8 +218,8 @@ impl Claim {
     /// Takes the bus's lock, unless another server has it. The kernel frees that of a killed one.
     pub fn take(endpoint: &Endpoint) -> io::Result<Option<Self>> {
         DirBuilder::new().recursive(true).mode(OWNER_FOLDER).create(&endpoint.folder)?;
-        // A folder that admits its group and nobody else is meant to be shared with that group.
-        let shared = endpoint.folder.metadata()?.mode() & (GROUP_SEARCH | OTHERS) == GROUP_SEARCH;
+        refuse_foreign(&endpoint.socket())?;
+        let shared = is_for_group(&endpoint.folder.metadata()?);
         let (mode, path) = (if shared { GROUP_FILE } else { OWNER_FILE }, endpoint.lock_file());
         let file = File::options().append(true).create(true).mode(mode).custom_flags(libc::O_NOFOLLOW).open(&path)?;
         let lock = match Flock::lock(file, FlockArg::LockExclusiveNonblock) {
@@ -255,6 +291,19 @@ mod tests {
         assert!(make_private(&folder, user + 1).is_err());
         fs::set_permissions(&folder, Permissions::from_mode(0o755)).unwrap();
         assert!(make_private(&folder, user).is_err());
+    }
+
+    #[test]
+    fn another_users_bus_is_joined_only_in_their_own_folder_or_a_groups() {
+        for (mode, is_joined) in [(0o700, true), (0o755, true), (0o770, true), (0o775, false), (0o1777, false)] {
+            let folder = tempfile::tempdir().unwrap();
+            fs::set_permissions(&folder, Permissions::from_mode(mode)).unwrap();
+            let (path, owner) = (folder.path().join("lab.sock"), geteuid().as_raw());
+            let _socket = listen_privately(&path).unwrap();
+            refuse_foreign_to(owner, &path).unwrap();
+            let refusal = refuse_foreign_to(owner + 1, &path).err().map(|error| error.kind());
+            assert_eq!(refusal, (!is_joined).then_some(io::ErrorKind::PermissionDenied), "{mode:o}");
+        }
     }
 
     #[test]

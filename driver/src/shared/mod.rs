@@ -22,7 +22,7 @@ mod tests;
 
 pub use alarms::Alarms;
 pub(crate) use client::{Client, Link, close_abandoned};
-pub use folder::{Endpoint, FOLDER_VARIABLE, listen_privately};
+pub use folder::{Endpoint, FOLDER_VARIABLE, listen_privately, refuse_foreign};
 pub use hub::{Event, Hub, Question};
 pub use launch::Detached;
 pub use mailbox::{Request, Waiter};

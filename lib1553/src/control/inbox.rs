@@ -6,8 +6,8 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixListener;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
+use std::sync::{Arc, Mutex};
 use std::thread;
 
 use mil1553_driver::Error as DriverError;
@@ -34,8 +34,8 @@ impl Caller {
 
 /// Commands of type `C` that wait to be carried out. Dropping it closes and removes its sockets.
 pub struct Inbox<C> {
-    /// Dropped before the sockets, which wait until their callers have been told.
-    commands: Receiver<(C, Caller)>,
+    /// Dropped before the sockets, which wait until their callers have been told. The lock lets it be `Sync`.
+    commands: Mutex<Receiver<(C, Caller)>>,
     ask: Ask,
     sockets: Vec<Listening>,
 }
@@ -62,13 +62,13 @@ impl<C: Send + 'static> Inbox<C> {
                 Err(RecvTimeoutError::Disconnected) => None,
             }
         };
-        Self { commands, ask: Arc::new(ask), sockets: Vec::new() }
+        Self { commands: Mutex::new(commands), ask: Arc::new(ask), sockets: Vec::new() }
     }
 
     /// The oldest command, and whom to reply to. It never waits.
     #[must_use]
     pub fn take(&self) -> Option<(C, Caller)> {
-        self.commands.try_recv().ok()
+        self.commands.lock().ok()?.try_recv().ok()
     }
 
     /// Takes commands on a new socket at `path`, which only this user can use. It replaces one that nobody serves.

@@ -31,17 +31,22 @@ const OWNER_FOLDER: u32 = 0o700;
 ///
 /// # Errors
 ///
-/// If that folder cannot be made, or is not this user's alone.
+/// If that folder cannot be made, is not this user's alone, or has another user's socket of that name.
 pub fn default_socket(device: &str, kind: &str) -> Result<PathBuf, Error> {
     let name = device.replace(|c: char| !c.is_ascii_alphanumeric() && !".-:".contains(c), "_");
-    Ok(Endpoint::own(kind)?.folder().join(format!("{name}.{kind}")))
+    let path = Endpoint::own(kind)?.folder().join(format!("{name}.{kind}"));
+    shared::refuse_foreign(&path).map_err(mil1553_driver::Error::io(format_args!("cannot use {}", path.display())))?;
+    Ok(path)
 }
 
 pub(super) fn bind(path: &Path) -> Result<UnixListener, Error> {
-    if shared::connect(path, RETRY_INTERVAL).is_ok() {
+    let Err(absence) = shared::connect(path, RETRY_INTERVAL) else {
         return Err(Error::other(ErrorKind::Unavailable, "another program listens there"));
-    }
+    };
     let listen = || {
+        if absence.kind() == io::ErrorKind::PermissionDenied {
+            return Err(absence);
+        }
         if let Some(folder) = path.parent() {
             DirBuilder::new().recursive(true).mode(OWNER_FOLDER).create(folder)?;
         }

@@ -123,6 +123,7 @@ pub(super) fn start(endpoint: &Endpoint, program: &Path) -> Result<Box<dyn Card>
 fn attach_or_serve(endpoint: &Endpoint, program: &Path, child: &mut Option<Detached>) -> Result<Attached, Error> {
     let (started, mut attempts) = (Instant::now(), 0);
     while started.elapsed() < START_DEADLINE {
+        endpoint.check_owner()?;
         if let Some(attached) = shared::attach(endpoint)? {
             return Ok(attached);
         }

@@ -8,7 +8,7 @@ use super::{Channel, Schedule, Slot, Word};
 use crate::modules::{Analogue, Digital, Serial};
 use crate::packet::{Address, Answer, Command, Destination};
 use crate::simulation::Bus;
-use crate::{ExchangeError, Module};
+use crate::{ExchangeError, Module, Outcome, Request};
 
 /// What has happened since the generator started.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -75,6 +75,19 @@ impl Generator {
     /// The bus, for faults, the time and the value change dump.
     pub fn bus_mut(&mut self) -> &mut Bus {
         &mut self.bus
+    }
+
+    /// Sends one command to the table's slaves, outside its frames. After SCH it waits until all have converted.
+    pub fn send(&mut self, Request { to, command }: Request) -> Outcome {
+        let outcome = self.bus.exchange(to, command);
+        if matches!(command, Command::SampleChannel { .. }) {
+            let times = self.schedule.table().slaves.values().map(|source| source.conversion_time);
+            let converted_at = self.bus.now() + times.max().unwrap_or_default();
+            while self.bus.now() < converted_at {
+                self.bus.idle(1);
+            }
+        }
+        outcome
     }
 
     /// The counts so far.

@@ -6,11 +6,11 @@ use std::time::Duration;
 use lib1553::{HardwareFault, RtAddress};
 use mil1553_ccsds::Packet;
 use mil1553_transport::links::Oversize;
-use mil1553_transport::{End, Error, Origin, Shortfall, Stream};
+use mil1553_transport::{Account, End, Error, Origin, Shortfall, Stream};
 
 use super::control::Control;
+use super::warnings::Warnings;
 use super::{Conditions, Driver, Machine, Notice, Source, Status, SystemClock};
-use crate::odd_lengths::OddLengths;
 use crate::testbed::Ground;
 use crate::wire::{MAX_TC_OCTETS, MAX_TM_OCTETS};
 
@@ -26,7 +26,7 @@ pub struct Cdms {
     target: Option<RtAddress>,
     ground: Option<Ground>,
     control: Option<Control>,
-    lengths: OddLengths,
+    warnings: Warnings,
     /// Failed TCs that nobody was told of through the control socket.
     unconfirmed: u64,
     now: Duration,
@@ -35,8 +35,8 @@ pub struct Cdms {
 impl Cdms {
     /// Takes a machine and the driver that was made for it.
     pub fn new(driver: Driver, machine: Machine) -> Self {
-        let (now, lengths) = (driver.device().now(), OddLengths::default());
-        Self { machine, driver, target: None, ground: None, control: None, lengths, unconfirmed: 0, now }
+        let (now, warnings) = (driver.device().now(), Warnings::default());
+        Self { machine, driver, target: None, ground: None, control: None, warnings, unconfirmed: 0, now }
     }
 
     /// Sends every TC to `rt`, and moves the first instrument of each later profile there.
@@ -81,7 +81,7 @@ impl End for Cdms {
 
     fn offer(&mut self, _: &str, packet: Packet<'_>) -> bool {
         let rt = self.target.unwrap_or_else(|| self.machine.profile().destination(packet));
-        self.lengths.note(packet);
+        self.warnings.note(self.machine.profile(), rt, packet);
         self.machine.send(rt, packet).is_ok()
     }
 
@@ -90,7 +90,7 @@ impl End for Cdms {
             ground.step(&mut self.machine, |_, _| {});
         }
         if let Some(control) = &mut self.control {
-            control.execute(&mut self.machine, self.target, &mut self.lengths);
+            control.execute(&mut self.machine, self.target, &mut self.warnings);
         }
         self.driver.service(&mut self.machine)?;
         self.now = self.driver.device().now();
@@ -118,7 +118,7 @@ impl End for Cdms {
     }
 
     fn warning(&mut self) -> Option<String> {
-        self.lengths.warning()
+        self.warnings.next()
     }
 
     fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
@@ -133,8 +133,12 @@ impl End for Cdms {
         self.driver.device().health().hardware_fault()
     }
 
-    fn pending(&self) -> u64 {
-        RtAddress::all().map(|rt| self.machine.tc_waiting(rt) as u64).sum()
+    fn accounts(&self) -> Vec<Account> {
+        self.machine.accounts().into()
+    }
+
+    fn limit(&mut self, packets: u64) {
+        self.machine.limit(packets);
     }
 
     fn has_delivered(&self) -> bool {
@@ -145,22 +149,18 @@ impl End for Cdms {
         self.ground.is_some()
     }
 
-    fn wind_down(&mut self, wants_more: bool) -> Result<(), Error> {
-        // A further packet is better left in its terminal.
-        if wants_more {
-            self.driver.wind_down(&mut self.machine)?;
-            self.now = self.driver.device().now();
-        }
+    fn wind_down(&mut self, _: bool) -> Result<(), Error> {
+        self.driver.wind_down(&mut self.machine)?;
+        self.now = self.driver.device().now();
         Ok(())
     }
 
-    fn shortfalls(&self, _: bool) -> Vec<Shortfall> {
+    fn shortfalls(&self) -> Vec<Shortfall> {
         let total = self.machine.bus_state().total;
         let of_telecommands = if self.generates() { Shortfall::flaw } else { Shortfall::failure };
         vec![
             of_telecommands(self.unconfirmed, "TCs were never confirmed"),
-            Shortfall::flaw(total.tm_lost, "TM packets were lost"),
-            Shortfall::flaw(total.events_lost, "events were lost"),
+            Shortfall::flaw(total.protocol_errors, "times a terminal broke the protocol"),
             Shortfall::flaw(total.errors.of(Conditions::all()), "errors were seen on the bus"),
         ]
     }

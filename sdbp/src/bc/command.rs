@@ -41,6 +41,8 @@ pub enum Command {
     },
     /// Send a single message.
     Request(Request),
+    /// Take a terminal out of the polling, or back in.
+    Polling(RtAddress, bool),
 }
 
 /// Why a line is no [`Command`].
@@ -78,6 +80,7 @@ impl Command {
         ("profile NAME|FILE", "switch profile at the next frame boundary"),
         ("bus A|B", "move the traffic to this bus"),
         ("fdir on|off", "enable or disable the automatic switch to bus B"),
+        ("poll RT on|off", "take a terminal out of the polling, or back in"),
         ("time SECONDS|now", "make the next time broadcast announce this"),
         ("tc RT PACKET", "send a TC and wait for its confirmation"),
         ("async RT 1|2 PACKET", "insert a TC of up to 64 octets, on subaddress 3 or 4"),
@@ -130,6 +133,7 @@ fn parse(name: &str, arguments: &[&str], wrong: &CommandError) -> Result<Command
         ("status", []) => return Ok(Command::Status),
         ("bus", [bus]) => return Ok(Command::Bus(bus.parse()?)),
         ("fdir", [state @ ("on" | "off")]) => return Ok(Command::AutomaticSwitch(*state == "on")),
+        ("poll", [rt, state @ ("on" | "off")]) => return Ok(Command::Polling(rt.parse()?, *state == "on")),
         ("time", ["now"]) => return Ok(Command::Time(None)),
         ("time", [text]) => return time(text).map(|time| Command::Time(Some(time))).ok_or(wrong.clone()),
         ("tc", [rt, packet @ ..]) => return telecommand(rt, None, packet),

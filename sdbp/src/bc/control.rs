@@ -7,9 +7,9 @@ use lib1553::control::{self, Caller, Inbox};
 use lib1553::{RtAddress, Waker};
 use mil1553_ccsds::{Packet, PrimaryHeader};
 
+use super::warnings::{self, Warnings};
 use super::{Command, Machine, Notice, Reply, Status, SystemClock, Ticket};
 use crate::Profile;
-use crate::odd_lengths::OddLengths;
 use crate::wire::Channel;
 
 type Failure = Box<dyn std::error::Error>;
@@ -43,13 +43,14 @@ enum Awaited {
 
 enum Progress {
     Done(control::Reply),
-    Awaiting(Awaited),
+    /// With a warning to go with the reply.
+    Awaiting(Awaited, Option<String>),
 }
 
 #[derive(Debug)]
 pub(super) struct Control {
     /// The queues of the machine bound this. It is dropped before the inbox, which waits until these have been told.
-    waiting: Vec<(Awaited, Caller)>,
+    waiting: Vec<(Awaited, Option<String>, Caller)>,
     inbox: Inbox<Order>,
     clock: SystemClock,
 }
@@ -62,21 +63,21 @@ impl Control {
     }
 
     /// Carries out the commands that have come. `first` is the address that every profile's first instrument gets.
-    pub fn execute(&mut self, machine: &mut Machine, first: Option<RtAddress>, lengths: &mut OddLengths) {
+    pub fn execute(&mut self, machine: &mut Machine, first: Option<RtAddress>, warnings: &mut Warnings) {
         while let Some((order, caller)) = self.inbox.take() {
             let begun = match order {
                 Order::Profile(profile) => Ok(Progress::Done(switch_profile(profile, first, machine))),
-                Order::Other(command) => self.begin(command, machine, lengths),
+                Order::Other(command) => self.begin(command, machine, warnings),
             };
             match begun {
-                Ok(Progress::Awaiting(awaited)) => self.waiting.push((awaited, caller)),
+                Ok(Progress::Awaiting(awaited, warning)) => self.waiting.push((awaited, warning, caller)),
                 Ok(Progress::Done(reply)) => _ = caller.reply(reply),
                 Err(cause) => _ = caller.reply(control::Reply::failure(cause)),
             }
         }
     }
 
-    fn begin(&self, command: Command, machine: &mut Machine, lengths: &mut OddLengths) -> Result<Progress, Failure> {
+    fn begin(&self, command: Command, machine: &mut Machine, warnings: &mut Warnings) -> Result<Progress, Failure> {
         let reply = match command {
             Command::Status => {
                 let status = Status::of(machine);
@@ -90,6 +91,14 @@ impl Control {
                 machine.set_automatic_switch(enabled);
                 control::Reply::success(if enabled { "FDIR is on" } else { "FDIR is off" }).with("fdir", enabled)
             }
+            Command::Polling(rt, _) if machine.profile().unit(rt).is_none() && machine.unit(rt).polled => {
+                return Err(format!("profile {} has no unit at RT {rt}", machine.profile().name()).into());
+            }
+            Command::Polling(rt, enabled) => {
+                machine.set_polling(rt, enabled);
+                let state = if enabled { "polled" } else { "out of the polling" };
+                control::Reply::success(format_args!("RT {rt} is {state}")).with("polled", enabled)
+            }
             Command::Time(time) => {
                 let announced_frame = SystemTime::now() + machine.time_to_announced_frame();
                 let time = time.unwrap_or_else(|| self.clock.time_at(announced_frame));
@@ -101,12 +110,16 @@ impl Control {
                 let packet = Packet::new(&octets)?;
                 match channel {
                     Some(channel) => machine.send_asynchronous(rt, channel, packet)?,
+                    None if !machine.unit(rt).polled => return Err(format!("RT {rt} is out of the polling").into()),
                     None => machine.send(rt, packet)?,
                 }
-                lengths.note(packet);
-                return Ok(Progress::Awaiting(Awaited::Telecommand(rt, channel, packet.header())));
+                warnings.note(machine.profile(), rt, packet);
+                let awaited = Awaited::Telecommand(rt, channel, packet.header());
+                return Ok(Progress::Awaiting(awaited, warnings::stray(machine.profile(), rt, packet)));
             }
-            Command::Request(request) => return Ok(Progress::Awaiting(Awaited::Reply(machine.request(request)?))),
+            Command::Request(request) => {
+                return Ok(Progress::Awaiting(Awaited::Reply(machine.request(request)?), None));
+            }
             Command::Profile(name) => return Err(format!("profile {name} has not been read").into()),
         };
         Ok(Progress::Done(reply))
@@ -119,14 +132,18 @@ impl Control {
             Notice::Reply(reply) => Awaited::Reply(reply.ticket),
             _ => return false,
         };
-        let Some(index) = self.waiting.iter().position(|(other, _)| *other == awaited) else { return false };
-        let (_, caller) = self.waiting.remove(index);
-        caller.reply(match *notice {
+        let Some(index) = self.waiting.iter().position(|(other, ..)| *other == awaited) else { return false };
+        let (_, warning, caller) = self.waiting.remove(index);
+        let reply = match *notice {
             Notice::Telecommand { rt, result: Err(cause), .. } => {
                 control::Reply::failure(format_args!("the TC to RT {rt} failed: {cause}"))
             }
             Notice::Reply(reply) => describe(&reply),
             _ => control::Reply::success("the TC has arrived"),
+        };
+        caller.reply(match warning {
+            Some(warning) => reply.with("warning", warning),
+            None => reply,
         })
     }
 }

@@ -25,6 +25,8 @@ struct Held {
     number: u64,
     slot: Slot,
     needs: RangeInclusive<Slot>,
+    /// Its data, unless the plan had that already.
+    words: Option<[u16; 2]>,
 }
 
 /// A card that runs the subframes of a [`Machine`]. In steady state it allocates nothing.
@@ -207,13 +209,14 @@ impl Driver {
         let follows_directly =
             |entry: &Entry| entry.needs.as_ref().is_some_and(|needs| needs.end().get() + 1 == entry.slot.get());
         let mut guarded = None;
-        let mut wake_after = None;
+        let is_prepared = plan.entry(Slot::FIRST_DATA).is_some_and(|entry| entry.reserved);
+        let mut wake_after = is_prepared.then_some(Slot::FIRST_DATA);
         for entry in Slot::CONTROL.into_iter().filter_map(|slot| plan.entry(slot)) {
             match entry.needs.clone() {
                 Some(needs) if follows_directly(entry) => guarded = Some(needs),
                 Some(needs) => {
                     wake_after = wake_after.max(Some(*needs.end()));
-                    self.held.push(Held { number: plan.number, slot: entry.slot, needs });
+                    self.held.push(Held { number: plan.number, slot: entry.slot, needs, words: None });
                 }
                 None => {}
             }
@@ -230,7 +233,8 @@ impl Driver {
                     let mut message = bc::Slot::new(entry.transfer).on(entry.bus).at(slot.start()).tag(tag(slot));
                     if is_needed {
                         message = message.skip_if(NO_DATA, to_skip);
-                    } else if entry.reserved || (entry.needs.is_some() && !follows_directly(entry)) {
+                    }
+                    if entry.reserved || (entry.needs.is_some() && !follows_directly(entry)) {
                         message = message.held();
                     }
                     self.frame.push(if wake_after == Some(slot) { message.notify() } else { message });
@@ -241,7 +245,8 @@ impl Driver {
     }
 
     /// Lets go the messages that were held back. One that the host is too late for is just not sent.
-    fn amend(&mut self, machine: &Machine) -> Result<(), Error> {
+    fn amend(&mut self, machine: &mut Machine) -> Result<(), Error> {
+        self.release_transfer(machine)?;
         if let Some(amendment) = machine.amendment() {
             self.sequencer.release(amendment.number, tag(amendment.slot), amendment.transfer.data())?;
         }
@@ -252,9 +257,28 @@ impl Driver {
             }
             let tags = tag(*held.needs.start())..=tag(*held.needs.end());
             if so_far.iter().filter(|result| tags.contains(&result.tag)).all(|result| result.accepted().is_ok()) {
-                self.sequencer.release(held.number, tag(held.slot), &[])?;
+                self.sequencer.release(held.number, tag(held.slot), held.words.as_ref().map_or(&[], |words| words))?;
             }
             self.held.remove(0);
+        }
+        Ok(())
+    }
+
+    /// Lets go a prepared transfer, unless the card has passed its beginning.
+    fn release_transfer(&mut self, machine: &mut Machine) -> Result<(), Error> {
+        let Some(number) = machine.releasable() else { return Ok(()) };
+        if self.sequencer.progress(number)?.last().is_some_and(|last| last.tag >= tag(Slot::FIRST_DATA)) {
+            return Ok(());
+        }
+        let Some(release) = machine.release() else { return Ok(()) };
+        let [poll, slot, _] = Slot::CONTROL;
+        for slot in Slot::data().take(release.messages).chain([poll]) {
+            self.sequencer.release(number, tag(slot), &[])?;
+        }
+        // The host may have been held up just now. Only the first message shows that all were let go in time.
+        if release.confirmation.is_some() {
+            let needs = Slot::FIRST_DATA..=Slot::FIRST_DATA;
+            self.held.insert(0, Held { number, slot, needs, words: release.confirmation });
         }
         Ok(())
     }

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use lib1553::{Bus, RtAddress, Transfer};
 use mil1553_ccsds::{CucTime, Packet, QueueError};
-use mil1553_transport::Mailbox;
+use mil1553_transport::{Account, Cause, Mailbox};
 
 use super::clock::announced_frame;
-use super::plan::{self, Amendment, Outcome, Plan};
+use super::plan::{self, Amendment, Outcome, Plan, Release};
 use super::planner::POLL_LEAD;
 use super::state::{REQUEST_QUEUE, State};
 use super::telemetry::Acquisition;
@@ -140,6 +140,43 @@ impl Machine {
         self.state.fdir.automatic = enabled;
     }
 
+    /// Takes a terminal out of the polling, or back in. While it is out it gets only single messages and asynchronous
+    /// TCs, its packets stay with it, and its scheduled TCs fail as those of a dead terminal do.
+    pub fn set_polling(&mut self, rt: RtAddress, enabled: bool) {
+        if enabled {
+            self.state.unpolled.remove(rt);
+        } else {
+            self.state.unpolled.insert(rt);
+        }
+    }
+
+    /// Leaves all but about this many further packets in their terminals. A transfer that is tried again can bring more.
+    pub(super) fn limit(&mut self, packets: u64) {
+        self.state.wanted = packets;
+    }
+
+    /// The accounts of the streams `tm`, which has the events too, and `tc`, if it were to leave the bus now.
+    pub fn accounts(&self) -> [Account; 2] {
+        let total = self.bus_state().total;
+        let telemetry = Account::new("tm")
+            .with_delivered(total.tm_packets + total.events)
+            .with_loss(Cause::Missed, total.tm_lost - total.tm_malformed)
+            .with_loss(Cause::Malformed, total.tm_malformed + total.events_lost)
+            .with_loss(Cause::Unseen, total.tm_possibly_lost);
+        let is_inserting = u64::from(self.asynchronous_from.is_none());
+        let mut telecommands = Account::new("tc")
+            .with_delivered(total.tc_packets + total.async_tc_packets)
+            .with_pending(self.asynchronous.len() as u64)
+            .with_interrupted(is_inserting)
+            .with_loss(Cause::Unconfirmed, total.tc_failed);
+        for commander in self.state.terminals.iter().map(|terminal| &terminal.commander) {
+            let (queued, under_way) = (commander.queue.len() as u64, commander.is_under_way().into());
+            telecommands = telecommands.with_pending(queued).with_interrupted(under_way);
+            telecommands.revoke(Cause::Injected, commander.doubtful);
+        }
+        [telemetry, telecommands]
+    }
+
     /// Makes the next time broadcast announce `time`. From then on ticks no longer set the time.
     pub fn set_time(&mut self, time: CucTime) {
         self.state.clock.set(self.next_planned.unwrap_or(0), time);
@@ -171,12 +208,13 @@ impl Machine {
     pub fn unit(&self, rt: RtAddress) -> UnitState {
         let terminal = &self.state.terminals[rt];
         UnitState {
-            counters: terminal.counters,
+            counters: terminal.totals(),
             recent_rate_kbps: (terminal.window_octets * u64::from(u8::BITS)) as f64
                 / (RATE_WINDOW_SECONDS * 1000) as f64,
             tc_waiting: self.tc_waiting(rt),
             dead: self.state.fdir.dead.contains(rt),
             host_alive: terminal.host.alive,
+            polled: !self.state.unpolled.contains(rt),
         }
     }
 
@@ -185,7 +223,7 @@ impl Machine {
         let State { fdir, clock, .. } = &self.state;
         let mut total = UnitCounters::default();
         for terminal in self.state.terminals.iter() {
-            total.merge(&terminal.counters);
+            total.merge(&terminal.totals());
         }
         BusState {
             subframes: self.next_over,
@@ -254,6 +292,23 @@ impl Machine {
         let words = self.state.terminals[rt].telemetry.burst_request()?.confirmation().emit();
         let transfer = plan::write(rt, subaddress::TM_CONTROL, &words);
         Some(Amendment { number: plan.number, slot: Slot::CONTROL[1], transfer })
+    }
+
+    /// The number of the oldest plan that is not complete, if it is a prepared transfer for which a packet waits.
+    pub(super) fn releasable(&self) -> Option<u64> {
+        let plan = (self.completed < self.made).then(|| &self.plans[(self.completed % DEPTH) as usize])?;
+        let (rt, _) = plan.acquisition.filter(|(_, acquisition)| *acquisition == Acquisition::Prepared)?;
+        let is_new = matches!(self.state.terminals[rt].telemetry.nominal(), Some(Acquisition::Nominal(..)));
+        is_new.then_some(plan.number)
+    }
+
+    /// Makes that transfer a nominal one.
+    pub(super) fn release(&mut self) -> Option<Release> {
+        let number = self.releasable()?;
+        let (rt, acquisition) = self.plans[(self.completed % DEPTH) as usize].acquisition.as_mut()?;
+        *acquisition = self.state.terminals[*rt].telemetry.nominal()?;
+        let Acquisition::Nominal(request, size) = *acquisition else { return None };
+        Some(Release { messages: size.messages(), confirmation: self.state.confirmation(*rt, request, number) })
     }
 
     /// The bus that carries the traffic.

@@ -22,17 +22,19 @@ mod status;
 mod telecommand;
 mod telemetry;
 mod terminal;
+mod warnings;
 
 use lib1553::Bus;
 use mil1553_ccsds::CucTime;
 
+use crate::faults::Faults;
 pub use cdms::Cdms;
 pub use clock::{SystemClock, Tick, TickSource};
 pub use command::{Command, CommandError};
 pub use driver::Driver;
 pub use machine::{AsynchronousError, Machine};
 pub use plan::Conditions;
-pub use report::{BusState, ErrorCounts, Notice, Reply, Source, TcFailure, UnitCounters, UnitState};
+pub use report::{BusState, ErrorCounts, Notice, ProtocolError, Reply, Source, TcFailure, UnitCounters, UnitState};
 pub use request::{Request, Ticket};
 pub use service::Service;
 pub use status::{Status, UnitTable};
@@ -51,10 +53,19 @@ pub struct Config {
     pub tm_queue: usize,
     /// TCs that can wait for each terminal, and asynchronous TCs for all together. At least one can.
     pub tc_queue: usize,
+    /// The faults that it commits on purpose.
+    pub faults: Faults,
 }
 
 impl Default for Config {
     fn default() -> Self {
-        Self { time: CucTime::default(), bus: Bus::A, automatic_switch: true, tm_queue: 256, tc_queue: 32 }
+        Self {
+            time: CucTime::default(),
+            bus: Bus::A,
+            automatic_switch: true,
+            tm_queue: 256,
+            tc_queue: 32,
+            faults: Faults::default(),
+        }
     }
 }

@@ -6,24 +6,32 @@ use mil1553_ccsds::words;
 use super::plan::{Entry, Outcome, Plan, Task};
 use super::state::State;
 use super::telecommand::Verdict;
-use super::telemetry::Reading;
+use super::telemetry::{Acquisition, Reading};
 use super::terminal::TerminalSet;
-use super::{Conditions, Notice, Reply, Request, Source, events};
-use crate::wire::{Channel, MAX_SHORT_OCTETS, MAX_TM_OCTETS, TmRequest, UnitStatus, packing};
+use super::{Conditions, Notice, ProtocolError, Reply, Request, Source, events};
+use crate::wire::{Channel, MAX_SHORT_OCTETS, MAX_TM_OCTETS, Slot, TmRequest, UnitStatus, packing};
 
 /// Subframes from an acknowledgement to the poll that looks for the terminal's next event.
 const EVENT_POLL_DELAY: u64 = 4;
+
+/// A terminal that keeps breaking the protocol must not push out the other notices.
+const TOLD_ERRORS: u64 = 10;
 
 /// What several messages of a subframe add up to.
 struct Gathered {
     /// The packet data before the first message that failed, and whether none did.
     tm_octets: usize,
     tm_whole: bool,
+    tm_answered: bool,
     closing: Option<TmRequest>,
     commanded: TerminalSet,
     tc_damaged: TerminalSet,
     described: TerminalSet,
     samples: Option<(RtAddress, [Option<bool>; 2])>,
+}
+
+fn is_past_packet(plan: &Plan, octets: usize) -> bool {
+    matches!(plan.acquisition, Some((_, Acquisition::Nominal(_, size))) if octets >= size.words() * size_of::<u16>())
 }
 
 impl State {
@@ -32,15 +40,17 @@ impl State {
         let mut gathered = Gathered {
             tm_octets: 0,
             tm_whole: true,
+            tm_answered: false,
             closing: None,
             commanded: TerminalSet::EMPTY,
             tc_damaged: TerminalSet::EMPTY,
             described: TerminalSet::EMPTY,
             samples: None,
         };
-        let mut outcomes = outcomes.into_iter();
-        let ran = outcomes.next().is_some_and(|sync| sync.is_some());
-        for (entry, task) in plan.tasks().skip(1) {
+        let mut outcomes = outcomes.into_iter().peekable();
+        let ran = outcomes.peek().is_some_and(|first| first.is_some() || plan.entry(Slot::SYNC).is_none());
+        self.expected -= plan.expected;
+        for (entry, task) in plan.tasks() {
             let outcome = outcomes.next().flatten();
             if let Some(outcome) = outcome
                 && !matches!(task, Task::Sample(_))
@@ -67,9 +77,32 @@ impl State {
             return terminal.telemetry.cancel(acquisition);
         }
         let octets = &self.packet[..gathered.tm_octets];
-        let reading = Reading { octets, whole: gathered.tm_whole, closing: gathered.closing };
-        if let Some(packet) = terminal.telemetry.finish(acquisition, reading, &mut terminal.counters) {
-            terminal.counters.tm_lost += u64::from(self.received.push(Source::Telemetry(rt), packet).is_err());
+        let Gathered { tm_whole: whole, tm_answered: answered, closing, .. } = gathered;
+        let reading = Reading { octets, whole, answered, closing };
+        let packet = terminal.telemetry.finish(acquisition, reading, &mut terminal.counters);
+        terminal.was_fruitless = packet.is_none();
+        if let Some(packet) = packet {
+            self.wanted = self.wanted.saturating_sub(1);
+            if self.received.push(Source::Telemetry(rt), packet).is_err() {
+                terminal.counters.tm_packets -= 1;
+                terminal.counters.tm_lost += 1;
+            }
+        }
+        self.fetch_error(rt);
+    }
+
+    fn fetch_error(&mut self, rt: RtAddress) {
+        if let Some(error) = self.terminals[rt].telemetry.error.take() {
+            self.report_error(rt, error);
+        }
+    }
+
+    fn report_error(&mut self, rt: RtAddress, error: ProtocolError) {
+        let counted = &mut self.terminals[rt].counters.protocol_errors;
+        *counted += 1;
+        // This one explains all the others.
+        if *counted <= TOLD_ERRORS || error == ProtocolError::WrongHandshake {
+            self.notices.push(Notice::ProtocolError(rt, error));
         }
     }
 
@@ -98,7 +131,7 @@ impl State {
         let data = outcome.and_then(Outcome::good);
         let handshake = data.and_then(|data| <[u16; 2]>::try_from(data).ok());
         match task {
-            Task::Broadcast | Task::TmConfirmation => {}
+            Task::Broadcast | Task::Filler | Task::TmConfirmation => {}
             // It may have been the unit's only visit in half a second.
             Task::Poll(rt) if outcome.is_none() => {
                 self.terminals[rt].poll_from.get_or_insert(number);
@@ -108,6 +141,7 @@ impl State {
                 if let Some(request) = handshake.map(TmRequest::parse) {
                     let terminal = &mut self.terminals[rt];
                     terminal.telemetry.polled(request, &mut terminal.counters);
+                    self.fetch_error(rt);
                     self.watch_events(rt, request, number);
                 }
             }
@@ -117,7 +151,10 @@ impl State {
                     self.watch_events(rt, request, number);
                 }
             }
+            // A prepared transfer sends only the messages that its request turned out to ask for.
+            Task::TmData if is_past_packet(plan, gathered.tm_octets) => {}
             Task::TmData => {
+                gathered.tm_answered |= outcome.is_some_and(|outcome| outcome.conditions != Conditions::NO_RESPONSE);
                 let due = entry.transfer.command().data_words();
                 let place = gathered.tm_octets..(gathered.tm_octets + due * size_of::<u16>()).min(MAX_TM_OCTETS);
                 match data.filter(|data| gathered.tm_whole && data.len() == due) {
@@ -204,8 +241,15 @@ impl State {
         match packing::short(&receiver.words, &mut buffer)
             .map(|packet| self.received.push(Source::Event(rt, channel), packet))
         {
-            Some(Ok(())) => terminal.counters.events += 1,
-            _ => terminal.counters.events_lost += 1,
+            Some(Ok(())) => {
+                terminal.counters.events += 1;
+                self.wanted = self.wanted.saturating_sub(1);
+            }
+            Some(Err(_)) => terminal.counters.events_lost += 1,
+            None => {
+                terminal.counters.events_lost += 1;
+                self.report_error(rt, ProtocolError::BadEvent);
+            }
         }
     }
 

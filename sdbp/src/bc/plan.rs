@@ -19,7 +19,7 @@ pub(super) struct Entry {
     pub bus: Bus,
     /// What to send.
     pub transfer: Transfer,
-    /// It is sent only if an [`Amendment`] brings its data in time.
+    /// It is sent only if an [`Amendment`] or a [`Release`] comes in time.
     pub reserved: bool,
     /// It is skipped unless the messages in these slots all moved their data.
     pub needs: Option<RangeInclusive<Slot>>,
@@ -36,10 +36,21 @@ pub(super) struct Amendment {
     pub transfer: Transfer,
 }
 
+/// The messages of a prepared transfer that are to be sent after all.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Release {
+    /// The number of data messages.
+    pub messages: usize,
+    /// The confirmation, if there is to be one.
+    pub confirmation: Option<[u16; 2]>,
+}
+
 /// What a message is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Task {
     Broadcast,
+    /// A message whose outcome is of no interest.
+    Filler,
     Poll(RtAddress),
     /// The messages of [`Plan::acquisition`].
     TmData,
@@ -66,6 +77,8 @@ pub(super) struct Plan {
     pub(super) stretch: i32,
     pub(super) bus: Bus,
     pub(super) acquisition: Option<(RtAddress, Acquisition)>,
+    /// The packets that it will probably bring.
+    pub(super) expected: u64,
     slots: [Option<(Entry, Task)>; SLOTS],
 }
 
@@ -88,6 +101,7 @@ impl Plan {
         self.bus = bus;
         self.stretch = 0;
         self.acquisition = None;
+        self.expected = 0;
         for slot in &mut self.slots {
             *slot = None;
         }
@@ -100,6 +114,13 @@ impl Plan {
     pub(super) fn put(&mut self, slot: Slot, task: Task, transfer: Transfer) -> &mut Entry {
         let entry = Entry { slot, bus: self.bus, transfer, reserved: false, needs: None };
         &mut self.place(slot).insert((entry, task)).0
+    }
+
+    /// Holds back the messages in `slots`.
+    pub(super) fn reserve(&mut self, slots: RangeInclusive<Slot>) {
+        for (entry, _) in self.slots.iter_mut().flatten().filter(|(entry, _)| slots.contains(&entry.slot)) {
+            entry.reserved = true;
+        }
     }
 
     /// The first of `slots` that has no message yet.

@@ -7,6 +7,7 @@ use super::state::State;
 use super::telemetry::Acquisition;
 use super::terminal::TerminalSet;
 use super::{events, telecommand};
+use crate::faults::{self, Fault};
 use crate::profile::Handshake;
 use crate::wire::{self, Channel, PacketSize, Slot, Subframe, TC_MESSAGES, TCS_PER_SUBFRAME, UnitStatus};
 use crate::wire::{packing, subaddress};
@@ -19,6 +20,8 @@ const VISIT_PERIOD: u64 = Subframe::PER_FRAME / 2;
 const RECENT_POLL: u64 = 8;
 /// Every third visit reads the unit's status, so that it falls in either half of the frame in turn.
 const VISITS_PER_STATUS: u64 = 3;
+/// How long [`Fault::WithheldTmConfirmation`] lasts.
+const WITHHELD_SUBFRAMES: u64 = 16;
 /// The most packets that the subframes in flight can bring: for each of three, one TM packet and three events.
 pub(super) const PACKETS_IN_FLIGHT: usize = 12;
 
@@ -26,10 +29,11 @@ impl State {
     pub(super) fn fill(&mut self, plan: &mut Plan) {
         let (number, subframe) = (plan.number, plan.subframe());
         let owner = self.owner(number);
-        plan.put(Slot::SYNC, Task::Broadcast, plan::sync(subframe, owner));
+        if !self.faults.is_due(Fault::MissingSync) {
+            plan.put(Slot::SYNC, Task::Broadcast, plan::sync(subframe, owner));
+        }
         if subframe == Subframe::TIME {
-            let words = wire::emit_time(self.clock.announcement(number));
-            plan.put(Slot::TIME, Task::Broadcast, plan::write(Destination::Broadcast, subaddress::TIME, &words));
+            self.plan_time(plan);
         }
         if subframe.is_tc() {
             self.plan_telecommands(plan);
@@ -38,6 +42,7 @@ impl State {
         {
             self.plan_acquisition(plan, rt);
         }
+        self.plan_close_poll(plan);
         self.plan_poll(plan);
         // A late host makes up for the visits of the subframes that it has missed.
         let first_visit = std::mem::replace(&mut self.next_visit, number + 1);
@@ -53,11 +58,41 @@ impl State {
 
     /// While the user does not take packets, they are left in the terminals.
     fn has_room(&self) -> bool {
-        self.received.room() >= PACKETS_IN_FLIGHT
+        self.received.room() >= PACKETS_IN_FLIGHT && self.expected < self.wanted
+    }
+
+    fn plan_time(&mut self, plan: &mut Plan) {
+        if self.faults.is_due(Fault::MissingTime) {
+            // A message in its place shows an observer that the host was not just late.
+            plan.put(Slot::TIME, Task::Filler, plan::sample(self.profile.units()[0].rt()));
+        } else {
+            let words = wire::emit_time(self.clock.announcement(plan.number));
+            plan.put(Slot::TIME, Task::Broadcast, plan::write(Destination::Broadcast, subaddress::TIME, &words));
+        }
+    }
+
+    /// The nominal unit that owns both subframe `number` and the second before it.
+    fn close_owner(&self, number: u64) -> Option<RtAddress> {
+        let (rt, profile) = (self.owner(number)?, self.profile_at(number));
+        let is_nominal =
+            || profile.handshake() == Handshake::Standard && profile.unit(rt).is_some_and(|unit| !unit.burst());
+        (self.owner(number.checked_sub(POLL_LEAD)?) == Some(rt) && is_nominal()).then_some(rt)
+    }
+
+    /// The confirmation of a nominal packet that is about to be read, unless it is withheld.
+    pub(super) fn confirmation(&mut self, rt: RtAddress, request: wire::TmRequest, number: u64) -> Option<[u16; 2]> {
+        if self.faults.is_due(Fault::WithheldTmConfirmation) {
+            self.terminals[rt].withheld_until = number + WITHHELD_SUBFRAMES;
+            return None;
+        }
+        let is_wrong = self.faults.is_due(Fault::WrongTmConfirmation);
+        let count = if is_wrong { request.count.next() } else { request.count };
+        Some(wire::TmRequest { count, ..request }.confirmation().emit())
     }
 
     fn owner(&self, number: u64) -> Option<RtAddress> {
-        self.profile_at(number).owner(number / Subframe::PER_FRAME, Subframe::of(number))
+        let owner = self.profile_at(number).owner(number / Subframe::PER_FRAME, Subframe::of(number));
+        owner.filter(|&rt| !self.unpolled.contains(rt))
     }
 
     fn poll(&mut self, plan: &mut Plan, slot: Slot, rt: RtAddress, task: fn(RtAddress) -> Task) {
@@ -67,9 +102,19 @@ impl State {
 
     fn plan_acquisition(&mut self, plan: &mut Plan, rt: RtAddress) {
         let simplified = self.profile.handshake() == Handshake::Simplified;
-        let chosen = if simplified { Some(Acquisition::Simplified) } else { self.terminals[rt].telemetry.plan() };
+        let is_close = self.close_owner(plan.number).is_some();
+        let terminal = &mut self.terminals[rt];
+        if plan.number < terminal.withheld_until {
+            return;
+        }
+        let poll_is_coming = is_close && terminal.polled_in == plan.number.checked_sub(1);
+        let chosen = if simplified { Some(Acquisition::Simplified) } else { terminal.telemetry.plan(poll_is_coming) };
         let Some(acquisition) = chosen else { return };
         plan.acquisition = Some((rt, acquisition));
+        if !terminal.was_fruitless {
+            plan.expected += 1;
+            self.expected += 1;
+        }
         let [before, confirmation, after] = Slot::CONTROL;
         let confirm =
             |request: wire::TmRequest| plan::write(rt, subaddress::TM_CONTROL, &request.confirmation().emit());
@@ -77,7 +122,18 @@ impl State {
             Acquisition::Nominal(request, size) => {
                 read_packet(plan, rt, size);
                 self.poll(plan, before, rt, Task::ClosingPoll);
-                plan.put(confirmation, Task::TmConfirmation, confirm(request)).needs = Some(Slot::FIRST_DATA..=before);
+                if let Some(words) = self.confirmation(rt, request, plan.number) {
+                    let transfer = plan::write(rt, subaddress::TM_CONTROL, &words);
+                    plan.put(confirmation, Task::TmConfirmation, transfer).needs = Some(Slot::FIRST_DATA..=before);
+                }
+            }
+            Acquisition::Prepared => {
+                read_packet(plan, rt, PacketSize::MAX);
+                plan.put(before, Task::ClosingPoll(rt), plan::read_handshake(rt, subaddress::TM_CONTROL));
+                let transfer = confirm(wire::TmRequest::default());
+                plan.put(confirmation, Task::TmConfirmation, transfer).needs = Some(Slot::FIRST_DATA..=before);
+                plan.reserve(Slot::FIRST_DATA..=confirmation);
+                self.terminals[rt].polled_in = Some(plan.number);
             }
             Acquisition::Confirm(request) => {
                 plan.put(confirmation, Task::TmConfirmation, confirm(request));
@@ -93,18 +149,30 @@ impl State {
         }
     }
 
+    /// Polls the owner of the next subframe, if that has only had this one to load its packet.
+    fn plan_close_poll(&mut self, plan: &mut Plan) {
+        if let Some(rt) = self.close_owner(plan.number + 1) {
+            self.poll_late(plan, rt);
+        }
+    }
+
+    /// The later the slot, the more time the terminal has had to load its next packet.
+    fn poll_late(&mut self, plan: &mut Plan, rt: RtAddress) {
+        let terminal = &self.terminals[rt];
+        if terminal.telemetry.is_bursting() || terminal.polled_in == Some(plan.number) {
+            return;
+        }
+        if let Some(slot) = plan.free(Slot::COMMAND.into_iter().chain(Slot::CONTROL).rev()) {
+            self.poll(plan, slot, rt, Task::Poll);
+        }
+    }
+
     /// Polls the owner of the subframe that the answer will be in time for.
     fn plan_poll(&mut self, plan: &mut Plan) {
         let target = plan.number + POLL_LEAD;
         let Some(rt) = self.owner(target) else { return };
-        let terminal = &self.terminals[rt];
-        let simplified = self.profile_at(target).handshake() == Handshake::Simplified;
-        if simplified || terminal.telemetry.is_bursting() || terminal.polled_in == Some(plan.number) {
-            return;
-        }
-        // The later the slot, the more time the terminal has had to load its next packet.
-        if let Some(slot) = plan.free(Slot::COMMAND.into_iter().chain(Slot::CONTROL).rev()) {
-            self.poll(plan, slot, rt, Task::Poll);
+        if self.profile_at(target).handshake() != Handshake::Simplified {
+            self.poll_late(plan, rt);
         }
     }
 
@@ -116,11 +184,15 @@ impl State {
             }
             let terminal = &mut self.terminals[rt];
             // A dead terminal's packet uses up its turns without taking a place from the others.
-            let is_dead = self.fdir.dead.contains(rt);
+            let is_dead = self.fdir.dead.union(self.unpolled).contains(rt);
             let Some(sendings) = terminal.commander.take_turn(!is_dead) else { continue };
             terminal.counters.retries += u64::from(sendings > 0);
+            if sendings == 0 {
+                terminal.commander.commit_faults(&mut self.faults);
+            }
+            let is_too_long = sendings == 0 && self.faults.is_due(Fault::WrongTcLength);
             if let Some(place) = places.next() {
-                write_packet(plan, rt, &terminal.commander, place);
+                write_packet(plan, rt, &terminal.commander, place, is_too_long);
             }
             if places.is_empty() {
                 self.last_commanded = rt;
@@ -147,7 +219,8 @@ impl State {
         if slots.clone().count() < lib1553::Bus::BOTH.len() {
             return;
         }
-        let wanted = |rt| self.units.contains(rt) || !self.terminals[rt].commander.queue.is_empty();
+        let is_used = |rt| self.units.contains(rt) || !self.terminals[rt].commander.queue.is_empty();
+        let wanted = |rt| is_used(rt) && !self.unpolled.contains(rt);
         if let Some((rt, buses)) = self.fdir.next_round(plan.number, wanted) {
             for (&bus, slot) in buses.iter().zip(&mut slots) {
                 plan.put(slot, Task::Sample(rt), plan::sample(rt)).bus = bus;
@@ -182,6 +255,9 @@ impl State {
 
     /// Gives `slot` to the most urgent thing that `rt` has to do, if there is one.
     fn plan_step(&mut self, plan: &mut Plan, slot: Slot, rt: RtAddress) -> bool {
+        if self.unpolled.contains(rt) {
+            return false;
+        }
         let has_room = self.has_room();
         let terminal = &mut self.terminals[rt];
         if let Some((step, descriptor)) = terminal.commander.next_step(plan.number).zip(terminal.commander.descriptor())
@@ -200,6 +276,8 @@ impl State {
             let subaddress = subaddress::event(channel);
             match receiver.step {
                 events::Step::Read if has_room => {
+                    plan.expected += 1;
+                    self.expected += 1;
                     plan.put(slot, Task::EventRead(rt, channel), Transfer::rt_to_bc(rt, subaddress, WordCount::MAX))
                 }
                 events::Step::Acknowledge => {
@@ -230,12 +308,15 @@ fn read_packet(plan: &mut Plan, rt: RtAddress, size: PacketSize) {
 }
 
 /// Puts a terminal's oldest TC in one of the four places of a TC subframe. The fourth has no slot for its descriptor.
-fn write_packet(plan: &mut Plan, rt: RtAddress, commander: &telecommand::Commander, place: usize) {
+fn write_packet(plan: &mut Plan, rt: RtAddress, commander: &telecommand::Commander, place: usize, is_too_long: bool) {
     let Some((packet, descriptor)) = commander.queue.front().zip(commander.descriptor()) else { return };
     let slots = Slot::data().skip(place * TC_MESSAGES).take(descriptor.size.messages());
     let messages = slots.clone().zip(subaddress::tc_data()).zip(descriptor.size.word_counts());
     for (index, ((slot, subaddress), count)) in messages.enumerate() {
-        let words = packing::message(packet, index);
+        let mut words = packing::message(packet, index);
+        if is_too_long && index == 0 {
+            faults::lengthen(&mut words);
+        }
         plan.put(slot, Task::TcData(rt), plan::write(rt, subaddress, &words[..count.into()]));
     }
     if let Some(&slot) = Slot::CONTROL.get(place) {

@@ -49,6 +49,54 @@ impl TcFailure {
     }
 }
 
+/// What a terminal has done against the protocol, in words that arrived intact.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProtocolError {
+    /// A TM packet is not as long as its request says. It has been confirmed, and is lost.
+    #[error("its request announced {requested} octets, but its packet {}", describe(*found))]
+    #[non_exhaustive]
+    WrongLength {
+        /// Octets by the request.
+        requested: usize,
+        /// Octets by the packet's header, if it has one.
+        found: Option<usize>,
+    },
+    /// A TM request has an impossible size or flow control, and is ignored.
+    #[error("its request has an impossible size or flow control")]
+    BadRequest,
+    /// The TM count has moved on without a confirmation.
+    #[error("its TM count has skipped {0}")]
+    SkippedCounts(u8),
+    /// A new TM packet has the count of the last. It is delivered.
+    #[error("a new TM packet has the count of the last")]
+    RepeatedCount,
+    /// An event message holds no packet.
+    #[error("its event is not a packet of at most 64 octets")]
+    BadEvent,
+    /// The profile has the simplified handshake, and the terminal does not behave like that.
+    #[error("it seems to use the standard handshake, but the profile has the simplified one")]
+    WrongHandshake,
+}
+
+fn describe(octets: Option<usize>) -> String {
+    octets.map_or("has no CCSDS header".into(), |octets| format!("has a length field for {octets}"))
+}
+
+impl ProtocolError {
+    /// The name that reports use.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::WrongLength { .. } => "wrong_length",
+            Self::BadRequest => "bad_request",
+            Self::SkippedCounts(_) => "skipped_counts",
+            Self::RepeatedCount => "repeated_count",
+            Self::BadEvent => "bad_event",
+            Self::WrongHandshake => "wrong_handshake",
+        }
+    }
+}
+
 /// The result of a [`Request`](super::Request), which is sent once.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -108,6 +156,8 @@ pub enum Notice {
     TerminalBack(RtAddress),
     /// A terminal answers, but its subframe counter has stopped.
     HostStopped(RtAddress),
+    /// A terminal has broken the protocol. After its first ten errors, they are only counted.
+    ProtocolError(RtAddress, ProtocolError),
 }
 
 /// How often each of the seven [`Conditions`] has been seen.
@@ -146,8 +196,14 @@ pub struct UnitCounters {
     pub tm_packets: u64,
     /// The octets of those.
     pub tm_octets: u64,
-    /// TM packets that the terminal's counts show to be missing.
+    /// TM packets that the terminal's counts show to be missing, and those that were malformed.
     pub tm_lost: u64,
+    /// The malformed ones among those.
+    pub tm_malformed: u64,
+    /// The most TM packets that may be missing besides.
+    pub tm_possibly_lost: u64,
+    /// How often it has [broken the protocol](ProtocolError).
+    pub protocol_errors: u64,
     /// Events delivered.
     pub events: u64,
     /// Event messages that held no packet.
@@ -171,6 +227,9 @@ impl UnitCounters {
         self.tm_packets += other.tm_packets;
         self.tm_octets += other.tm_octets;
         self.tm_lost += other.tm_lost;
+        self.tm_malformed += other.tm_malformed;
+        self.tm_possibly_lost += other.tm_possibly_lost;
+        self.protocol_errors += other.protocol_errors;
         self.events += other.events;
         self.events_lost += other.events_lost;
         self.tc_packets += other.tc_packets;
@@ -196,6 +255,8 @@ pub struct UnitState {
     pub dead: bool,
     /// Whether its subframe counter runs; `None` until that has been seen once.
     pub host_alive: Option<bool>,
+    /// False while it has been taken out of the polling.
+    pub polled: bool,
 }
 
 /// The state of the bus controller as a whole.

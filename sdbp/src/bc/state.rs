@@ -11,6 +11,7 @@ use super::planner::PACKETS_IN_FLIGHT;
 use super::terminal::{TerminalSet, Terminals};
 use super::{Config, Notice, Request, Source, Ticket};
 use crate::Profile;
+use crate::faults::Faults;
 use crate::wire::{MAX_TM_OCTETS, Subframe};
 
 /// Requests that can wait: two seconds' worth at one a subframe.
@@ -22,6 +23,8 @@ pub(super) struct State {
     /// A profile that has been asked for, and the frame from which it counts.
     pub next_profile: Option<(u64, Profile)>,
     pub units: TerminalSet,
+    /// Terminals that get only the user's single messages.
+    pub unpolled: TerminalSet,
     pub terminals: Terminals,
     /// Terminals that may want a command slot, and whose turn was last there and in a TC subframe.
     pub busy: TerminalSet,
@@ -37,7 +40,11 @@ pub(super) struct State {
     /// The TM packet that is being put together.
     pub packet: [u8; MAX_TM_OCTETS],
     pub received: Mailbox<Source>,
+    /// How many more packets the user wants, and how many of those the plans on the card will probably bring.
+    pub wanted: u64,
+    pub expected: u64,
     pub notices: Notices<Notice>,
+    pub faults: Faults,
     pub late_subframes: u64,
 }
 
@@ -49,6 +56,7 @@ impl State {
     pub fn new(profile: Profile, config: &Config) -> Self {
         Self {
             units: addresses(&profile),
+            unpolled: TerminalSet::EMPTY,
             profile,
             next_profile: None,
             terminals: Terminals::new(config.tc_queue.max(1)),
@@ -64,6 +72,9 @@ impl State {
             packet: [0; MAX_TM_OCTETS],
             received: Mailbox::new(config.tm_queue.saturating_add(PACKETS_IN_FLIGHT), MAX_TM_OCTETS),
             notices: Notices::new(crate::NOTICES),
+            wanted: u64::MAX,
+            expected: 0,
+            faults: config.faults,
             late_subframes: 0,
         }
     }

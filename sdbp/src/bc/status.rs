@@ -16,6 +16,9 @@ struct Counts {
     tm_packets: u64,
     tm_octets: u64,
     tm_lost: u64,
+    tm_malformed: u64,
+    tm_possibly_lost: u64,
+    protocol_errors: u64,
     events: u64,
     events_lost: u64,
     tc_packets: u64,
@@ -37,6 +40,9 @@ impl From<UnitCounters> for Counts {
             tm_packets: counters.tm_packets,
             tm_octets: counters.tm_octets,
             tm_lost: counters.tm_lost,
+            tm_malformed: counters.tm_malformed,
+            tm_possibly_lost: counters.tm_possibly_lost,
+            protocol_errors: counters.protocol_errors,
             events: counters.events,
             events_lost: counters.events_lost,
             tc_packets: counters.tc_packets,
@@ -69,9 +75,11 @@ impl Unit {
             name: unit.name().into(),
             rt: unit.rt().get(),
             state: match (known.dead, known.host_alive) {
+                _ if !known.polled => "not_polled",
                 (true, _) => "dead",
                 (false, Some(false)) => "host_stopped",
-                (false, _) => "ok",
+                _ if known.counters.protocol_errors > 0 => "protocol_errors",
+                _ => "ok",
             },
             allocated_per_second: unit.packets_per_second(),
             tm_rate_kbps: rate_kbps(known.counters.tm_octets, bus_time),
@@ -98,7 +106,7 @@ impl fmt::Display for UnitTable {
         write!(f, "{:width$}  RT  allocated/s  TM packets     kb/s   lost  events     TCs  errors  state", "unit")?;
         for Unit { name, rt, allocated_per_second, tm_rate_kbps, state, counts, .. } in &self.0 {
             let Counts { tm_packets, tm_lost, events, tc_packets, .. } = counts;
-            let (name, errors) = (printable(name), counts.errors.of(Conditions::all()));
+            let (name, errors) = (printable(name), counts.errors.of(Conditions::all()) + counts.protocol_errors);
             write!(
                 f,
                 "\n{name:width$}  {rt:>2}  {allocated_per_second:>11}  {tm_packets:>10}  {tm_rate_kbps:>7.2}  \
@@ -150,9 +158,11 @@ impl Status {
     pub fn totals(&self) -> String {
         let Counts { tm_packets, tm_lost, events, tc_packets, async_tc_packets, tc_failed, retries, .. } = self.counts;
         format!(
-            "{tm_packets} TM packets, {tm_lost} lost, {events} events; {} TCs, {tc_failed} failed; {retries} retries; \
-             host late for {} subframes",
+            "{tm_packets} TM packets, {tm_lost} lost, {} possibly lost, {events} events; {} TCs, {tc_failed} failed; \
+             {retries} retries; {} protocol errors; host late for {} subframes",
+            self.counts.tm_possibly_lost,
             tc_packets + async_tc_packets,
+            self.counts.protocol_errors,
             self.late_subframes
         )
     }

@@ -3,6 +3,7 @@
 use mil1553_ccsds::{PrimaryHeader, Queue};
 
 use super::TcFailure;
+use crate::faults::{Fault, Faults};
 use crate::wire::{MAX_TC_OCTETS, TcDescriptor, packing};
 
 /// Subframes from a descriptor to the reading of its confirmation, and between readings.
@@ -34,6 +35,11 @@ pub(super) struct Commander {
     sendings: u8,
     /// Whether 27T has held a confirmation, so that zeros there mean a reset.
     has_confirmed: bool,
+    /// The count of the last TC that was confirmed, and whether this one repeats it on purpose.
+    last_count: Option<u8>,
+    repeats_count: bool,
+    /// TCs whose confirmation proves nothing, since the one before had left the same words.
+    pub doubtful: u64,
 }
 
 /// How a TC ended.
@@ -50,11 +56,31 @@ impl Commander {
             turns: 0,
             sendings: 0,
             has_confirmed: false,
+            last_count: None,
+            repeats_count: false,
+            doubtful: 0,
         }
     }
 
     pub fn descriptor(&self) -> Option<TcDescriptor> {
         self.queue.front().map(|packet| TcDescriptor { size: packing::size_of(packet), count: self.count })
+    }
+
+    /// Whether the oldest TC has been on the bus.
+    pub fn is_under_way(&self) -> bool {
+        self.sendings > 0
+    }
+
+    /// Before a TC's first sending: gives it a wrong count, if that is due.
+    pub fn commit_faults(&mut self, faults: &mut Faults) {
+        // The first count may come at any time, so it is no fault to repeat it.
+        let Some(last) = self.last_count.filter(|&last| last != TcDescriptor::FIRST_COUNT) else { return };
+        if faults.is_due(Fault::RepeatedTcCount) {
+            self.count = last;
+            self.repeats_count = true;
+        } else if faults.is_due(Fault::SkippedTcCount) {
+            self.count = TcDescriptor::count_after(self.count);
+        }
     }
 
     /// Whether it has, or will have, a use for a command slot.
@@ -125,6 +151,8 @@ impl Commander {
     }
 
     fn close(&mut self, result: Result<(), TcFailure>) -> Option<Verdict> {
+        self.last_count = result.is_ok().then_some(self.count);
+        self.doubtful += u64::from(std::mem::take(&mut self.repeats_count) && result.is_ok());
         if self.step != Step::Probe {
             self.step = Step::Send;
             self.count = TcDescriptor::count_after(self.count);

@@ -23,6 +23,10 @@ pub(super) struct Terminal {
     pub polled_in: Option<u64>,
     pub poll_from: Option<u64>,
     pub status_due: bool,
+    /// Whether its last acquisition brought no packet, so that the next is not counted on.
+    pub was_fruitless: bool,
+    /// Until this subframe its packet is left unconfirmed, on purpose.
+    pub withheld_until: u64,
     /// `tm_octets` at the start of this rate window, and what the last whole window added.
     window_start_octets: u64,
     pub window_octets: u64,
@@ -39,10 +43,17 @@ impl Terminal {
             polled_in: None,
             poll_from: None,
             status_due: false,
+            was_fruitless: false,
+            withheld_until: 0,
             window_start_octets: 0,
             window_octets: 0,
             host: Host::default(),
         }
+    }
+
+    /// Its totals, with what may have gone since its last good poll.
+    pub fn totals(&self) -> UnitCounters {
+        UnitCounters { tm_possibly_lost: self.counters.tm_possibly_lost + self.telemetry.in_doubt(), ..self.counters }
     }
 
     /// Whether it has, or will have, a use for a command slot.

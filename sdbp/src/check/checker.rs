@@ -164,6 +164,7 @@ impl Locked {
         self.slots = Slots::new(None);
         let shared = &mut *cx.shared;
         shared.now += counted;
+        shared.summary.timeline.advance(shared.now);
         shared.summary.subframes += counted;
         shared.place.frame += frames;
         shared.place.subframe = Some(self.framing.subframe);
@@ -202,6 +203,7 @@ impl Locked {
             && !garbled
         {
             cx.totals(rt);
+            cx.shared.summary.timeline.addressed(rt, error != Some(BusErrorKind::NoResponse));
         }
         if let Some(kind) = error {
             cx.bus_error(kind, message.bus, rt);

@@ -75,6 +75,7 @@ impl Context<'_> {
     pub fn violation(&mut self, rule: Rule, rt: impl Into<Option<RtAddress>>, detail: impl Display) {
         let (rt, place, summary) = (rt.into(), self.shared.place, &mut self.shared.summary);
         *summary.violations.entry(rule).or_default() += 1;
+        summary.timeline.now(rt).violations += 1;
         if let Some((subframe, slot)) = place.subframe.zip(place.slot) {
             summary.cell_mut(subframe, slot).violations += 1;
         }
@@ -91,7 +92,9 @@ impl Context<'_> {
             summary.cell_mut(subframe, slot).bus_errors += 1;
         }
         // A damaged command word must not conjure up a unit.
-        if let Some(totals) = rt.and_then(|rt| summary.units.get_mut(&rt)) {
+        let unit = rt.filter(|rt| summary.units.contains_key(rt));
+        summary.timeline.now(unit).bus_errors += 1;
+        if let Some(totals) = unit.and_then(|rt| summary.units.get_mut(&rt)) {
             totals.bus_errors += 1;
         }
         (self.sink)(Finding::BusError(BusError { place, kind, bus, rt }));

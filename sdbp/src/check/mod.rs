@@ -35,6 +35,7 @@ mod telecommand;
 mod telemetry;
 mod terminal;
 mod time;
+mod timeline;
 mod traffic;
 
 pub use checker::Checker;
@@ -42,3 +43,4 @@ pub use finding::{BusError, BusErrorKind, Finding, Frame, Packet, PacketKind, Pl
 pub use options::Options;
 pub use rule::Rule;
 pub use summary::{Cell, Summary, UnitTotals, Usage};
+pub use timeline::{Incidents, Timeline};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use lib1553::RtAddress;
 
-use super::{BusErrorKind, Frame, Rule};
+use super::{BusErrorKind, Frame, Rule, Timeline};
 use crate::wire::{Slot, Subframe};
 
 const SLOTS: usize = Slot::REGULATION.get() as usize;
@@ -126,6 +126,8 @@ pub struct Summary {
     pub bus_errors: BTreeMap<BusErrorKind, u64>,
     /// Each terminal that has answered or been addressed.
     pub units: BTreeMap<RtAddress, UnitTotals>,
+    /// When the bus errors and violations came, and when terminals were dead.
+    pub timeline: Timeline,
     cells: Vec<[Cell; SLOTS]>,
     /// A bit for each address.
     users: Vec<u32>,
@@ -146,6 +148,7 @@ impl Summary {
             violations: BTreeMap::new(),
             bus_errors: BTreeMap::new(),
             units: BTreeMap::new(),
+            timeline: Timeline::new(),
             cells: Subframe::all().map(|_| Default::default()).collect(),
             users: Subframe::all().map(|_| 0).collect(),
         }

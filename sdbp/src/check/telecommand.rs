@@ -44,6 +44,8 @@ pub(super) struct Telecommands {
     /// The last data that no descriptor has followed.
     unannounced: Option<Mark>,
     last: Option<Announced>,
+    /// The words of the last descriptor's packet, if that was handed over.
+    delivered: Option<[u16; MESSAGES * FULL]>,
     /// What 27T showed last.
     shown: Option<[u16; 2]>,
     /// Whether a descriptor may have arrived in a message that was damaged for us.
@@ -53,7 +55,7 @@ pub(super) struct Telecommands {
 impl Telecommands {
     pub fn new(rt: RtAddress) -> Self {
         let (data, lengths) = ([0; MESSAGES * FULL], [0; MESSAGES]);
-        Self { rt, data, lengths, unannounced: None, last: None, shown: None, maybe_announced: false }
+        Self { rt, data, lengths, unannounced: None, last: None, delivered: None, shown: None, maybe_announced: false }
     }
 
     /// A message to 11R + `index`; `None` if it failed.
@@ -81,9 +83,7 @@ impl Telecommands {
         let last = self.last.replace(Announced { words, at: cx.mark(rt), settled: false });
         self.maybe_announced = false;
         if last.is_some_and(|last| last.words == words) {
-            self.lengths = [0; MESSAGES];
-            cx.totals(rt).repeats += 1;
-            return;
+            return self.repeated_descriptor(size, found, cx);
         }
         let before = last.filter(|last| cx.calm(rt, last.at)).map(|last| count(last.words[1]));
         let follows =
@@ -97,15 +97,37 @@ impl Telecommands {
         }
     }
 
+    /// The same descriptor again is a retry, unless other data has come with it.
+    fn repeated_descriptor(&mut self, size: usize, count: u8, cx: &mut Context<'_>) {
+        if !self.is_whole(size) || self.delivered.is_some_and(|words| words[..size] == self.data[..size]) {
+            self.lengths = [0; MESSAGES];
+            cx.totals(self.rt).repeats += 1;
+            return;
+        }
+        if self.delivered.is_some() && count != AFTER_START {
+            cx.violation(Rule::TcCount, self.rt, format_args!("count {count} again, for another TC"));
+        }
+        self.deliver(size, cx);
+    }
+
+    fn is_whole(&self, size: usize) -> bool {
+        self.data[..size].chunks(FULL).zip(self.lengths).all(|(message, length)| length >= message.len())
+    }
+
     /// Takes the packet out of the buffers. Returns false if they lack some of it.
     fn deliver(&mut self, size: usize, cx: &mut Context<'_>) -> bool {
-        let lengths = std::mem::take(&mut self.lengths);
-        let packet = &self.data[..size];
-        if packet.chunks(FULL).zip(lengths).any(|(message, length)| length < message.len()) {
+        let is_whole = self.is_whole(size);
+        self.lengths = [0; MESSAGES];
+        self.delivered = None;
+        if !is_whole {
             return false;
         }
+        let packet = &self.data[..size];
         match packet_octets(packet) {
-            Some(octets) if words::count(octets) == size => cx.packet(PacketKind::Tc, Some(self.rt), packet),
+            Some(octets) if words::count(octets) == size => {
+                self.delivered = Some(self.data);
+                cx.packet(PacketKind::Tc, Some(self.rt), packet);
+            }
             octets => {
                 cx.violation(Rule::TcLength, self.rt, format_args!("{} is announced as {size} words", describe(octets)))
             }

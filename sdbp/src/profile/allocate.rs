@@ -1,21 +1,27 @@
 //! From rates to subframes.
 //!
-//! The 60 TM subframes are numbered as places on a circle. Places three apart are at least three subframes apart.
+//! The 60 TM subframes are numbered as places on a circle. Places N apart are at least N subframes apart.
 
 use lib1553::RtAddress;
 
 use super::{Handshake, MAX_NOMINAL_RATE, MAX_PERIOD, ProfileError, TM_SUBFRAMES, Unit, owner_index};
 use crate::wire::Subframe;
 
-/// A nominal handshake takes three subframes: poll, the controller's preparation, transfer and confirmation.
-pub(super) const NOMINAL_SPACING: usize = 3;
+/// This leaves the controller's host a whole subframe between a poll and its transfer.
+const EASY_SPACING: usize = 3;
+/// This leaves it only the command slots.
+pub(super) const CLOSE_SPACING: usize = 2;
 
 type Owners = Vec<Option<RtAddress>>;
 type Strategy = fn(&[bool], usize, usize) -> Option<Vec<usize>>;
 
 /// Gives subframes to every unit that has only a rate, and returns the table of owners.
 pub(super) fn allocate(units: &mut Vec<Unit>, handshake: Handshake) -> Result<Owners, ProfileError> {
-    let spacing = |unit: &Unit| if unit.burst() || handshake == Handshake::Simplified { 1 } else { NOMINAL_SPACING };
+    let spacing = |unit: &Unit| match unit.packets_per_second() {
+        _ if unit.burst() || handshake == Handshake::Simplified => 1,
+        rate if rate > (TM_SUBFRAMES / EASY_SPACING) as f64 => CLOSE_SPACING,
+        _ => EASY_SPACING,
+    };
     for unit in units.iter() {
         check_rate(unit, spacing(unit))?;
     }
@@ -30,17 +36,19 @@ pub(super) fn allocate(units: &mut Vec<Unit>, handshake: Handshake) -> Result<Ow
         let (a, b) = (&units[a], &units[b]);
         key(b).cmp(&key(a)).then(b.packets_per_second().total_cmp(&a.packets_per_second()))
     });
-    let attempt = |strategy: Strategy| {
+    let attempt = |strategy: Strategy, widest: usize| {
         let mut placed = units.clone();
         let mut owners = vec![None; usize::from(MAX_PERIOD) * Subframe::PER_FRAME as usize];
         for &index in &order {
-            let spacing = spacing(&placed[index]);
+            let spacing = spacing(&placed[index]).min(widest);
             choose(&mut placed[index], &owners, spacing, strategy)?;
             claim(&placed[index], units, &mut owners)?;
         }
         Ok::<_, ProfileError>((placed, owners))
     };
-    let (placed, owners) = attempt(spread).or_else(|_| attempt(pack))?;
+    let (placed, owners) = attempt(spread, EASY_SPACING)
+        .or_else(|_| attempt(pack::<EASY_SPACING>, EASY_SPACING))
+        .or_else(|_| attempt(pack::<CLOSE_SPACING>, CLOSE_SPACING))?;
     *units = placed;
     Ok(owners)
 }
@@ -126,10 +134,10 @@ fn spread(free: &[bool], count: usize, spacing: usize) -> Option<Vec<usize>> {
     (0..TM_SUBFRAMES).filter_map(from).min_by_key(|(displacement, _)| *displacement).map(|(_, chosen)| chosen)
 }
 
-/// Fills every third place, lap by lap. It is uneven, but finds room for any rates that add up to 60 or less.
-fn pack(free: &[bool], count: usize, spacing: usize) -> Option<Vec<usize>> {
+/// Fills one place in `STEP`, lap by lap. It is uneven, but finds room for any rates that add up to 60 or less.
+fn pack<const STEP: usize>(free: &[bool], count: usize, spacing: usize) -> Option<Vec<usize>> {
     let mut chosen = Vec::new();
-    for place in (0..NOMINAL_SPACING).flat_map(|lap| (lap..TM_SUBFRAMES).step_by(NOMINAL_SPACING)) {
+    for place in (0..STEP).flat_map(|lap| (lap..TM_SUBFRAMES).step_by(STEP)) {
         if chosen.len() < count && fits(place, free, &chosen, spacing) {
             chosen.push(place);
         }

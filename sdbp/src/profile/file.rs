@@ -50,6 +50,7 @@ struct UnitTable {
     first_frame: Option<u8>,
     burst: Option<bool>,
     simulated: Option<bool>,
+    acceptance_as_events: Option<bool>,
     #[serde(default)]
     load: LoadTable,
 }
@@ -70,6 +71,7 @@ impl UnitTable {
         let mut unit = Unit::new(name, RtAddress::try_from(self.rt).map_err(|error| error.to_string())?)
             .with_burst(self.burst.unwrap_or(false))
             .with_simulated(self.simulated.unwrap_or(true))
+            .with_acceptance_as_events(self.acceptance_as_events.unwrap_or(false))
             .with_load(self.load.into_load()?);
         if let Some(apid) = self.apid {
             unit = unit.with_apid(Apid::new(apid).map_err(|error| error.to_string())?);
@@ -166,6 +168,9 @@ fn write_unit(unit: &Unit, out: &mut String) -> fmt::Result {
     if !unit.simulated() {
         writeln!(out, "simulated = false")?;
     }
+    if unit.acceptance_as_events() {
+        writeln!(out, "acceptance_as_events = true")?;
+    }
     let load = unit.load();
     if load == Load::default() {
         return Ok(());
@@ -190,7 +195,7 @@ impl fmt::Display for Quoted<'_> {
         for c in self.0.chars() {
             match c {
                 '"' | '\\' => write!(f, "\\{c}"),
-                c if c.is_control() => write!(f, "\\u{:04X}", u32::from(c)),
+                c if mil1553_text::acts_on_terminal(c) => write!(f, "\\u{:04X}", u32::from(c)),
                 c => f.write_char(c),
             }?;
         }

@@ -26,8 +26,8 @@ pub use unit::{Load, Pattern, Unit};
 
 /// Subframes of a frame that can carry TM.
 pub const TM_SUBFRAMES: usize = 60;
-/// The most packets a second in nominal mode, whose handshake takes three subframes.
-pub const MAX_NOMINAL_RATE: usize = TM_SUBFRAMES / allocate::NOMINAL_SPACING;
+/// The most packets a second in nominal mode, which leaves a subframe between two packets (4.6.4).
+pub const MAX_NOMINAL_RATE: usize = TM_SUBFRAMES / allocate::CLOSE_SPACING;
 /// The longest period of a unit that sends less than once a second, in frames.
 pub(crate) const MAX_PERIOD: u8 = 16;
 
@@ -231,6 +231,9 @@ impl Builder {
         }
         for (index, unit) in profile.units.iter().enumerate() {
             unit.check()?;
+            if unit.acceptance_as_events() && !profile.events {
+                return Err(unit.error("acceptance_as_events needs the events that this profile has switched off"));
+            }
             for other in &profile.units[..index] {
                 if other.rt == unit.rt {
                     return Err(unit.error(format_args!("RT {} already belongs to \"{}\"", unit.rt, other.name())));

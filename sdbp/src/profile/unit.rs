@@ -94,6 +94,7 @@ pub struct Unit {
     apid: Apid,
     burst: bool,
     simulated: bool,
+    acceptance_as_events: bool,
     pub(super) load: Load,
     /// A rate that still has to be turned into subframes.
     pub(super) wanted: Option<f64>,
@@ -111,6 +112,7 @@ impl Unit {
             apid: Apid::masked(APID_STEP * (u16::from(rt.get()) + 1)),
             burst: false,
             simulated: true,
+            acceptance_as_events: false,
             load: Load::default(),
             wanted: None,
             subframes: Vec::new(),
@@ -151,6 +153,12 @@ impl Unit {
         Self { simulated, ..self }
     }
 
+    /// Has the simulated unit send its TC acceptance reports as events, so that they take no TM subframe.
+    #[must_use]
+    pub fn with_acceptance_as_events(self, acceptance_as_events: bool) -> Self {
+        Self { acceptance_as_events, ..self }
+    }
+
     /// Sets the traffic that the test bed makes.
     #[must_use]
     pub fn with_load(self, load: Load) -> Self {
@@ -180,6 +188,11 @@ impl Unit {
     /// Whether the test bed plays it.
     pub fn simulated(&self) -> bool {
         self.simulated
+    }
+
+    /// Whether the simulated unit sends its TC acceptance reports as events.
+    pub fn acceptance_as_events(&self) -> bool {
+        self.acceptance_as_events
     }
 
     /// The traffic that the test bed makes.

@@ -7,7 +7,7 @@ use lib1553::rt::{self, Event, RemoteTerminal};
 use lib1553::{Device, Direction, Error, ModeCode, RtAddress, Subaddress};
 
 use super::{Access, Buffers, Machine};
-use crate::wire::{MODE_CODES, subaddress};
+use crate::wire::{Channel, MODE_CODES, subaddress};
 
 /// Events and rounds of one service. More cannot be waiting, so only a broken card reaches this.
 const MAX_STEPS: usize = 4096;
@@ -54,6 +54,9 @@ impl Driver {
         for _ in 0..MAX_STEPS {
             match self.terminal.poll() {
                 Ok(Some(event)) => {
+                    if is_asynchronous_overrun(&event) {
+                        machine.asynchronous_overrun(self.device().now());
+                    }
                     if let Some(access) = Access::of(&event) {
                         machine.handle(access, now);
                     }
@@ -103,6 +106,11 @@ impl Driver {
     pub fn stop(self) -> Result<Device, Error> {
         self.terminal.stop()
     }
+}
+
+fn is_asynchronous_overrun(event: &Event) -> bool {
+    let Event::Lost(rt::Target::Subaddress(Direction::Receive, lost)) = *event else { return false };
+    Channel::BOTH.map(subaddress::async_tc).contains(&lost)
 }
 
 fn is_sync(code: ModeCode) -> bool {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use lib1553::{Data, Subaddress, ValueError};
 use mil1553_ccsds::{CucTime, Packet, QueueError};
-use mil1553_transport::{Mailbox, Notices};
+use mil1553_transport::{Account, Cause, Mailbox, Notices};
 
 use super::clock::Clock;
 use super::events::EventSender;
@@ -30,6 +30,8 @@ pub struct Machine {
     received: Mailbox<Route>,
     notices: Notices<Notice>,
     counters: Counters,
+    /// The asynchronous TCs that did not reach the mailbox.
+    missed: Account,
     /// [`UnitStatus`], then the unit's own words.
     status: [u16; MESSAGE_WORDS],
     status_words: usize,
@@ -46,13 +48,14 @@ impl Machine {
     /// A terminal just after its reset. All its memory is taken here.
     pub fn new(config: &Config) -> Self {
         Self {
-            telemetry: Sender::new(config.mode, config.tm_queue.max(1)),
+            telemetry: Sender::new(config.mode, config.tm_queue.max(1), config.faults),
             events: Channel::BOTH.map(|channel| EventSender::new(channel, config.event_queue.max(1))),
-            telecommands: Receiver::new(),
+            telecommands: Receiver::new(config.faults),
             clock: Clock::default(),
             received: Mailbox::new(config.tc_queue.max(1), MAX_TC_OCTETS),
             notices: Notices::new(crate::NOTICES),
             counters: Counters::default(),
+            missed: Account::new("tc"),
             status: [0; MESSAGE_WORDS],
             status_words: UnitStatus::WORDS,
             status_due: true,
@@ -159,6 +162,28 @@ impl Machine {
         }
     }
 
+    /// The accounts of the streams `tm`, `events` and `tc`, if the terminal were to leave the bus now.
+    pub fn accounts(&self) -> [Account; 3] {
+        let (counters, waiting) = (self.counters(), self.events_waiting() as u64);
+        // The card does not tell when an event is read.
+        let is_offered = |sender: &&EventSender| sender.is_raised() && self.clock.subframe.is_some();
+        let offered = self.events.iter().filter(is_offered).count() as u64;
+        let events = Account::new("events").with_delivered(counters.events).with_pending(waiting);
+        let telecommands = self.missed.with_delivered(counters.tc_packets + counters.async_tc_packets);
+        [self.telemetry.account(), events.with_interrupted(offered), telecommands]
+    }
+
+    /// Leaves every further scheduled TC unconfirmed, and so with the bus controller.
+    pub(crate) fn refuse_telecommands(&mut self) {
+        self.telecommands.is_closed = true;
+    }
+
+    /// The card has overwritten asynchronous TCs. At most one comes in a subframe.
+    pub(super) fn asynchronous_overrun(&mut self, now: Duration) {
+        let subframes = now.saturating_sub(self.flushed_at).div_duration_f64(wire::SUBFRAME_TIME);
+        self.missed.lose(Cause::Overrun, subframes as u64 + 1);
+    }
+
     /// Takes note of one valid message, of which the host learns at `now`.
     pub fn handle(&mut self, access: Access<'_>, now: Duration) {
         match access {
@@ -166,7 +191,11 @@ impl Machine {
             Access::Sync(word) => self.sync(word.map_or(Subframe::FIRST, |word| SyncWord::parse(word).subframe), now),
             Access::Received { subaddress, broadcast, words } => self.received(subaddress, broadcast, words, now),
             Access::Transmitted(subaddress::TM_CONTROL) => self.telemetry.polled(now),
-            Access::Transmitted(subaddress::FIRST_DATA) => self.telemetry.first_message_read(now),
+            Access::Transmitted(subaddress::FIRST_DATA) => {
+                if self.telemetry.first_message_read(now) {
+                    self.notices.push(Notice::NeverConfirmed);
+                }
+            }
             Access::Transmitted(_) => {}
             Access::Overrun => {
                 if !self.disordered {
@@ -174,6 +203,7 @@ impl Machine {
                 }
                 self.disordered = true;
                 self.clock.allow_gap();
+                self.telemetry.overrun();
             }
         }
     }
@@ -231,11 +261,14 @@ impl Machine {
 
     fn asynchronous(&mut self, channel: Channel, words: &[u16]) {
         let mut buffer = [0; MAX_SHORT_OCTETS];
-        match packing::short(words, &mut buffer).map(|packet| self.received.push(Route::Asynchronous(channel), packet))
-        {
-            Some(Ok(())) => self.counters.async_tc_packets += 1,
-            _ => self.counters.tc_rejected += 1,
-        }
+        let packet = packing::short(words, &mut buffer);
+        let cause = match packet.map(|packet| self.received.push(Route::Asynchronous(channel), packet)) {
+            Some(Ok(())) => return self.counters.async_tc_packets += 1,
+            Some(Err(_)) => Cause::Overflow,
+            None => Cause::Malformed,
+        };
+        self.counters.tc_rejected += 1;
+        self.missed.lose(cause, 1);
     }
 
     /// Brings the transmit buffers up to date, after every access so far has been handled.

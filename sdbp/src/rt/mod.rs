@@ -14,6 +14,7 @@ mod telemetry;
 use lib1553::{Data, Subaddress};
 use mil1553_ccsds::CucTime;
 
+use crate::faults::Faults;
 use crate::profile::{Handshake, Profile, Unit};
 use crate::wire::{Channel, Subframe};
 pub use driver::Driver;
@@ -24,7 +25,7 @@ pub use service::Service;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum Mode {
-    /// Each packet stays until it is confirmed: nothing is lost, and at most 20 go in a second.
+    /// Each packet stays until it is confirmed: nothing is lost, and at most 30 go in a second.
     #[default]
     Nominal,
     /// A packet in every subframe, with no second try.
@@ -56,12 +57,14 @@ pub struct Config {
     pub event_queue: usize,
     /// TCs that can wait for the user.
     pub tc_queue: usize,
+    /// The faults that it commits on purpose.
+    pub faults: Faults,
 }
 
 impl Config {
     /// The default queues, and this mode.
     pub fn new(mode: Mode) -> Self {
-        Self { mode, tm_queue: 64, event_queue: 16, tc_queue: 32 }
+        Self { mode, tm_queue: 64, event_queue: 16, tc_queue: 32, faults: Faults::default() }
     }
 }
 
@@ -106,6 +109,8 @@ pub enum Notice {
     },
     /// The clock was set for the first time, or has jumped. This is the time at the start of the frame.
     TimeSet(CucTime),
+    /// A nominal packet has been read many times and never confirmed, as under the simplified handshake.
+    NeverConfirmed,
 }
 
 /// A terminal's totals.

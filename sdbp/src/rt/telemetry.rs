@@ -11,8 +11,10 @@ use std::time::Duration;
 
 use lib1553::{Subaddress, WORD_TIME};
 use mil1553_ccsds::Queue;
+use mil1553_transport::{Account, Cause};
 
 use super::{Buffers, Mode};
+use crate::faults::{self, Fault, Faults};
 use crate::wire::{
     FlowControl, MAX_TM_OCTETS, MESSAGE_WORDS, PacketSize, Slot, TmCount, TmRequest, packing, subaddress,
 };
@@ -23,6 +25,10 @@ const REQUEST_WORDS: u32 = 2;
 /// How far the host's idea of its place in the subframe may be off.
 const OFFSET_MARGIN: Duration = Duration::from_micros(400);
 const SHIFT: Duration = Duration::from_micros(775);
+/// Reads of one nominal packet that are more than noise explains.
+const SUSPICIOUS_READS: u32 = 16;
+/// A bus controller may ignore a repeated count for ever, so the packet gets its own after this many subframes.
+const REPEAT_SUBFRAMES: u32 = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -43,6 +49,18 @@ struct Offer {
     size: PacketSize,
     /// Whether the bus controller can tell which packet it reads.
     known: bool,
+    /// How often its first message has been read, and the syncs since it got its count.
+    reads: u32,
+    subframes: u32,
+    fault: Option<Fault>,
+}
+
+/// The steps towards [`Fault::RepeatedTmCount`]. Without an idle request between, the repeat would not show.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Repeat {
+    No,
+    AfterIdlePoll,
+    Next,
 }
 
 #[derive(Debug)]
@@ -50,6 +68,10 @@ pub(super) struct Sender {
     pub queue: Queue,
     pub sent: u64,
     pub sent_octets: u64,
+    /// Those that have left the queue.
+    settled: Account,
+    faults: Faults,
+    repeat: Repeat,
     mode: Mode,
     state: State,
     offer: Option<Offer>,
@@ -64,11 +86,14 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    pub fn new(mode: Mode, capacity: usize) -> Self {
+    pub fn new(mode: Mode, capacity: usize, faults: Faults) -> Self {
         Self {
             queue: Queue::new(capacity, MAX_TM_OCTETS),
             sent: 0,
             sent_octets: 0,
+            settled: Account::new("tm"),
+            faults,
+            repeat: Repeat::No,
             mode,
             state: State::Free,
             offer: None,
@@ -82,6 +107,18 @@ impl Sender {
 
     pub fn mode(&self) -> Mode {
         self.mode
+    }
+
+    pub fn account(&self) -> Account {
+        let was_read = u64::from(self.offer.is_some_and(|offer| offer.reads > 0));
+        self.settled.with_pending(self.queue.len() as u64).with_interrupted(was_read)
+    }
+
+    /// Accesses went unreported, and one of them may have been a read.
+    pub fn overrun(&mut self) {
+        if let Some(offer) = &mut self.offer {
+            offer.reads = offer.reads.max(1);
+        }
     }
 
     pub fn set_mode(&mut self, mode: Mode) {
@@ -138,18 +175,32 @@ impl Sender {
             if matches!(self.state, State::Withdrawn(_)) {
                 self.state = State::Free;
             }
+            if self.repeat == Repeat::AfterIdlePoll {
+                self.repeat = Repeat::Next;
+            }
         }
     }
 
-    pub fn first_message_read(&mut self, now: Duration) {
-        let streams = self.offer.is_some_and(|offer| offer.mode != Mode::Nominal && offer.known);
-        if streams && self.state == State::Loaded && self.is_fresh(subaddress::FIRST_DATA, now, MESSAGE_WORDS as u32) {
+    /// Says whether a confirmation has now been missing for suspiciously long.
+    pub fn first_message_read(&mut self, now: Duration) -> bool {
+        let is_fresh = self.is_fresh(subaddress::FIRST_DATA, now, MESSAGE_WORDS as u32);
+        let (State::Loaded, Some(offer)) = (self.state, &mut self.offer) else { return false };
+        offer.reads = offer.reads.saturating_add(1);
+        if offer.mode != Mode::Nominal && offer.known && is_fresh {
             self.state = State::Taken;
         }
+        offer.mode == Mode::Nominal && offer.reads == SUSPICIOUS_READS
     }
 
     pub fn synchronised(&mut self) {
         self.in_doubt = None;
+        if let Some(offer @ Offer { fault: Some(Fault::RepeatedTmCount), reads: 0, .. }) = &mut self.offer {
+            offer.subframes += 1;
+            if offer.subframes == REPEAT_SUBFRAMES && self.state == State::Loaded {
+                self.offer = None;
+                self.state = State::Free;
+            }
+        }
         // In burst mode only a poll will do: the next packet must not be read under the last one's request.
         if self.state == State::Withdrawn(Mode::Simplified) && self.is_settled() {
             self.state = State::Free;
@@ -164,7 +215,9 @@ impl Sender {
             // The request that describes the packet has yet to be polled.
             (State::Withdrawn(Mode::Simplified), _) => {}
             (State::Withdrawn(_), None) if self.mode == Mode::Burst && !self.queue.is_empty() => self.announce(),
-            (State::Free, _) if !self.queue.is_empty() => self.load(buffers)?,
+            (State::Free, _) if !self.queue.is_empty() && self.repeat != Repeat::AfterIdlePoll => {
+                self.load(buffers)?;
+            }
             (_, None) => self.go_idle(),
             _ => {}
         }
@@ -174,8 +227,17 @@ impl Sender {
     fn retire<B: Buffers>(&mut self, buffers: &mut B) -> Result<(), B::Error> {
         self.sent += 1;
         self.sent_octets += self.queue.pop().map_or(0, |packet| packet.octets().len() as u64);
-        let mode = self.offer.take().map_or(self.mode, |offer| offer.mode);
+        let (mode, fault) = self.offer.take().map_or((self.mode, None), |offer| (offer.mode, offer.fault));
+        match (fault, mode) {
+            (Some(_), _) => self.settled.lose(Cause::Injected, 1),
+            (None, Mode::Nominal) => self.settled.delivered += 1,
+            (None, _) => self.settled.lose(Cause::Unacknowledged, 1),
+        }
         if mode == Mode::Nominal {
+            if self.request.count != TmCount::AFTER_RESET && self.faults.is_due(Fault::RepeatedTmCount) {
+                self.repeat = Repeat::AfterIdlePoll;
+                self.settled_at = None;
+            }
             // A bus controller that is reading again sees by the request that the buffers are changing.
             self.state = State::Free;
             self.go_idle();
@@ -194,11 +256,24 @@ impl Sender {
     /// Gives the oldest packet its count. The request reaches the card later.
     fn announce(&mut self) {
         let Some(size) = self.queue.front().map(packing::size_of) else { return };
-        self.offer = Some(Offer { mode: self.mode, size, known: self.mode == Mode::Simplified });
-        let (burst, count) = (self.mode == Mode::Burst, self.next_count);
+        let (count, fault) = self.take_count();
+        let (known, burst) = (self.mode == Mode::Simplified, self.mode == Mode::Burst);
+        self.offer = Some(Offer { mode: self.mode, size, known, reads: 0, subframes: 0, fault });
         self.request = TmRequest { size: Some(size), burst, flow: FlowControl::Pending, count, ..self.request };
-        self.next_count = count.next();
         self.settled_at = None;
+    }
+
+    /// The count of the next packet, and any fault that may cost that packet.
+    fn take_count(&mut self) -> (TmCount, Option<Fault>) {
+        if std::mem::replace(&mut self.repeat, Repeat::No) == Repeat::Next {
+            return (self.request.count, Some(Fault::RepeatedTmCount));
+        }
+        // After a reset an observer has nothing to hold a fault against.
+        let has_sent = self.next_count != TmCount::AFTER_RESET;
+        let is_skipped = has_sent && self.faults.is_due(Fault::SkippedTmCount);
+        let count = if is_skipped { self.next_count.next() } else { self.next_count };
+        self.next_count = count.next();
+        (count, (has_sent && self.faults.is_due(Fault::WrongTmLength)).then_some(Fault::WrongTmLength))
     }
 
     fn load<B: Buffers>(&mut self, buffers: &mut B) -> Result<(), B::Error> {
@@ -209,7 +284,10 @@ impl Sender {
         for (index, subaddress) in subaddress::tm_data().enumerate().take(offer.size.messages()).skip(1) {
             buffers.write(subaddress, &packing::message(packet, index))?;
         }
-        let first = packing::message(packet, 0);
+        let mut first = packing::message(packet, 0);
+        if offer.fault == Some(Fault::WrongTmLength) {
+            faults::lengthen(&mut first);
+        }
         if offer.mode == Mode::Simplified {
             // Here the request is read after the data, and must not lag behind it.
             self.write_request(buffers)?;

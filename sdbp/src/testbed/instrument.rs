@@ -64,6 +64,8 @@ pub struct Instrument {
     /// Whether it makes its load, and whether it answers TCs.
     loaded: bool,
     reports: bool,
+    /// The channel of its acceptance reports, if they are events.
+    acceptance: Option<Channel>,
     data: Generator,
     random: fastrand::Rng,
     counts: [SequenceCount; 3],
@@ -85,6 +87,7 @@ impl Instrument {
             load: load_of(unit),
             loaded: true,
             reports: true,
+            acceptance: acceptance_of(unit),
             data: Generator::new(PacketType::Telemetry, unit.apid(), seed),
             random: fastrand::Rng::with_seed(seed ^ u64::from(unit.rt().get()).reverse_bits()),
             counts: Default::default(),
@@ -114,6 +117,7 @@ impl Instrument {
 
     /// Takes on the load of `unit`, as after a change of profile.
     pub(super) fn follow(&mut self, unit: &Unit) {
+        self.acceptance = acceptance_of(unit);
         if self.loaded && self.load != load_of(unit) {
             self.load = load_of(unit);
             self.next_packet = None;
@@ -208,7 +212,8 @@ impl Instrument {
             Err(refusal) => {
                 let code = (refusal as u16).to_be_bytes();
                 self.payload[TC_NAME_OCTETS..][..code.len()].copy_from_slice(&code);
-                return self.emit(machine, now, (Stream::Reports, REFUSED, TC_NAME_OCTETS + code.len()), None, observe);
+                let report = (Stream::Reports, REFUSED, TC_NAME_OCTETS + code.len());
+                return self.emit(machine, now, report, self.acceptance, observe);
             }
         };
         let answers = [
@@ -218,7 +223,8 @@ impl Instrument {
             (ack & Telecommand::ACK_COMPLETION != 0, COMPLETED, TC_NAME_OCTETS),
         ];
         for (_, kind, octets) in answers.into_iter().filter(|(due, ..)| *due) {
-            self.emit(machine, now, (Stream::Reports, kind, octets), None, observe);
+            let channel = if kind == ACCEPTED { self.acceptance } else { None };
+            self.emit(machine, now, (Stream::Reports, kind, octets), channel, observe);
         }
     }
 
@@ -261,6 +267,10 @@ impl Instrument {
             _ => self.overflows += 1,
         }
     }
+}
+
+fn acceptance_of(unit: &Unit) -> Option<Channel> {
+    unit.acceptance_as_events().then_some(Channel::A)
 }
 
 /// A unit without subframes has none to fill.

@@ -7,6 +7,7 @@ use lib1553::{Error, RtAddress};
 use mil1553_ccsds::{Ledger, Packet, QueueError, Tally};
 
 use super::{Ground, Instrument, Traffic};
+use crate::faults::Faults;
 use crate::profile::{Profile, Unit};
 use crate::wire::Channel;
 use crate::{bc, rt};
@@ -32,6 +33,8 @@ pub struct Options {
     pub generate_tc: bool,
     /// How every chip differs from what is assumed.
     pub variants: Variants,
+    /// The faults that the bus controller and every terminal commit on purpose.
+    pub faults: Faults,
 }
 
 impl Default for Options {
@@ -44,6 +47,7 @@ impl Default for Options {
             generate_reports: true,
             generate_tc: true,
             variants: Variants::default(),
+            faults: Faults::default(),
         }
     }
 }
@@ -247,7 +251,8 @@ impl Simulation {
     /// If its new card cannot be started.
     pub fn restart_controller(&mut self) -> Result<(), Error> {
         self.card = None;
-        self.controller = bc::Machine::new(self.controller.profile().clone(), &bc::Config::default());
+        let config = bc::Config { faults: self.options.faults, ..bc::Config::default() };
+        self.controller = bc::Machine::new(self.controller.profile().clone(), &config);
         let card = self.bus.card()?;
         self.hosts.wake_at(card.id(), Duration::ZERO);
         self.card = Some((card.id(), bc::Driver::new(card, &self.controller)?));
@@ -346,7 +351,8 @@ impl Station {
     fn new(unit: &Unit, mode: rt::Mode, options: &Options) -> Self {
         let mut instrument = Instrument::new(unit, options.seed);
         instrument.limit(options.generate_tm, options.generate_reports);
-        let (config, ledger) = (rt::Config::new(mode), || Ledger::new(LEDGER_WINDOW));
+        let config = rt::Config { faults: options.faults, ..rt::Config::new(mode) };
+        let ledger = || Ledger::new(LEDGER_WINDOW);
         let machine = rt::Machine::new(&config);
         Self {
             rt: unit.rt(),

@@ -10,6 +10,7 @@ use mil1553_transport::rig::{self, Conditions, Direction, Summary};
 
 use super::{Delivery, Options, Simulation};
 use crate::Profile;
+use crate::faults::Faults;
 use crate::odd_lengths::OddLengths;
 use crate::rt::Mode;
 
@@ -30,12 +31,12 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Starts the spacecraft of `profile`.
+    /// Starts the spacecraft of `profile`, whose ends commit `faults`.
     ///
     /// # Errors
     ///
     /// If the first instrument cannot send or receive the files.
-    pub fn new(profile: Profile, conditions: &Conditions) -> Result<Self, Error> {
+    pub fn new(profile: Profile, conditions: &Conditions, faults: Faults) -> Result<Self, Error> {
         let first = &profile.units()[0];
         let (name, has_subframes) = (first.name(), !first.subframes().is_empty());
         if (conditions.tm_from_file || conditions.tc_from_file) && !first.simulated() {
@@ -51,7 +52,8 @@ impl Trial {
             stall: conditions.stall,
             generate_tm: has_load && !conditions.tm_from_file,
             generate_tc: has_load && !conditions.tc_from_file,
-            generate_reports: has_subframes && !conditions.tm_from_file,
+            generate_reports: (has_subframes || first.acceptance_as_events()) && !conditions.tm_from_file,
+            faults,
             ..Options::default()
         };
         Ok(Self {

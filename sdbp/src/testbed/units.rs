@@ -5,9 +5,10 @@ use std::time::Duration;
 use lib1553::{Device, HardwareFault, RtAddress, Selector};
 use mil1553_ccsds::Packet;
 use mil1553_transport::links::Oversize;
-use mil1553_transport::{End, Error, Mailbox, Notices, Origin, Shortfall, Stream};
+use mil1553_transport::{Account, Cause, End, Error, Mailbox, Notices, Origin, Shortfall, Stream};
 
 use super::{Instrument, Traffic};
+use crate::faults::Faults;
 use crate::odd_lengths::OddLengths;
 use crate::profile::Unit;
 use crate::rt::{Config, Counters, Driver, Machine, Mode, Notice, Route};
@@ -36,19 +37,21 @@ struct Station {
     machine: Machine,
     driver: Driver,
     instrument: Instrument,
+    /// TCs that it confirmed, and that then found no room.
+    discarded: u64,
 }
 
 /// Simulated units, each on a card of its own and all on one thread, for a [`Session`](mil1553_transport::Session).
 ///
-/// The first unit sends the streams `tm` and `events`. The stream `tc` has the TCs of all.
+/// The first unit sends the streams `tm`, `events` and `events_b`. The stream `tc` has the TCs of all.
 #[derive(Debug)]
 pub struct Units {
     stations: Vec<Station>,
     /// None for a single unit, which can sleep on its card.
     selector: Option<Selector>,
     received: Mailbox<(RtAddress, Route)>,
-    /// TCs that were confirmed, and then found no room in `received`.
-    discarded: u64,
+    /// How many more TCs are wanted.
+    wanted: Option<u64>,
     notices: Notices<(RtAddress, Notice)>,
     lengths: OddLengths,
     now: Duration,
@@ -57,16 +60,17 @@ pub struct Units {
 }
 
 impl Units {
-    /// Starts each unit in its mode, on its card. `seed` is that of their load.
+    /// Starts each unit in its mode, on its card. `seed` is that of their load, and each commits `faults`.
     ///
     /// # Errors
     ///
     /// If there is no unit or a card fails. Several units need cards that have a descriptor.
-    pub fn new(units: Vec<(Unit, Mode, Device)>, seed: u64) -> Result<Self, lib1553::Error> {
+    pub fn new(units: Vec<(Unit, Mode, Device)>, seed: u64, faults: Faults) -> Result<Self, lib1553::Error> {
         let mut stations = Vec::new();
         for (unit, mode, device) in units {
-            let (machine, driver) = (Machine::new(&Config::new(mode)), Driver::new(device, unit.rt())?);
-            stations.push(Station { rt: unit.rt(), machine, driver, instrument: Instrument::new(&unit, seed) });
+            let machine = Machine::new(&Config { faults, ..Config::new(mode) });
+            let (driver, instrument) = (Driver::new(device, unit.rt())?, Instrument::new(&unit, seed));
+            stations.push(Station { rt: unit.rt(), machine, driver, instrument, discarded: 0 });
         }
         let now = stations.first().ok_or(lib1553::Error::Invalid("there is no unit to play"))?.driver.device().now();
         let mut selector = None;
@@ -76,7 +80,7 @@ impl Units {
         }
         Ok(Self {
             received: Mailbox::new(stations.len() * Config::default().tc_queue, MAX_TC_OCTETS),
-            discarded: 0,
+            wanted: None,
             notices: Notices::new(stations.len() * crate::NOTICES),
             stations,
             selector,
@@ -91,6 +95,32 @@ impl Units {
         self.stations[0].instrument.mute();
     }
 
+    fn has_queued(&self) -> bool {
+        let machine = &self.stations[0].machine;
+        machine.tm_waiting() + machine.events_waiting() > 0
+    }
+
+    fn serve(&mut self, index: usize) -> Result<(), Error> {
+        let Station { rt, machine, driver, instrument, discarded } = &mut self.stations[index];
+        if self.wanted == Some(0) {
+            machine.refuse_telecommands();
+        }
+        self.now = driver.service(machine)?;
+        instrument.step(machine, self.now, |traffic| match traffic {
+            Traffic::Telecommand(route, packet) => {
+                self.wanted = self.wanted.map(|wanted| wanted.saturating_sub(1));
+                *discarded += u64::from(self.received.push((*rt, route), packet).is_err());
+            }
+            Traffic::Notice(notice) => self.notices.push((*rt, notice)),
+            Traffic::Telemetry(_) | Traffic::Event(..) => {}
+        });
+        Ok(())
+    }
+
+    fn ready(&self) -> &[usize] {
+        self.selector.as_ref().map_or(&[0], Selector::ready)
+    }
+
     fn total(&self, count: impl Fn(&Station) -> u64) -> u64 {
         self.stations.iter().map(count).sum()
     }
@@ -103,7 +133,8 @@ impl End for Units {
     const OVERSIZE: Oversize = Oversize::Stop;
 
     fn inputs(&self) -> Vec<Stream> {
-        vec![Stream::new("tm", MAX_TM_OCTETS), Stream::new("events", MAX_SHORT_OCTETS)]
+        let events = |name| Stream::new(name, MAX_SHORT_OCTETS).counted_as("events");
+        vec![Stream::new("tm", MAX_TM_OCTETS), events("events"), events("events_b")]
     }
 
     fn outputs(&self) -> Vec<Stream> {
@@ -112,25 +143,20 @@ impl End for Units {
 
     fn offer(&mut self, input: &str, packet: Packet<'_>) -> bool {
         let machine = &mut self.stations[0].machine;
-        if input == "events" {
-            return machine.send_event(Channel::A, packet).is_ok();
+        match input {
+            "events" => machine.send_event(Channel::A, packet).is_ok(),
+            "events_b" => machine.send_event(Channel::B, packet).is_ok(),
+            _ => {
+                self.lengths.note(packet);
+                machine.send(packet).is_ok()
+            }
         }
-        self.lengths.note(packet);
-        machine.send(packet).is_ok()
     }
 
     fn service(&mut self) -> Result<(), Error> {
-        let was_busy = self.pending() > 0;
-        for &index in self.selector.as_ref().map_or(&[0][..], Selector::ready) {
-            let Station { rt, machine, driver, instrument } = &mut self.stations[index];
-            self.now = driver.service(machine)?;
-            instrument.step(machine, self.now, |traffic| match traffic {
-                Traffic::Telecommand(route, packet) => {
-                    self.discarded += u64::from(self.received.push((*rt, route), packet).is_err());
-                }
-                Traffic::Notice(notice) => self.notices.push((*rt, notice)),
-                Traffic::Telemetry(_) | Traffic::Event(..) => {}
-            });
+        let was_busy = self.has_queued();
+        for place in 0..self.ready().len() {
+            self.serve(self.ready()[place])?;
         }
         if was_busy {
             self.busy_at = self.now;
@@ -168,35 +194,41 @@ impl End for Units {
         self.stations.iter().find_map(|station| station.driver.device().health().hardware_fault())
     }
 
-    fn pending(&self) -> u64 {
-        let machine = &self.stations[0].machine;
-        (machine.tm_waiting() + machine.events_waiting()) as u64
+    fn accounts(&self) -> Vec<Account> {
+        let of_station = |Station { rt, machine, instrument, discarded, .. }: &Station| {
+            let [tm, events, mut tc] = machine.accounts();
+            tc.revoke(Cause::Overflow, *discarded);
+            [tm.with_loss(Cause::Overflow, instrument.overflows()), events, tc].map(|account| account.at(*rt))
+        };
+        self.stations.iter().flat_map(of_station).collect()
     }
 
     fn has_delivered(&self) -> bool {
-        self.pending() == 0 && self.now >= self.busy_at + LINGER
+        !self.has_queued() && self.now >= self.busy_at + LINGER
+    }
+
+    fn limit(&mut self, packets: u64) {
+        self.wanted = Some(packets);
     }
 
     fn wind_down(&mut self, wants_more: bool) -> Result<(), Error> {
-        if wants_more {
-            return Ok(());
-        }
-        // The bus controller has yet to read the confirmation of the last TC. Without service, no other is confirmed.
-        let until = self.now + LINGER;
+        self.wanted = Some(0);
+        // The bus controller has yet to read the confirmation of the last TC.
+        let until = if wants_more { self.now } else { self.now + LINGER };
         while self.now < until {
             self.idle(until - self.now)?;
+            self.service()?;
             self.now = self.stations[0].driver.device().now();
         }
-        Ok(())
+        (0..self.stations.len()).try_for_each(|index| self.serve(index))
     }
 
-    fn shortfalls(&self, _: bool) -> Vec<Shortfall> {
+    fn shortfalls(&self) -> Vec<Shortfall> {
         vec![
-            Shortfall::failure(self.discarded, "confirmed TCs found no room"),
+            Shortfall::failure(self.total(|station| station.discarded), "confirmed TCs found no room"),
             Shortfall::flaw(self.total(|station| station.machine.counters().tc_rejected), "TCs were rejected"),
             Shortfall::flaw(self.total(|station| station.machine.counters().missed_syncs), "syncs were missed"),
             Shortfall::flaw(self.total(|station| station.machine.counters().overruns), "overruns of the card"),
-            Shortfall::flaw(self.total(|station| station.instrument.overflows()), "packets found their queue full"),
         ]
     }
 

@@ -70,7 +70,7 @@ fn a_rate_of_exactly_n_packets_takes_n_subframes() {
 #[test]
 fn a_plan_that_cannot_work_says_why() {
     for (keys, cause) in [
-        ("stream = [{ rate_kbps = 100, packet_octets = 256 }]", "at most 20 packets a second, not 49"),
+        ("stream = [{ rate_kbps = 100, packet_octets = 256 }]", "at most 30 packets a second, not 49"),
         ("burst = true\nstream = [{ rate_kbps = 492 }]", "need 61 TM subframes"),
         ("stream = [{ rate_kbps = 1, packet_octets = 1025 }]", "7 to 1024"),
         ("stream = [{ rate_kbps = nan }]", "out of range"),

@@ -180,3 +180,54 @@ fn asynchronous_telecommands_break_no_slot() {
         assert_eq!((run.violations, run.summary.units[&rt].async_tc_packets), (vec![], 100));
     }
 }
+
+#[test]
+fn packets_in_every_second_subframe_break_no_rule() {
+    let text = "unit = [
+        { rt = 5, packets_per_second = 30, load = { pattern = 'poisson', packets_per_second = 25, min_octets = 20 } },
+        { rt = 6, packets_per_second = 30, load.events_per_second = 5 },
+    ]";
+    let profile = Profile::from_toml(text).unwrap();
+    for (word_error_rate, stall) in [(0.0, Duration::ZERO), (0.001, STALL)] {
+        let run = run(&profile, &options(word_error_rate, stall, 1), 20, |_, _| {});
+        assert_eq!(run.violations, []);
+        assert_same_packets(&run, &profile);
+    }
+}
+
+#[test]
+fn each_protocol_fault_is_named_and_the_other_end_survives_it() {
+    use check::Rule;
+    let cases = [
+        ("repeated-tm-count", Rule::TmCount),
+        ("skipped-tm-count", Rule::TmCount),
+        ("wrong-tm-length", Rule::TmLength),
+        ("withheld-tc-confirmation", Rule::TcConfirmation),
+        ("wrong-tc-confirmation", Rule::TcConfirmation),
+        ("repeated-tc-count", Rule::TcCount),
+        ("skipped-tc-count", Rule::TcCount),
+        ("wrong-tc-length", Rule::TcLength),
+        ("withheld-tm-confirmation", Rule::TmUnconfirmed),
+        ("wrong-tm-confirmation", Rule::TmConfirmation),
+        ("missing-sync", Rule::SyncMissing),
+        ("missing-time", Rule::TimeMissing),
+    ];
+    assert!(cases.iter().map(|case| case.0).eq(sdbp::faults::Fault::ALL.iter().map(|fault| fault.name())));
+    for ((fault, rule), rate) in cases.into_iter().flat_map(|case| [(case, 16), (case, 30)]) {
+        let profile = Profile::from_toml(&format!("unit = [{{ rt = 5, packets_per_second = {rate} }}]")).unwrap();
+        let (mut options, mut ends) = (Options::default(), None);
+        options.faults = format!("{fault}:5").parse().unwrap();
+        let run = run(&profile, &options, 12, |step, simulation| {
+            if step == 10 * STEPS_PER_SECOND {
+                simulation.stop_load();
+            }
+            ends = Some((simulation.totals(), simulation.controller().bus_state().total));
+        });
+        let ((totals, counted), found) = (ends.unwrap(), &run.summary.violations);
+        assert!(found.get(&rule) >= Some(&2), "{fault} at {rate}: {found:?}");
+        let (tm, tc) = (totals.tm.settled(), totals.tc.settled());
+        assert!(tc.is_clean() && tc.delivered > 20 && counted.tc_failed == 0, "{fault} at {rate}: {tc:?}");
+        assert!(tm.delivered > 60 && tm.duplicated + tm.corrupt + tm.reordered == 0, "{fault} at {rate}: {tm:?}");
+        assert_eq!((tm.lost > 0, counted.tm_lost), (fault == "wrong-tm-length", tm.lost), "{fault} at {rate}");
+    }
+}

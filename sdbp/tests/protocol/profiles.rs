@@ -67,7 +67,7 @@ fn wrong_profiles_are_refused_with_the_cause() {
         ("unit = [{rt = 1, subframes = [64]}]", "subframe 64 is out of range"),
         ("unit = [{rt = 1, subframes = [1]}, {rt = 2, subframes = [1]}]", "subframe 1 already belongs"),
         ("unit = [{rt = 1, subframes = [1], period_frames = 0}]", "period_frames is 1, 2, 4"),
-        ("unit = [{rt = 1, packets_per_second = 21}]", "set burst = true"),
+        ("unit = [{rt = 1, packets_per_second = 31}]", "set burst = true"),
         ("unit = [{rt = 1, packets_per_second = nan}]", "not NaN"),
         ("unit = [{rt = 1, packets_per_second = 61, burst = true}]", "need 61 TM subframes"),
         ("unit = [{rt = 1, load.pattern = 'Poisson'}]", "needs packets_per_second"),

@@ -1,14 +1,15 @@
 //! Packet files, read and written by the caller's own thread.
 
-use std::fs::File;
+use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Read, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use mil1553_ccsds::{Packet, Queue, ReadError, Reader};
 use nix::poll::{PollFd, PollFlags, poll};
+use rustix::fs::{FlockOperation, OFlags, flock};
 
 use super::endpoint::{input_name, is_standard, output_name};
 use super::report::{Counts, Report};
@@ -43,7 +44,7 @@ impl PacketFile {
     ///
     /// If it cannot be opened.
     pub fn open(path: &Path, limit: usize, oversize: Oversize, operator: Operator) -> Result<Self, Error> {
-        let input = Stoppable { file: open_input(path)?, wants_stop: operator.wants_stop };
+        let input = Stoppable { file: open_without_waiting(path)?, wants_stop: operator.wants_stop };
         Ok(Self::new(Box::new(input), limit, oversize, Arc::new(Report::new(input_name(path), operator))))
     }
 
@@ -104,15 +105,22 @@ impl PacketFile {
     }
 }
 
-/// Opens a file, or standard input for `-`. A folder opens but cannot be read, which would show too late.
-pub(super) fn open_input(path: &Path) -> Result<File, Error> {
+/// Opens a file, or standard input for `-`. A named pipe needs no writer yet, so poll it before each read.
+pub(super) fn open_without_waiting(path: &Path) -> Result<File, Error> {
     let standard = || io::stdin().as_fd().try_clone_to_owned().map(File::from);
-    let file = if is_standard(path) { standard() } else { File::open(path) };
+    let file = if is_standard(path) { standard() } else { never_waiting().read(true).open(path) };
     let file = file.map_err(Error::link(format_args!("cannot open {}", input_name(path))))?;
+    // A folder opens but cannot be read, which would show too late.
     if file.metadata().is_ok_and(|metadata| metadata.is_dir()) {
         return Err(Error::Failed(format!("{} is a folder, not a packet file", input_name(path))));
     }
     Ok(file)
+}
+
+pub(super) fn never_waiting() -> OpenOptions {
+    let mut options = File::options();
+    options.custom_flags(OFlags::NONBLOCK.bits().cast_signed());
+    options
 }
 
 /// How often a silent input looks whether to give up, in milliseconds.
@@ -152,14 +160,9 @@ impl PacketOutput {
     ///
     /// # Errors
     ///
-    /// If it cannot be created.
+    /// If it cannot be created, or another program has [claimed](claim) it.
     pub fn create(path: &Path) -> Result<Self, Error> {
-        let name = output_name(path);
-        // Not `Stdout` itself, which would buffer by lines and hold its lock while a full pipe blocks.
-        let standard = || io::stdout().as_fd().try_clone_to_owned().map(File::from);
-        let file = if is_standard(path) { standard() } else { File::create(path) };
-        let file = file.map_err(Error::link(format_args!("cannot create {name}")))?;
-        Ok(Self { writer: BufWriter::new(file), name })
+        Ok(Self { writer: BufWriter::new(create(path)?), name: output_name(path) })
     }
 
     /// Adds a packet.
@@ -178,6 +181,39 @@ impl PacketOutput {
     /// If the packets cannot be written.
     pub fn flush(&mut self) -> Result<(), Error> {
         self.writer.flush().map_err(Error::link(format_args!("cannot write to {}", self.name)))
+    }
+}
+
+/// Creates or empties a file, or takes standard output for `-`.
+pub(super) fn create(path: &Path) -> Result<File, Error> {
+    // Not `Stdout` itself, which would buffer by lines and hold its lock while a full pipe blocks.
+    let standard = || io::stdout().as_fd().try_clone_to_owned().map(File::from);
+    let named = || {
+        let file = File::options().write(true).create(true).truncate(false).open(path)?;
+        if claim(&file)? {
+            file.set_len(0)?;
+        }
+        Ok(file)
+    };
+    let file = if is_standard(path) { standard() } else { named() };
+    file.map_err(Error::link(format_args!("cannot create {}", output_name(path))))
+}
+
+/// Locks an output until it is closed, so that no second command empties it. False if it is no regular file.
+///
+/// # Errors
+///
+/// If another program has the lock.
+pub fn claim(file: &File) -> io::Result<bool> {
+    if !file.metadata()?.is_file() {
+        return Ok(false);
+    }
+    match flock(file, FlockOperation::NonBlockingLockExclusive) {
+        Err(rustix::io::Errno::WOULDBLOCK) => {
+            Err(io::Error::new(io::ErrorKind::ResourceBusy, "another program is writing to it"))
+        }
+        // Some file systems have no locks.
+        _ => Ok(true),
     }
 }
 

@@ -3,15 +3,22 @@
 //! [`Source`] and [`Sink`] serve a live bus: threads do their waiting, so that the bus never does. [`PacketFile`] and
 //! [`PacketOutput`] serve runs in virtual time, where waiting costs nothing and must not change the result.
 
+mod clients;
+mod datagrams;
 mod endpoint;
 mod file;
+mod intake;
+mod kernel;
+mod outlet;
+mod pipe;
 mod report;
+mod senders;
 mod sink;
 mod source;
 mod tcp;
 
 pub use endpoint::{Address, Endpoint};
-pub use file::{Oversize, PacketFile, PacketOutput, refuse_overlap};
+pub use file::{Oversize, PacketFile, PacketOutput, claim, refuse_overlap};
 pub use report::Counts;
 pub use sink::{Sink, send_once};
 pub use source::Source;

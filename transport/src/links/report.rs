@@ -18,6 +18,10 @@ pub struct Counts {
     pub dropped: u64,
     /// Oversized and malformed packets, which are not among `packets`.
     pub rejected: u64,
+    /// Those that wait in a source.
+    pub pending: u64,
+    /// Those that a sink has put into a socket, and that its reader may not have taken out.
+    pub unread: u64,
 }
 
 /// Shared by a link and its threads.
@@ -28,6 +32,7 @@ pub(super) struct Report {
     packets: AtomicU64,
     dropped: AtomicU64,
     rejected: AtomicU64,
+    unread: AtomicU64,
     warnings: AtomicU64,
 }
 
@@ -44,6 +49,19 @@ impl Report {
     pub fn drop_packets(&self, packets: usize, cause: impl Display) {
         if packets > 0 && self.dropped.fetch_add(packets as u64, Relaxed) == 0 {
             self.warn(format_args!("dropping packets: {cause}"));
+        }
+    }
+
+    /// Packets that never reached this program.
+    pub fn miss(&self, packets: u64, cause: impl Display) {
+        self.packets.fetch_add(packets, Relaxed);
+        self.drop_packets(packets as usize, cause);
+    }
+
+    pub fn doubt(&self, packets: u64, cause: impl Display) {
+        if packets > 0 {
+            self.unread.fetch_add(packets, Relaxed);
+            self.warn(format_args!("up to {packets} packets were not read: {cause}"));
         }
     }
 
@@ -75,6 +93,8 @@ impl Report {
             packets: self.packets.load(Relaxed),
             dropped: self.dropped.load(Relaxed),
             rejected: self.rejected.load(Relaxed),
+            pending: 0,
+            unread: self.unread.load(Relaxed),
         }
     }
 

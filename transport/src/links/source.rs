@@ -1,24 +1,28 @@
 //! Packets coming in for a live bus.
 
-use std::fs::File;
-use std::net::{SocketAddr, TcpListener, TcpStream, UdpSocket};
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::net::SocketAddr;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, mpsc};
 use std::thread;
+use std::time::Instant;
 
-use mil1553_ccsds::{MAX_OCTETS, Packet, QueueError, ReadError, Reader, SharedQueue, Splitter, Wait};
+use mil1553_ccsds::{Packet, ReadError, Wait};
 
-use super::endpoint::{Endpoint, input_name, is_named_pipe};
-use super::file::{Oversize, PacketFile, open_input};
+use super::endpoint::{Endpoint, input_name};
+use super::file::{Oversize, open_without_waiting};
+use super::intake::{FILE_COUNTING_TIME, Intake};
 use super::report::{Counts, Report};
-use super::tcp::{self, Dialer, MAX_CLIENTS, RETRY_INTERVAL};
+use super::tcp::{self, Dialer};
+use super::{datagrams, senders};
 use crate::{Error, Operator};
 
-/// Reads ahead on threads of its own. Files, pipes and TCP peers are held back while the bus is behind; UDP cannot
+/// Reads ahead on a thread of its own. Files, pipes and TCP peers are held back while the bus is behind; UDP cannot
 /// be, so its excess is dropped and counted. A bad packet on a socket is reported and counted, and never ends the link.
 pub struct Source {
-    intake: Intake,
+    intake: Arc<Intake>,
+    end: mpsc::Receiver<()>,
     buffer: Vec<u8>,
+    taken: u64,
     is_finite: bool,
     address: Option<SocketAddr>,
 }
@@ -31,37 +35,38 @@ impl Source {
     /// If the file cannot be opened, or the address cannot be used.
     pub fn open(endpoint: &Endpoint, limit: usize, oversize: Oversize, operator: Operator) -> Result<Self, Error> {
         let name = endpoint.path().map_or_else(|| endpoint.to_string(), input_name);
-        let report = Arc::new(Report::new(name, operator));
-        let intake = Intake { queue: super::backlog(limit), report, limit, fault: Arc::default() };
-        let (worker, mut address) = (intake.clone(), None);
+        let intake = Arc::new(Intake::new(Report::new(name, operator), limit));
+        let (worker, mut address) = (Arc::clone(&intake), None);
         let work: Box<dyn FnOnce() + Send> = match endpoint {
             Endpoint::File(path) => {
-                let input = Input::open(path)?;
-                Box::new(move || {
-                    *worker.fault() = worker.read_file(input, oversize).err();
-                    worker.queue.close();
-                })
+                let file = open_without_waiting(path)?;
+                Box::new(move || worker.read_file(file, oversize))
             }
             Endpoint::TcpListen(local) => {
                 let (listener, local) = tcp::listen(local, &intake.report)?;
                 address = Some(local);
-                Box::new(move || worker.serve(&listener))
+                Box::new(move || senders::serve(&listener, &worker))
             }
             Endpoint::Tcp(server) => {
                 let dialer = Dialer::new(server)?;
-                Box::new(move || worker.follow(dialer))
+                Box::new(move || senders::follow(dialer, &worker))
             }
             Endpoint::Udp(local) => {
-                let bound =
-                    local.resolve().and_then(UdpSocket::bind).and_then(|socket| Ok((socket.local_addr()?, socket)));
+                let bound = datagrams::bind(local).and_then(|socket| Ok((socket.local_addr()?, socket)));
                 let (local, socket) = bound.map_err(Error::link(format_args!("cannot listen on {local}")))?;
                 intake.report.note(format_args!("listening on {local}"));
                 address = Some(local);
-                Box::new(move || worker.read_datagrams(&socket))
+                Box::new(move || datagrams::receive(&socket, &worker))
             }
         };
-        thread::Builder::new().name("source".into()).spawn(work).map_err(Error::link("cannot start a thread"))?;
-        Ok(Self { intake, buffer: Vec::with_capacity(limit), is_finite: endpoint.path().is_some(), address })
+        let (ended, end) = mpsc::channel();
+        let thread = thread::Builder::new().name("source".into()).spawn(move || {
+            work();
+            ended.send(())
+        });
+        thread.map_err(Error::link("cannot start a thread"))?;
+        let (buffer, is_finite) = (Vec::with_capacity(limit), endpoint.path().is_some());
+        Ok(Self { intake, end, buffer, taken: 0, is_finite, address })
     }
 
     /// Offers the packets that are waiting until `accept` refuses one, which is offered again next time. Never waits.
@@ -69,13 +74,16 @@ impl Source {
         self.intake.queue.with(|queue| {
             while queue.front().is_some_and(&mut accept) {
                 queue.pop();
+                self.taken += 1;
             }
         });
     }
 
     /// The next packet, if one comes in time.
     pub fn receive(&mut self, wait: Wait) -> Option<Packet<'_>> {
-        self.intake.queue.receive(&mut self.buffer, wait).ok()
+        let packet = self.intake.queue.receive(&mut self.buffer, wait).ok()?;
+        self.taken += 1;
+        Some(packet)
     }
 
     /// Whether a file or pipe has ended, well or badly, and all its good packets are taken. A socket never ends.
@@ -100,10 +108,10 @@ impl Source {
 
     /// The totals so far.
     pub fn counts(&self) -> Counts {
-        self.intake.report.counts()
+        self.with_pending(self.intake.report.counts())
     }
 
-    /// The totals.
+    /// The totals of what has been read.
     ///
     /// # Errors
     ///
@@ -114,140 +122,32 @@ impl Source {
         {
             return Err(fault);
         }
-        Ok(self.intake.report.close())
+        Ok(self.with_pending(self.intake.report.close()))
+    }
+
+    /// Makes the thread count the packets that are left, in place of queueing them.
+    pub(crate) fn stop(&self) {
+        self.intake.stopped_at.get_or_init(Instant::now);
+        self.intake.queue.close();
+    }
+
+    /// After [`stop`](Self::stop): the totals up to the end of the input, and any fault in it.
+    pub(crate) fn count_rest(&mut self) -> (Counts, Result<(), Error>) {
+        // Only a file system that hangs takes longer, and then the count so far has to do.
+        let _ = self.end.recv_timeout(2 * FILE_COUNTING_TIME);
+        let (mut counts, fault) = (self.with_pending(self.intake.report.close()), self.intake.fault().take());
+        counts.rejected += u64::from(matches!(fault, Some(Error::Input { cause: ReadError::Stream(_), .. })));
+        (counts, fault.map_or(Ok(()), Err))
+    }
+
+    fn with_pending(&self, counts: Counts) -> Counts {
+        Counts { pending: counts.packets.saturating_sub(counts.dropped + self.taken), ..counts }
     }
 }
 
 impl Drop for Source {
     fn drop(&mut self) {
+        self.intake.is_abandoned.store(true, Relaxed);
         self.intake.queue.close();
-    }
-}
-
-/// A named pipe is opened on the reading thread, because that waits for a writer.
-enum Input {
-    Open(File),
-    NamedPipe(PathBuf),
-}
-
-impl Input {
-    fn open(path: &Path) -> Result<Self, Error> {
-        if is_named_pipe(path) { Ok(Self::NamedPipe(path.into())) } else { open_input(path).map(Self::Open) }
-    }
-}
-
-/// The reading threads' end of a source.
-#[derive(Clone)]
-struct Intake {
-    queue: SharedQueue,
-    report: Arc<Report>,
-    limit: usize,
-    /// What was wrong with a file.
-    fault: Arc<Mutex<Option<Error>>>,
-}
-
-impl Intake {
-    fn fault(&self) -> MutexGuard<'_, Option<Error>> {
-        self.fault.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn read_file(&self, input: Input, oversize: Oversize) -> Result<(), Error> {
-        let input = match input {
-            Input::Open(input) => input,
-            Input::NamedPipe(path) => open_input(&path)?,
-        };
-        let mut file = PacketFile::new(Box::new(input), self.limit, oversize, Arc::clone(&self.report));
-        file.feed(|packet| self.queue.send(packet, Wait::Forever).is_ok());
-        file.finish().map(drop)
-    }
-
-    fn serve(&self, listener: &TcpListener) {
-        let mut clients: Vec<thread::JoinHandle<()>> = Vec::new();
-        while !self.queue.is_finished() {
-            let served = listener.accept().and_then(|(stream, peer)| {
-                clients.retain(|client| !client.is_finished());
-                if clients.len() == MAX_CLIENTS {
-                    self.report.warn(format_args!("refused {peer}: {MAX_CLIENTS} clients are connected"));
-                } else {
-                    let intake = self.clone();
-                    clients.push(thread::Builder::new().spawn(move || intake.read_connection(stream))?);
-                }
-                Ok(())
-            });
-            if let Err(error) = served {
-                self.report.warn(format_args!("cannot accept a client: {error}"));
-                thread::sleep(RETRY_INTERVAL);
-            }
-        }
-    }
-
-    fn follow(&self, mut dialer: Dialer) {
-        while !self.queue.is_finished() {
-            if let Some(stream) = dialer.dial(&self.report) {
-                self.read_connection(stream);
-            }
-            thread::sleep(RETRY_INTERVAL);
-        }
-    }
-
-    fn read_connection(&self, stream: TcpStream) {
-        let (mut reader, mut oversized) = (Reader::new(stream, self.limit), None);
-        loop {
-            match reader.read() {
-                Ok(Some(packet)) => {
-                    self.report.count();
-                    if self.queue.send(packet, Wait::Forever).is_err() {
-                        break;
-                    }
-                }
-                Ok(None) => break,
-                Err(ReadError::Stream(error)) if error.is_recoverable() => {
-                    oversized = Some(error.number);
-                    self.report.reject(error);
-                }
-                // An oversized packet that is also cut has been counted.
-                Err(ReadError::Stream(error)) if Some(error.number) == oversized => break,
-                Err(ReadError::Stream(error)) => break self.report.reject(format_args!("{error}; connection closed")),
-                Err(error) => break self.report.warn(format_args!("connection lost: {error}")),
-            }
-        }
-        self.report.fill(reader.position().fill_octets());
-    }
-
-    fn read_datagrams(&self, socket: &UdpSocket) {
-        let (mut datagram, mut splitter) = (vec![0; MAX_OCTETS], Splitter::new(self.limit));
-        while !self.queue.is_finished() {
-            match socket.recv(&mut datagram) {
-                Ok(octets) => self.split_datagram(&datagram[..octets], &mut splitter),
-                Err(error) => {
-                    self.report.warn(format_args!("cannot receive: {error}"));
-                    thread::sleep(RETRY_INTERVAL);
-                }
-            }
-        }
-    }
-
-    fn split_datagram(&self, mut datagram: &[u8], splitter: &mut Splitter) {
-        splitter.reset();
-        let mut oversized = None;
-        let end = loop {
-            match splitter.push(&mut datagram) {
-                Ok(Some(packet)) => {
-                    self.report.count();
-                    if let Err(full @ QueueError::Full { .. }) = self.queue.send(packet, Wait::No) {
-                        self.report.drop_packets(1, full);
-                    }
-                }
-                Ok(None) => break splitter.finish(),
-                Err(error) if error.is_recoverable() => {
-                    oversized = Some(error.number);
-                    self.report.reject(format_args!("in a datagram, {error}"));
-                }
-                Err(error) => break Err(error),
-            }
-        };
-        if let Some(error) = end.err().filter(|error| Some(error.number) != oversized) {
-            self.report.reject(format_args!("in a datagram, {error}"));
-        }
     }
 }

@@ -4,6 +4,8 @@ use std::io;
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
+use nix::sys::socket::{self, Backlog};
+
 use super::endpoint::Address;
 use super::report::Report;
 use crate::Error;
@@ -13,10 +15,16 @@ pub const MAX_CLIENTS: usize = 16;
 pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 pub const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 
+/// The listener never waits.
 pub(super) fn listen(address: &Address, report: &Report) -> Result<(TcpListener, SocketAddr), Error> {
-    let bound =
-        address.resolve().and_then(TcpListener::bind).and_then(|listener| Ok((listener.local_addr()?, listener)));
-    let (local, listener) = bound.map_err(Error::link(format_args!("cannot listen on {address}")))?;
+    let bind = || {
+        let listener = TcpListener::bind(address.resolve()?)?;
+        listener.set_nonblocking(true)?;
+        // Senders that come faster than the bus takes their packets wait in this queue.
+        socket::listen(&listener, Backlog::MAXCONN)?;
+        io::Result::Ok((listener.local_addr()?, listener))
+    };
+    let (local, listener) = bind().map_err(Error::link(format_args!("cannot listen on {address}")))?;
     report.note(format_args!("listening on {local}"));
     Ok((listener, local))
 }

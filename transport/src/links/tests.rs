@@ -89,7 +89,7 @@ fn a_bad_tcp_client_harms_no_other() {
     silent.write_all(&sent[3][9..]).unwrap();
     assert_eq!(take(&mut source).unwrap(), sent[3]);
     until(|| source.counts().rejected == 2);
-    assert_eq!(source.finish().unwrap(), Counts { packets: 3, dropped: 0, rejected: 2 });
+    assert_eq!(source.finish().unwrap(), Counts { packets: 3, rejected: 2, ..Counts::default() });
 }
 
 #[test]
@@ -205,9 +205,7 @@ fn a_udp_sink_sends_one_packet_a_datagram() {
 #[test]
 fn a_pipe_that_nobody_opens_holds_nothing_up() {
     let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("pipe");
-    nix::unistd::mkfifo(&path, nix::sys::stat::Mode::S_IRWXU).unwrap();
-    let mut sink = Sink::open(&Endpoint::File(path), LIMIT, Operator::default()).unwrap();
+    let mut sink = Sink::open(&Endpoint::File(fifo(&folder)), LIMIT, Operator::default()).unwrap();
     let mut generator = generator();
     (0..5000).for_each(|_| sink.send(generator.packet(20)).unwrap());
     assert_eq!(sink.finish().unwrap().dropped, 5000);
@@ -231,4 +229,138 @@ fn an_output_may_not_be_an_input() {
     assert!(refuse_overlap(&[], &[Some(&fresh), Some(&fresh)]).is_err());
     assert!(refuse_overlap(&[], &[standard, standard]).is_err());
     assert!(refuse_overlap(&[Some(&input), standard], &[Some(&fresh), standard, null, null]).is_ok());
+}
+
+#[test]
+fn connections_that_follow_each_other_keep_their_order() {
+    let mut source = Source::open(&link("tcp-listen:0"), LIMIT, Oversize::Stop, Operator::default()).unwrap();
+    // Two long transfers that the backlog holds up, and many more short ones than there are places for clients.
+    let sent = packets(&[100; 12_100]);
+    let transfers: Vec<_> = sent[..12_000].chunks(6000).chain(sent[12_000..].chunks(1)).map(<[_]>::concat).collect();
+    let address = source.address();
+    let sending = std::thread::spawn(move || transfers.iter().for_each(|one| connect(address).write_all(one).unwrap()));
+    until(|| source.counts().packets > MAX_BACKLOG_PACKETS as u64);
+    assert!(sent.iter().all(|packet| take(&mut source).as_ref() == Some(packet)));
+    sending.join().unwrap();
+}
+
+#[test]
+fn a_stop_counts_what_is_left_in_a_file_a_pipe_or_a_socket() {
+    let folder = tempfile::tempdir().unwrap();
+    let (file, pipe, sent) = (folder.path().join("file"), fifo(&folder), packets(&[10; 6000]).concat());
+    fs::write(&file, &sent).unwrap();
+    for endpoint in [Endpoint::File(file), Endpoint::File(pipe.clone()), link("tcp-listen:0")] {
+        let mut source = Source::open(&endpoint, LIMIT, Oversize::Stop, Operator::default()).unwrap();
+        // The writers stay, in the middle of the last packet.
+        let mut writer: Box<dyn Write> = match source.address() {
+            Some(_) => Box::new(connect(source.address())),
+            None if endpoint.path() == Some(&pipe) => Box::new(fs::File::create(&pipe).unwrap()),
+            None => Box::new(std::io::sink()),
+        };
+        writer.write_all(&sent[..sent.len() - 2]).unwrap();
+        take(&mut source).unwrap();
+        source.stop();
+        let (counts, result) = source.count_rest();
+        assert!(counts.pending == 5999 && result.is_ok(), "{endpoint}: {counts:?}, {result:?}");
+    }
+}
+
+#[test]
+fn datagrams_that_the_kernel_drops_are_counted() {
+    const SENT: u64 = 3000;
+    let socket = datagrams::bind(&"0".parse().unwrap()).unwrap();
+    nix::sys::socket::setsockopt(&socket, nix::sys::socket::sockopt::RcvBuf, &4096).unwrap();
+    let (sender, packet) = (UdpSocket::bind("127.0.0.1:0").unwrap(), packets(&[20]).concat());
+    (0..SENT).for_each(|_| _ = sender.send_to(&packet, socket.local_addr().unwrap()).unwrap());
+    let intake = intake::Intake::new(report::Report::default(), LIMIT);
+    std::thread::scope(|scope| {
+        scope.spawn(|| datagrams::receive(&socket, &intake));
+        until(|| kernel::first_readable([std::os::fd::AsFd::as_fd(&socket)].into_iter(), Duration::ZERO).is_none());
+        intake.stopped_at.get_or_init(Instant::now);
+    });
+    let (counts, queued) = (intake.report.counts(), intake.queue.with(|queue| queue.len()) as u64);
+    assert!(counts.dropped > 0 && counts.dropped + queued == SENT && counts.packets == SENT, "{counts:?}");
+}
+
+fn fifo(folder: &tempfile::TempDir) -> std::path::PathBuf {
+    let path = folder.path().join("pipe");
+    nix::unistd::mkfifo(&path, nix::sys::stat::Mode::S_IRWXU).unwrap();
+    path
+}
+
+#[test]
+fn the_next_reader_of_a_pipe_begins_with_the_packet_that_the_last_did_not_finish() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, sent) = (fifo(&folder), packets(&[1000; 200]));
+    let mut sink = Sink::open(&Endpoint::File(path.clone()), LIMIT, Operator::default()).unwrap();
+    sent.iter().for_each(|packet| sink.send(mil1553_ccsds::Packet::new(packet).unwrap()).unwrap());
+    fs::File::open(&path).unwrap().read_exact(&mut [0; 2500]).unwrap();
+    let is_open = |entry: fs::DirEntry| entry.path().read_link().is_ok_and(|target| target == path);
+    until(|| !fs::read_dir("/proc/self/fd").unwrap().flatten().any(is_open));
+    let mut second = fs::File::open(&path).unwrap();
+    let (finishing, mut got) = (std::thread::spawn(|| sink.finish().unwrap()), Vec::new());
+    second.read_to_end(&mut got).unwrap();
+    assert!(got == sent[2..].concat());
+    assert_eq!(finishing.join().unwrap().dropped, 0);
+}
+
+/// A client whose kernel takes little, so that most of what is sent stays on the sink's side.
+fn narrow_client(sink: &Sink) -> TcpStream {
+    use nix::sys::socket::{self, AddressFamily, SockFlag, SockType, SockaddrStorage, sockopt};
+    let socket = socket::socket(AddressFamily::Inet, SockType::Stream, SockFlag::SOCK_CLOEXEC, None).unwrap();
+    socket::setsockopt(&socket, sockopt::RcvBuf, &4096).unwrap();
+    let address = SockaddrStorage::from(sink.address().unwrap());
+    socket::connect(std::os::fd::AsRawFd::as_raw_fd(&socket), &address).unwrap();
+    socket.into()
+}
+
+#[test]
+fn a_slow_reader_that_sends_keep_alive_bytes_gets_everything() {
+    let mut sink = Sink::open(&link("tcp-listen:0"), LIMIT, Operator::default()).unwrap();
+    let (mut client, mut generator) = (narrow_client(&sink), generator());
+    (0..300).for_each(|_| sink.send(generator.packet(1000)).unwrap());
+    let finishing = std::thread::spawn(|| sink.finish().unwrap());
+    for packet in packets(&[1000; 300]) {
+        let mut got = [0; 1000];
+        client.write_all(&[0]).unwrap();
+        client.read_exact(&mut got).unwrap();
+        assert_eq!(got[..], packet);
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    drop(client);
+    assert_eq!(finishing.join().unwrap(), Counts { packets: 300, ..Counts::default() });
+}
+
+#[test]
+fn what_a_client_leaves_unread_is_counted() {
+    for leaves in [true, false] {
+        let mut sink = Sink::open(&link("tcp-listen:0"), LIMIT, Operator::default()).unwrap();
+        let (mut client, mut generator) = (narrow_client(&sink), generator());
+        (0..300).for_each(|_| sink.send(generator.packet(1000)).unwrap());
+        client.read_exact(&mut [0; 10_500]).unwrap();
+        let client = (!leaves).then_some(client);
+        let counts = sink.finish().unwrap();
+        // A client that stays has a few more in its own kernel.
+        let least = if client.is_some() { 275 } else { 290 };
+        assert!((least..=300).contains(&(counts.dropped + counts.unread)), "{counts:?}");
+    }
+}
+
+#[test]
+fn an_output_that_is_in_use_is_left_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, packet) = (folder.path().join("tm.bin"), packets(&[20]).concat());
+    let mut first = PacketOutput::create(&path).unwrap();
+    first.write(generator().packet(20)).and_then(|()| first.flush()).unwrap();
+    let error = PacketOutput::create(&path).err().unwrap();
+    assert!(error.to_string().ends_with("another program is writing to it"), "{error}");
+    assert_eq!(fs::read(&path).unwrap(), packet);
+}
+
+#[test]
+fn endless_zeros_are_refused() {
+    let mut source = Source::open(&link("/dev/zero"), LIMIT, Oversize::Skip, Operator::default()).unwrap();
+    assert_eq!(take(&mut source), None);
+    let error = source.finish().unwrap_err().to_string();
+    assert_eq!(error, "/dev/zero: packet 1 at offset 0: zero padding goes on for more than 16777216 octets");
 }

@@ -176,11 +176,9 @@ impl<T: Trial> Run<T> {
     ///
     /// # Errors
     ///
-    /// If a file has a fault or cannot be written, the files got stuck, or the [summary](Summary::verdict) is bad.
+    /// If a file has a fault or cannot be written, the files have not arrived, or the [summary](Summary::verdict) is bad.
     pub fn finish(self) -> Result<(), Error> {
-        if self.has_inputs() && self.state == State::Running {
-            (self.operator.warn)("the run ended before the files had arrived");
-        }
+        let is_cut_short = self.has_inputs() && self.state == State::Running;
         let summary = self.summary();
         let Files { tm, tc, tm_out, tc_out } = self.files;
         for mut output in [tm_out, tc_out].into_iter().flatten() {
@@ -193,7 +191,8 @@ impl<T: Trial> Run<T> {
             let seconds = self.trial.patience().as_secs();
             return Err(Error::Failed(format!("no packet of the files has arrived for {seconds} s of bus time")));
         }
-        summary.verdict()
+        summary.verdict()?;
+        if is_cut_short { Err(Error::Failed("the run ended before the files had arrived".into())) } else { Ok(()) }
     }
 
     fn has_inputs(&self) -> bool {

@@ -8,8 +8,9 @@ use ctdb::{End, Error, tcp};
 use lib1553::Bus;
 use mil1553_transport::links::Endpoint;
 
-use super::ScheduleArgs;
 use super::medium::{Medium, MediumArgs};
+use super::{ScheduleArgs, control, fill_slots};
+use crate::support::control::SocketArgs;
 use crate::support::end::{EndArgs, GenerateArgs, Place};
 use crate::support::links::{self, ControllerLinks};
 use crate::support::{output, stop};
@@ -26,6 +27,15 @@ pub struct Args {
     /// Where the instrument's own telecommands go [default: likewise]
     #[arg(long, value_name = "LINK")]
     cmd_tx_out: Option<Endpoint>,
+    /// Time tone commands, one for each slot of that kind
+    #[arg(long, value_name = "LINK")]
+    time_tone: Option<Endpoint>,
+    /// Attitude commands, likewise
+    #[arg(long, value_name = "LINK")]
+    attitude: Option<Endpoint>,
+    /// Ancillary commands, likewise
+    #[arg(long, value_name = "LINK")]
+    ancillary: Option<Endpoint>,
     /// The bus on which messages are tried first
     #[arg(long, value_name = "A|B", default_value = "A")]
     bus: Bus,
@@ -34,13 +44,16 @@ pub struct Args {
     #[command(flatten)]
     generate: GenerateArgs,
     #[command(flatten)]
+    socket: SocketArgs,
+    #[command(flatten)]
     end: EndArgs,
     #[command(flatten)]
     medium: MediumArgs,
 }
 
 const EXAMPLES: &str = "\
-A file given to --tc ends the command once it is delivered, unless there is an output, --generate, --count or --timeout.
+Input files end the command once they are delivered, unless there is an output, --generate, --count or --timeout.
+While it runs, `mil1553 ctdb control` commands it.
 
 Examples:
   mil1553 ctdb bc -d mock:lab --tm-out telemetry.bin --count 100
@@ -53,7 +66,10 @@ impl Args {
         config.bus = self.bus;
         let medium = self.medium.medium()?;
         let place = Place { device: medium.device(), terminals: &[], settings: self.schedule.schedule.as_deref() };
-        self.end.run(&place, &self.links.links().output("cmd_tx", &self.cmd_tx_out), || {
+        let own = [("time_tone", &self.time_tone), ("attitude", &self.attitude), ("ancillary", &self.ancillary)];
+        let links = self.links.links().output("cmd_tx", &self.cmd_tx_out);
+        let links = own.into_iter().fold(links, |links, (name, link)| links.input(name, link));
+        self.end.run(&place, &links, || {
             let (mut end, ready) = match &medium {
                 Medium::Card(device) => {
                     let (device, rt) = (device.open()?, config.schedule.layout().rt);
@@ -66,9 +82,8 @@ impl Args {
                     (End::tcp_spacecraft(controller), format!("bus controller ready, connected to {host}"))
                 }
             };
-            if let Some(seed) = self.generate.seed() {
-                end.generate(seed);
-            }
+            fill_slots(&mut end, &self.generate, &links, &own.map(|(name, _)| name))?;
+            self.socket.listen(&control::target(None), medium.device_name(), |path| end.listen(path))?;
             Ok((end, ready))
         })
     }

@@ -49,6 +49,10 @@ impl MediumArgs {
 }
 
 impl Medium {
+    pub fn device_name(&self) -> Option<&str> {
+        self.device().map(DeviceArgs::name)
+    }
+
     pub fn device(&self) -> Option<&DeviceArgs> {
         if let Self::Card(device) = self { Some(device) } else { None }
     }

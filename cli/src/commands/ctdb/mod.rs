@@ -1,6 +1,7 @@
 //! `mil1553 ctdb`: the GLAST packet protocol.
 
 mod bc;
+mod control;
 mod lines;
 mod medium;
 mod rt;
@@ -8,11 +9,13 @@ mod run;
 
 use std::path::PathBuf;
 
-use ctdb::Layout;
 use ctdb::schedule::Schedule;
+use ctdb::{End, Layout};
 use lib1553::RtAddress;
 
-use crate::support::files;
+use crate::support::end::GenerateArgs;
+use crate::support::links::Links;
+use crate::support::{exit, files};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -26,6 +29,7 @@ pub enum Action {
     Bc(bc::Args),
     Rt(rt::Args),
     Run(run::Args),
+    Control(control::Args),
 }
 
 const EXAMPLES: &str = "\
@@ -40,8 +44,17 @@ impl Command {
             Self::Ctdb(Action::Bc(args)) => args.run(),
             Self::Ctdb(Action::Rt(args)) => args.run(),
             Self::Ctdb(Action::Run(args)) => args.run(),
+            Self::Ctdb(Action::Control(args)) => args.run(),
         }
     }
+}
+
+/// Gives an end its load, and the streams for those of its links that fill slots of their own.
+fn fill_slots(end: &mut End, generate: &GenerateArgs, links: &Links<'_>, own: &[&str]) -> anyhow::Result<()> {
+    if let Some(seed) = generate.seed() {
+        end.generate(seed);
+    }
+    links.inputs().filter(|name| own.contains(name)).try_for_each(|name| end.add_stream(name).map_err(exit::usage))
 }
 
 /// What both ends must agree on.

@@ -6,8 +6,9 @@ use ctdb::rt::Config;
 use ctdb::{End, QueueSize, tcp};
 use mil1553_transport::links::Endpoint;
 
-use super::ScheduleArgs;
 use super::medium::{Medium, MediumArgs};
+use super::{ScheduleArgs, control, fill_slots};
+use crate::support::control::SocketArgs;
 use crate::support::end::{EndArgs, GenerateArgs, Place};
 use crate::support::links::{self, TerminalLinks};
 
@@ -26,10 +27,18 @@ pub struct Args {
     /// Telecommands to send to the spacecraft
     #[arg(long, value_name = "LINK")]
     cmd_tx: Option<Endpoint>,
+    /// Housekeeping packets of up to 116 octets, one to open each block
+    #[arg(long, value_name = "LINK")]
+    housekeeping: Option<Endpoint>,
+    /// Be the polled terminal of a boot program: no interrupts, no time-outs, and no telecommands of its own
+    #[arg(long, conflicts_with_all = ["tcp", "cmd_tx"])]
+    polled: bool,
     #[command(flatten)]
     schedule: ScheduleArgs,
     #[command(flatten)]
     generate: GenerateArgs,
+    #[command(flatten)]
+    socket: SocketArgs,
     #[command(flatten)]
     end: EndArgs,
     #[command(flatten)]
@@ -53,12 +62,14 @@ impl Args {
         let (medium, rt) = (self.medium.medium()?, config.layout.rt);
         let place = Place { device: medium.device(), terminals: &[rt], settings: self.schedule.schedule.as_deref() };
         let links = self.links.links().input("tm_high", &self.tm_high).input("cmd_tx", &self.cmd_tx);
+        let links = links.input("housekeeping", &self.housekeeping);
         self.end.run(&place, &links, || {
             let (mut end, ready) = match &medium {
                 Medium::Card(device) => {
                     let device = device.open()?;
                     let ready = format!("RT {rt} ready on {}", device.name());
-                    (End::instrument(device, &config)?, ready)
+                    let start = if self.polled { End::polled_instrument } else { End::instrument };
+                    (start(device, &config)?, ready)
                 }
                 Medium::Tcp(host, ports) => {
                     let mut terminal = tcp::Terminal::new(*host, *ports, &config)?;
@@ -68,9 +79,8 @@ impl Args {
                     (End::tcp_instrument(terminal), ready)
                 }
             };
-            if let Some(seed) = self.generate.seed() {
-                end.generate(seed);
-            }
+            fill_slots(&mut end, &self.generate, &links, &["housekeeping"])?;
+            self.socket.listen(&control::target(Some(rt)), medium.device_name(), |path| end.listen(path))?;
             Ok((end, ready))
         })
     }

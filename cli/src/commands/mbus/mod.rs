@@ -2,6 +2,7 @@
 
 mod report;
 mod run;
+mod send;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -15,11 +16,16 @@ pub enum Verb {
     /// Derive the commands for a commutation table and run them on simulated lines
     #[command(after_help = run::EXAMPLES)]
     Run(run::Args),
+    /// Send one command to a simulated slave, and print its answer
+    #[command(after_help = send::help())]
+    Send(send::Args),
 }
 
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
-        let Self::Mbus(Verb::Run(args)) = self;
-        args.run()
+        match self {
+            Self::Mbus(Verb::Run(args)) => args.run(),
+            Self::Mbus(Verb::Send(args)) => args.run(),
+        }
     }
 }

@@ -2,20 +2,18 @@
 
 use std::path::PathBuf;
 
-use anyhow::bail;
-use lib1553::{Bus, ErrorKind, RtAddress};
+use lib1553::{Bus, RtAddress};
 use mil1553_ccsds::CucTime;
 use mil1553_transport::Outcome;
 use sdbp::Profile;
 use sdbp::bc::{Cdms, Config, Driver, Machine, Notice, Status, SystemClock};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::control::default_socket;
-use super::{load_profile, profile_file, profile_help};
+use super::{FaultArgs, load_profile, profile_file, profile_help};
+use crate::support::control::SocketArgs;
 use crate::support::device::DeviceArgs;
-use crate::support::end::{EndArgs, GenerateArgs, Place, Spoken, Told};
+use crate::support::end::{EndArgs, GenerateArgs, Place, Spoken, Summary, Told};
 use crate::support::links::{self, ControllerLinks};
-use crate::support::output;
 
 /// Be the bus controller: a CDMS simulator on a card
 #[derive(clap::Args)]
@@ -49,9 +47,10 @@ pub struct Args {
     /// TAI less UTC
     #[arg(long, value_name = "N", default_value_t = SystemClock::DEFAULT_LEAP_SECONDS)]
     leap_seconds: i32,
-    /// The socket for `sdbp control` [default: one named after the device]
-    #[arg(long, value_name = "PATH")]
-    socket: Option<PathBuf>,
+    #[command(flatten)]
+    faults: FaultArgs,
+    #[command(flatten)]
+    socket: SocketArgs,
     #[command(flatten)]
     end: EndArgs,
     #[command(flatten)]
@@ -61,7 +60,7 @@ pub struct Args {
 const EXAMPLES: &str = "\
 Each TC goes to the unit that has its APID, or else to the first instrument. Events go with the telemetry.
 A file given to --tc ends the command once it is delivered, unless there is --tm-out, --count or --timeout.
-The exit status is 1 if a TC of --tc was never confirmed. While it runs, `mil1553 sdbp control` commands it.
+The exit status is 1 if a TC of --tc was not confirmed. While it runs, `mil1553 sdbp control` commands it.
 
 Examples:
   mil1553 sdbp bc -d mock:lab --count 20
@@ -106,6 +105,7 @@ impl Args {
     fn start(&self, profile: Profile) -> anyhow::Result<Cdms> {
         let mut config = Config::default();
         config.bus = self.bus;
+        config.faults = self.faults.of_one(false)?;
         config.automatic_switch = !self.no_fdir;
         let mut machine = Machine::new(profile, &config);
         if let Some(seconds) = self.time {
@@ -123,27 +123,8 @@ impl Args {
         if let Some(seed) = self.generate.seed() {
             cdms.generate(seed);
         }
-        self.listen(&mut cdms, clock)?;
+        self.socket.listen(&super::controller(), Some(self.device.name()), |path| cdms.listen(path, clock))?;
         Ok(cdms)
-    }
-
-    /// Only a socket that was asked for has to work.
-    fn listen(&self, cdms: &mut Cdms, clock: SystemClock) -> anyhow::Result<()> {
-        let path = self.socket.clone().map_or_else(|| default_socket(self.device.name()), Ok);
-        let listening = match path {
-            Ok(path) => match cdms.listen(&path, clock) {
-                Err(error) if error.kind() == ErrorKind::Unavailable => {
-                    bail!("another bus controller is running, and listens at {}", path.display())
-                }
-                result => result,
-            },
-            Err(error) => Err(error),
-        };
-        match listening {
-            Err(error) if self.socket.is_none() => output::warn(format_args!("`sdbp control` will not work: {error}")),
-            result => result?,
-        }
-        Ok(())
     }
 }
 
@@ -173,15 +154,19 @@ impl Spoken for Cdms {
             Notice::TerminalDead(rt) => about("terminal_dead", rt, "does not answer"),
             Notice::TerminalBack(rt) => about("terminal_back", rt, "answers again"),
             Notice::HostStopped(rt) => about("host_stopped", rt, "answers, but its subframe counter has stopped"),
+            Notice::ProtocolError(rt, error) => {
+                let fields = json!({ "rt": rt.get(), "cause": error.name(), "detail": error.to_string() });
+                ("protocol_error", fields, format!("{} breaks the protocol: {error}", unit(rt)))
+            }
             _ => return None,
         };
         Some(Told::News { event, fields, text })
     }
 
-    fn summarise(outcome: &Outcome<Status>) -> Vec<(Value, String)> {
+    fn summarise(outcome: &Outcome<Status>) -> Vec<Summary> {
         let mut fields = json!(outcome.summary);
         fields["dropped"] = outcome.dropped.into();
-        vec![(fields, outcome.summary.totals())]
+        vec![Summary { rt: None, fields, text: outcome.summary.totals() }]
     }
 }
 

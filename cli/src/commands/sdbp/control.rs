@@ -1,16 +1,14 @@
 //! `mil1553 sdbp control`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{anyhow, bail, ensure};
-use lib1553::control::{self, Client, Reply};
+use anyhow::{bail, ensure};
 use mil1553_transport::links::{Oversize, PacketFile};
 use sdbp::Profile;
 use sdbp::bc::Command;
 use sdbp::wire::{MAX_SHORT_OCTETS, MAX_TC_OCTETS};
-use serde_json::Map;
 
-use crate::support::device::DEVICE_VARIABLE;
+use crate::support::control::{ClientArgs, syntax_table};
 use crate::support::exit::usage;
 use crate::support::{files, output};
 
@@ -21,22 +19,15 @@ const MAX_PACKETS: usize = 1024;
 #[derive(clap::Args)]
 #[command(after_help = help())]
 pub struct Args {
-    /// The device that the bus controller was started with
-    #[arg(short, long, env = DEVICE_VARIABLE, required_unless_present = "socket")]
-    device: Option<String>,
-    /// Its socket, if it was given one
-    #[arg(long, value_name = "PATH")]
-    socket: Option<PathBuf>,
-    /// Print the answer as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    client: ClientArgs,
     /// One of the commands below
     #[arg(required = true)]
     command: Vec<String>,
 }
 
 fn help() -> String {
-    let commands: String = Command::SYNTAX.iter().map(|(form, meaning)| format!("  {form:<30}{meaning}\n")).collect();
+    let commands = syntax_table(Command::SYNTAX);
     format!(
         "Commands:\n{commands}A PACKET is hexadecimal octets, or a file of packets, or - for standard input.
 
@@ -47,26 +38,13 @@ Examples:
     )
 }
 
-/// The socket of the bus controller on `device`, in the folder that this user's buses have theirs in.
-pub fn default_socket(device: &str) -> Result<PathBuf, lib1553::Error> {
-    control::default_socket(device, "sdbp")
-}
-
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let (lines, file) = self.lines()?;
         for line in &lines {
             line.parse::<Command>().map_err(usage)?;
         }
-        let path = match (&self.socket, &self.device) {
-            (Some(path), _) => path.clone(),
-            (None, device) => default_socket(device.as_deref().unwrap_or_default())?,
-        };
-        let absent = |error| anyhow!("no bus controller listens; start `mil1553 sdbp bc` first ({error})");
-        let mut client = Client::connect(&path).map_err(absent)?;
-        for line in lines {
-            self.show(&client.ask(&line)?)?;
-        }
+        self.client.ask(&super::controller(), &lines)?;
         if let Some(file) = file {
             file.finish()?;
         }
@@ -115,15 +93,5 @@ impl Args {
             bail!("{} holds no packet", files::input_name(last));
         }
         Ok((lines, Some(file)))
-    }
-
-    fn show(&self, reply: &Reply) -> anyhow::Result<()> {
-        ensure!(reply.is_ok(), "{}", reply.message());
-        if self.json {
-            let mut fields = Map::clone(reply.fields());
-            fields.insert("ok".into(), true.into());
-            return Ok(output::json(&fields)?);
-        }
-        Ok(reply.message().lines().try_for_each(|line| output::line(mil1553_text::printable(line)))?)
     }
 }

@@ -11,11 +11,11 @@ use sdbp::profile::{Handshake, Unit};
 use sdbp::rt::{Counters, Mode, Notice};
 use sdbp::testbed::{UnitTotals, Units};
 use sdbp::wire::subaddress;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{load_profile, profile_file, profile_help};
+use super::{FaultArgs, load_profile, profile_file, profile_help};
 use crate::support::device::DeviceArgs;
-use crate::support::end::{EndArgs, Place, Spoken, Told};
+use crate::support::end::{EndArgs, Place, Spoken, Summary, Told};
 use crate::support::exit::usage;
 use crate::support::links::{self, TerminalLinks};
 
@@ -36,12 +36,17 @@ pub struct Args {
     /// Where events of up to 64 octets come from, for channel A
     #[arg(long, value_name = "LINK")]
     events: Option<Endpoint>,
+    /// The same for channel B
+    #[arg(long, value_name = "LINK")]
+    events_b: Option<Endpoint>,
     /// Send in burst mode, whatever the profile says
     #[arg(long)]
     burst: bool,
     /// Seed of the generated load
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    #[command(flatten)]
+    faults: FaultArgs,
     #[command(flatten)]
     end: EndArgs,
     #[command(flatten)]
@@ -50,9 +55,9 @@ pub struct Args {
 
 const EXAMPLES: &str = "\
 With a link, or on a real card, it plays one unit: the first instrument unless --rt says otherwise. Otherwise it plays
-every simulated unit of the profile, each on a card of its own. --count counts TCs. With --tm or --events, the unit
-makes no packets of its own.
-Files given to --tm and --events end the command once they are delivered, unless there is --tc-out, --count or --timeout.
+every simulated unit of the profile, each on a card of its own. --count counts TCs. With an input link, the unit makes no
+packets of its own.
+Input files end the command once they are delivered, unless there is --tc-out, --count or --timeout.
 
 Examples:
   mil1553 sdbp rt -d mock:lab
@@ -62,7 +67,8 @@ Examples:
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let profile = load_profile(&self.profile)?;
-        let links = self.links.links().input("events", &self.events);
+        let links = self.links.links().input("events", &self.events).input("events_b", &self.events_b);
+        let faults = self.faults.of_one(true)?;
         let chosen = self.choose(&profile, !links.is_empty())?;
         let addresses: Vec<_> = chosen.iter().map(Unit::rt).collect();
         let place = Place { device: Some(&self.device), terminals: &addresses, settings: profile_file(&self.profile) };
@@ -72,7 +78,7 @@ impl Args {
                 let mode = if self.burst { Mode::Burst } else { Mode::of(&profile, &unit) };
                 seated.push((unit, mode, self.device.open()?));
             }
-            let mut units = Units::new(seated, self.seed)?;
+            let mut units = Units::new(seated, self.seed, faults)?;
             if links.has_input() {
                 units.mute_first();
             }
@@ -89,7 +95,7 @@ impl Args {
         if self.burst && profile.handshake() == Handshake::Simplified {
             return Err(usage("--burst has no meaning under the simplified handshake"));
         }
-        if self.events.is_some() && !profile.events() {
+        if (self.events.is_some() || self.events_b.is_some()) && !profile.events() {
             return Err(usage(format_args!("--events cannot be sent: profile {} has events = false", profile.name())));
         }
         let mut units: Vec<Unit> = Vec::new();
@@ -126,11 +132,19 @@ impl Spoken for Units {
                 fields: json!({ "rt": rt.get(), "onboard_time_ns": time.to_duration().as_nanos() as u64 }),
                 text: format!("RT {rt} has set its clock to {time}"),
             },
+            Notice::NeverConfirmed => Told::News {
+                event: "never_confirmed",
+                fields: json!({ "rt": rt.get() }),
+                text: format!(
+                    "RT {rt}: a packet is read again and again, and never confirmed; \
+                     does the bus controller use the simplified handshake?"
+                ),
+            },
             _ => return None,
         })
     }
 
-    fn summarise(outcome: &Outcome<Vec<UnitTotals>>) -> Vec<(Value, String)> {
+    fn summarise(outcome: &Outcome<Vec<UnitTotals>>) -> Vec<Summary> {
         // Links belong to the first unit.
         let of_links = [outcome.dropped].into_iter().chain(std::iter::repeat(0));
         outcome.summary.iter().zip(of_links).map(|(totals, dropped)| summarise_unit(totals, dropped)).collect()
@@ -143,7 +157,7 @@ fn describe_words(event: &'static str, rt: RtAddress, sa: Subaddress, words: Dat
     Told::Data { event, fields, text: format!("RT {rt:>2}  {event}  SA {sa}  {words}") }
 }
 
-fn summarise_unit(totals: &UnitTotals, dropped_by_links: u64) -> (Value, String) {
+fn summarise_unit(totals: &UnitTotals, dropped_by_links: u64) -> Summary {
     let UnitTotals { rt, counters, overflows, .. } = totals;
     let Counters { tm_packets, events, tc_packets, async_tc_packets, tc_rejected, missed_syncs, .. } = counters;
     let dropped = overflows + dropped_by_links;
@@ -157,5 +171,5 @@ fn summarise_unit(totals: &UnitTotals, dropped_by_links: u64) -> (Value, String)
          {missed_syncs} syncs missed",
         tc_packets + async_tc_packets
     );
-    (fields, text)
+    Summary { rt: Some(*rt), fields, text }
 }

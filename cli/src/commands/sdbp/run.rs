@@ -9,7 +9,7 @@ use sdbp::testbed::Trial;
 use sdbp::wire::{MAX_TC_OCTETS, MAX_TM_OCTETS};
 use serde::Serialize;
 
-use super::{load_profile, profile_file, profile_help};
+use super::{FaultArgs, load_profile, profile_file, profile_help};
 use crate::support::run::{Limits, RunOptions};
 
 const LIMITS: Limits = Limits { tm_octets: MAX_TM_OCTETS, tc_octets: MAX_TC_OCTETS, oversize: Oversize::Stop };
@@ -22,6 +22,8 @@ pub struct Args {
     profile: PathBuf,
     #[command(flatten)]
     options: RunOptions,
+    #[command(flatten)]
+    faults: FaultArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -50,7 +52,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let profile = load_profile(&self.profile)?;
         let conditions = self.options.conditions(profile_file(&self.profile))?;
-        self.options.run(Trial::new(profile, &conditions)?, &conditions, &LIMITS, details)
+        self.options.run(Trial::new(profile, &conditions, self.faults.of_both())?, &conditions, &LIMITS, details)
     }
 }
 

@@ -11,6 +11,7 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use mil1553_capture::parameters::Parameters;
 use mil1553_capture::{Format, Record, Writer};
+use mil1553_transport::links::claim;
 
 use crate::support::exit::usage;
 use crate::support::files;
@@ -56,8 +57,7 @@ fn create_file(path: &Path, force: bool) -> anyhow::Result<File> {
     }
     let cannot = || format!("cannot create {}", path.display());
     let file = fs::OpenOptions::new().write(true).create(true).truncate(false).open(path).with_context(cannot)?;
-    let metadata = file.metadata().with_context(cannot)?;
-    if metadata.is_file() && metadata.len() > 0 {
+    if claim(&file).with_context(cannot)? && file.metadata().with_context(cannot)?.len() > 0 {
         if !force {
             bail!("{} exists; use --force to replace it", path.display());
         }

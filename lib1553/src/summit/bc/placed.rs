@@ -91,10 +91,13 @@ impl Placed {
 /// Whether the card has run a frame, as its messages show. None if they would leave no sign of it.
 pub(super) fn has_run(placed: &[Placed], device: &mut Device) -> Result<Option<bool>, Error> {
     for message in placed {
-        if message.is_answered() && !message.was_held {
-            return Ok(Some(message.outcome(device)?.result != Err(TransferError::Skipped)));
-        }
-        if message.skip.is_some() {
+        if message.is_answered() {
+            let was_sent = message.outcome(device)?.result != Err(TransferError::Skipped);
+            // A held message that was not sent shows nothing.
+            if was_sent || !message.was_held {
+                return Ok(Some(was_sent));
+            }
+        } else if message.skip.is_some() {
             break;
         }
     }

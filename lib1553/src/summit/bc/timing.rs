@@ -266,8 +266,9 @@ pub(crate) fn check_retries(slot: &Slot, quirks: &Quirks) -> Result<(), &'static
 fn check_slot(frame: &Frame, index: usize, quirks: &Quirks) -> Result<(), &'static str> {
     let slot = &frame.slots[index];
     check_retries(slot, quirks)?;
-    if slot.held && (slot.skip.is_some() || slot.transfer.is_none_or(|transfer| transfer.status_words() == 0)) {
-        return Err("a held slot needs a message that is answered, and cannot skip");
+    let skips_unless = slot.skip.is_some_and(|skip| !skip.when_met);
+    if slot.held && (skips_unless || slot.transfer.is_none_or(|transfer| transfer.status_words() == 0)) {
+        return Err("a held slot needs a message that is answered, and cannot have skip_unless");
     }
     let Some(skip) = slot.skip else { return Ok(()) };
     let rest = &frame.slots[index + 1..];

@@ -8,6 +8,7 @@ use sdbp::check::{Rule, Summary, Usage, Violation};
 use sdbp::wire::{Slot, Subframe};
 
 use super::tables;
+use super::timeline::Timeline;
 
 const STYLE: &str = include_str!("report.css");
 // The picture, in pixels.
@@ -55,14 +56,32 @@ fn row<T: AsRef<str>>(f: &mut Formatter<'_>, tag: &str, cells: impl IntoIterator
     f.write_str("</tr>\n")
 }
 
+/// The class and the text of the badge. It is green only if nothing at all went wrong.
+fn verdict(summary: &Summary, violations: u64) -> (&'static str, String) {
+    if summary.messages == 0 {
+        return ("fail", "nothing to check".into());
+    }
+    let troubles = [
+        (summary.bus_errors.values().sum(), "bus error"),
+        (summary.timeline.dead_terminals().count() as u64, "dead terminal"),
+        (summary.units.values().map(|unit| unit.tm_lost).sum(), "lost packet"),
+        (summary.gaps, "gap"),
+    ];
+    let mut parts = vec![tables::count(violations, "violation")];
+    parts.extend(troubles.into_iter().filter(|&(count, _)| count > 0).map(|(count, noun)| tables::count(count, noun)));
+    let class = match (violations, parts.len()) {
+        (0, 1) => "pass",
+        (0, _) => "warn",
+        _ => "fail",
+    };
+    (class, parts.join(", "))
+}
+
 impl Display for Page<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (source, summary) = (Escaped(self.source), self.summary);
         let violations: u64 = summary.violations.values().sum();
-        let (class, verdict) = match summary.messages {
-            0 => ("fail", "nothing to check".into()),
-            _ => (if violations == 0 { "pass" } else { "fail" }, tables::count(violations, "violation")),
-        };
+        let (class, verdict) = verdict(summary, violations);
         writeln!(
             f,
             "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
@@ -74,7 +93,7 @@ impl Display for Page<'_> {
             row(f, "td", ["Profile", profile.name()])?;
         }
         tables::facts(summary).iter().try_for_each(|(name, value)| row(f, "td", [*name, value]))?;
-        writeln!(f, "</table>\n<h2>Subframes and slots</h2>")?;
+        writeln!(f, "</table>\n<h2>Timeline</h2>\n{}<h2>Subframes and slots</h2>", Timeline(summary))?;
         self.picture(f)?;
 
         writeln!(f, "<h2>Throughput by unit</h2>\n<table class=\"units\">")?;

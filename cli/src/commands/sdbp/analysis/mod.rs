@@ -5,6 +5,7 @@ mod html;
 mod plan;
 mod report;
 mod tables;
+mod timeline;
 
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "one value exists, once")]

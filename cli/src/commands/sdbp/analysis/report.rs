@@ -227,6 +227,7 @@ impl<'a> Report<'a> {
             "bus_errors_by_kind": Value::from_iter(summary.bus_errors.iter().map(|(kind, &n)| (kind.name(), n))),
             "max_sync_error_ns": summary.max_sync_error.as_nanos() as u64, "max_drift_ns": summary.max_drift.as_nanos() as u64,
             "gaps": summary.gaps, "bus_switches": summary.bus_switches, "time_steps": summary.time_steps,
+            "dead_terminals": Value::from_iter(summary.timeline.dead_terminals().map(RtAddress::get)),
             "time_skipped": summary.time_skipped, "frame_min": least, "frame_max": most, "units": units.collect::<Vec<_>>()})
     }
 

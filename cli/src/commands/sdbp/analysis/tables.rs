@@ -76,6 +76,10 @@ pub fn facts(summary: &Summary) -> Vec<(&'static str, String)> {
         let parts = noted.iter().filter(|&&(_, count)| count > 0).map(|(name, count)| format!("{name}: {count}"));
         facts.push(("Noted", parts.collect::<Vec<_>>().join(", ")));
     }
+    let dead: Vec<_> = summary.timeline.dead_terminals().map(|rt| format!("RT {rt}")).collect();
+    if !dead.is_empty() {
+        facts.push(("Dead", format!("{}, for some or all of the time", dead.join(", "))));
+    }
     facts.push(("Bus errors", breakdown(summary.bus_errors.iter().map(|(kind, &count)| (kind.name(), count)))));
     facts.push(("Violations", breakdown(summary.violations.iter().map(|(rule, &count)| (rule.name(), count)))));
     facts

@@ -1,31 +1,31 @@
 //! Either end, on a card or on the TCP simulator, as the end of a session.
 
+mod command;
+mod own;
+mod totals;
+
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use lib1553::{Device, HardwareFault};
+use lib1553::control::{Inbox, Reply};
+use lib1553::{Device, HardwareFault, Waker};
 use mil1553_ccsds::{Packet, Wait};
 use mil1553_transport::links::Oversize;
-use mil1553_transport::{self as transport, Driver as _, Origin, Shortfall, Stream};
+use mil1553_transport::{self as transport, Account, Driver as _, Origin, Shortfall, Stream};
 
+pub use self::command::Command;
+use self::own::Own;
+pub use self::totals::Totals;
 use crate::lane::Lane;
-use crate::rt::Priority;
+use crate::rt::{PolledInstrument, Priority};
+use crate::schedule::CommandKind;
 use crate::sim::Load;
-use crate::{Channel, Diagnostics, Error, Event, Journal, bc, rt, tcp};
+use crate::{Channel, Error, Event, Journal, bc, rt, tcp};
 
-/// How long packets may wait between a link and the simulator's threads.
-const TCP_INTERVAL: Duration = Duration::from_millis(10);
+/// How often the polled terminal and the simulator's threads are looked at.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How long packets may wait between a link and a terminal whose bus is silent.
 const TERMINAL_INTERVAL: Duration = Duration::from_millis(100);
-
-/// What an [`End`] had done when it left the bus.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Totals {
-    /// Its counters.
-    pub diagnostics: Diagnostics,
-    /// Packets that were queued, and that the other end had not taken.
-    pub pending: u64,
-}
 
 /// What carries the packets.
 #[derive(Debug)]
@@ -35,6 +35,7 @@ enum Medium {
     /// A terminal starts at its first service, so that its first block has the packets that were offered by then.
     NewTerminal(Device, rt::Machine),
     Terminal(rt::Driver, rt::Machine),
+    Polled(PolledInstrument),
     TcpController(tcp::Controller),
     TcpTerminal(tcp::Terminal),
     Failed,
@@ -55,6 +56,10 @@ pub struct End {
     medium: Medium,
     side: Side,
     load: Option<Load>,
+    own: Vec<Own>,
+    inbox: Option<Inbox<Command>>,
+    /// Errors that the counters no longer show.
+    cleared_errors: u64,
     began: Instant,
     /// The card's time by which it has to be served.
     due: Option<Duration>,
@@ -83,6 +88,16 @@ impl End {
         Ok(Self::new(Side::Instrument(machine.instrument()), Medium::NewTerminal(device, machine)))
     }
 
+    /// The instrument on a [polled terminal](rt::PolledTerminal), which sends no telecommands.
+    ///
+    /// # Errors
+    ///
+    /// If the settings are wrong, or the card fails.
+    pub fn polled_instrument(device: Device, config: &rt::Config) -> Result<Self, Error> {
+        let polled = PolledInstrument::new(device, config)?;
+        Ok(Self::new(Side::Instrument(polled.instrument.clone()), Medium::Polled(polled)))
+    }
+
     /// The spacecraft on the simulator, which has been started.
     pub fn tcp_spacecraft(controller: tcp::Controller) -> Self {
         Self::new(Side::Spacecraft(controller.spacecraft()), Medium::TcpController(controller))
@@ -97,12 +112,98 @@ impl End {
     pub fn generate(&mut self, seed: u64) {
         self.load = Some(match &self.side {
             Side::Spacecraft(spacecraft) => Load::spacecraft(spacecraft, seed),
+            Side::Instrument(instrument) if matches!(self.medium, Medium::Polled(_)) => {
+                Load::instrument(instrument, seed).without_commands()
+            }
             Side::Instrument(instrument) => Load::instrument(instrument, seed),
         });
     }
 
+    /// Adds one of the streams `housekeeping`, `time_tone`, `attitude` and `ancillary`. One of its packets goes in each
+    /// slot of that kind, in place of a [generated](Self::generate) one, so call that first.
+    ///
+    /// # Errors
+    ///
+    /// If this end has no such slot.
+    pub fn add_stream(&mut self, name: &'static str) -> Result<(), Error> {
+        let kind = match name {
+            "time_tone" => Some(CommandKind::TimeTone),
+            "attitude" => Some(CommandKind::Attitude),
+            "ancillary" => Some(CommandKind::Ancillary),
+            _ => None,
+        };
+        let own = match (&self.medium, &self.side, kind) {
+            (Medium::TcpController(_) | Medium::TcpTerminal(_), ..) => {
+                return Err(Error::config(name, "the TCP simulator has no slots"));
+            }
+            (Medium::Controller(_, machine), Side::Spacecraft(spacecraft), Some(kind)) if machine.has_slot(kind) => {
+                Own::commands(spacecraft, name, kind)
+            }
+            (_, Side::Instrument(instrument), _) if name == "housekeeping" => Own::housekeeping(instrument),
+            _ => return Err(Error::config(name, "the schedule has no such slot for this end")),
+        };
+        self.own.push(own);
+        Ok(())
+    }
+
+    /// Takes [commands](Command) on a [control socket](lib1553::control).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Inbox::listen`].
+    pub fn listen(&mut self, path: &Path) -> Result<(), lib1553::Error> {
+        let waker = match &self.medium {
+            Medium::Controller(driver, _) => driver.device().waker(),
+            Medium::NewTerminal(device, _) => device.waker(),
+            Medium::Terminal(driver, _) => driver.device().waker(),
+            _ => Waker::new(|| ()),
+        };
+        let mut inbox = Inbox::new(waker, str::parse);
+        inbox.listen(path)?;
+        self.inbox = Some(inbox);
+        Ok(())
+    }
+
+    fn obey(&mut self, command: Command) -> Reply {
+        let totals = self.totals();
+        match (command, &self.medium, &self.side) {
+            (Command::Bus(bus), Medium::Controller(..), Side::Spacecraft(spacecraft)) => {
+                spacecraft.switch_bus(bus);
+                Reply::success(format_args!("bus {bus} is tried first")).with("bus", bus.to_string())
+            }
+            (Command::Bus(_), ..) => Reply::failure("only a bus controller on a card chooses the bus"),
+            (Command::Clear, ..) => {
+                self.cleared_errors += totals.diagnostics.errors;
+                self.journal().clear_diagnostics();
+                Reply::success(totals).with_all(totals)
+            }
+            (Command::Status, _, side) => {
+                let accounts = transport::End::accounts(self);
+                let lines: String = accounts.iter().map(|account| format!("\n{account}")).collect();
+                let reply = Reply::success(format_args!("{totals}{lines}")).with_all(totals).with("streams", accounts);
+                match side {
+                    Side::Spacecraft(spacecraft) => reply.with("bus", spacecraft.bus().to_string()),
+                    Side::Instrument(_) => reply,
+                }
+            }
+        }
+    }
+
+    fn totals(&self) -> Totals {
+        Totals { time: self.began.elapsed(), diagnostics: self.journal().diagnostics() }
+    }
+
     fn new(side: Side, medium: Medium) -> Self {
-        Self { medium, side, load: None, began: Instant::now(), due: None }
+        Self {
+            medium,
+            side,
+            load: None,
+            own: Vec::new(),
+            inbox: None,
+            cleared_errors: 0,
+            began: Instant::now(),
+            due: None,
+        }
     }
 
     fn journal(&self) -> &Journal {
@@ -143,12 +244,18 @@ impl transport::End for End {
     const OVERSIZE: Oversize = Oversize::Skip;
 
     fn inputs(&self) -> Vec<Stream> {
-        let Side::Instrument(instrument) = &self.side else { return vec![self.stream("tc")] };
-        vec![
-            Stream::new("tm_high", instrument.telemetry_limit(Priority::High)),
-            Stream::new("tm", instrument.telemetry_limit(Priority::Low)),
-            self.stream("cmd_tx"),
-        ]
+        let mut streams = match &self.side {
+            Side::Spacecraft(_) => vec![self.stream("tc")],
+            Side::Instrument(instrument) => vec![
+                Stream::new("tm_high", instrument.telemetry_limit(Priority::High)).counted_as("tm"),
+                Stream::new("tm", instrument.telemetry_limit(Priority::Low)),
+            ],
+        };
+        if matches!(self.medium, Medium::NewTerminal(..) | Medium::Terminal(..) | Medium::TcpTerminal(_)) {
+            streams.push(self.stream("cmd_tx"));
+        }
+        streams.extend(self.own.iter().map(|own| own.stream));
+        streams
     }
 
     fn outputs(&self) -> Vec<Stream> {
@@ -159,11 +266,17 @@ impl transport::End for End {
     }
 
     fn offer(&mut self, input: &str, packet: Packet<'_>) -> bool {
+        if let Some(own) = self.own.iter().find(|own| own.stream.name == input) {
+            return own.queue.send(packet, Wait::No).is_ok();
+        }
         let lane = self.lane(input);
         lane.send(packet.octets(), lane.limit, Wait::No).is_ok()
     }
 
     fn service(&mut self) -> Result<(), transport::Error> {
+        while let Some((command, caller)) = self.inbox.as_ref().and_then(Inbox::take) {
+            caller.reply(self.obey(command));
+        }
         if let Some(load) = &mut self.load {
             load.feed(self.began.elapsed());
         }
@@ -173,6 +286,7 @@ impl transport::End for End {
         self.due = match &mut self.medium {
             Medium::Controller(driver, machine) => driver.service(machine)?,
             Medium::Terminal(driver, machine) => driver.service(machine)?,
+            Medium::Polled(polled) => polled.service().map(|()| None)?,
             _ => None,
         };
         Ok(())
@@ -181,12 +295,7 @@ impl transport::End for End {
     fn receive(&mut self, output: &str, buffer: &mut Vec<u8>) -> Option<Origin> {
         let lane = self.lane(output);
         lane.receive(buffer, Wait::No).ok()?;
-        let kind = match lane.channel {
-            Channel::Telemetry => "tm",
-            Channel::CmdRx => "tc",
-            Channel::CmdTx => "cmd_tx",
-        };
-        Some(Origin::new(kind, None))
+        Some(Origin::new(lane.channel.stream(), None))
     }
 
     fn notice(&mut self) -> Option<Event> {
@@ -198,7 +307,7 @@ impl transport::End for End {
         match &mut self.medium {
             Medium::Controller(driver, _) => driver.idle(timeout)?,
             Medium::Terminal(driver, _) => driver.idle_until(self.due, timeout.min(TERMINAL_INTERVAL))?,
-            _ => std::thread::sleep(timeout.min(TCP_INTERVAL)),
+            _ => std::thread::sleep(timeout.min(POLL_INTERVAL)),
         }
         Ok(())
     }
@@ -211,12 +320,29 @@ impl transport::End for End {
         match &self.medium {
             Medium::Controller(driver, _) => driver.device().health().hardware_fault(),
             Medium::Terminal(driver, _) => driver.device().health().hardware_fault(),
+            Medium::Polled(polled) => polled.fault,
             _ => None,
         }
     }
 
-    fn pending(&self) -> u64 {
-        self.journal().pending()
+    fn accounts(&self) -> Vec<Account> {
+        let account = |channel| self.journal().account(channel);
+        let [telemetry, cmd_tx] = match &self.medium {
+            Medium::Terminal(_, machine) => machine.sending_accounts(),
+            Medium::Polled(polled) => [polled.telemetry_account(), account(Channel::CmdTx)],
+            _ => [Channel::Telemetry, Channel::CmdTx].map(account),
+        };
+        let with_own = |account: Account| {
+            let own = self.own.iter().filter(|own| own.stream.account == account.stream());
+            account.with_pending(own.map(Own::waiting).sum())
+        };
+        [telemetry, account(Channel::CmdRx), cmd_tx].map(with_own).into()
+    }
+
+    fn has_delivered(&self) -> bool {
+        let is_settled = |channel| self.journal().account(channel).pending == 0;
+        let channels = [Channel::Telemetry, Channel::CmdRx, Channel::CmdTx];
+        self.own.iter().all(|own| own.waiting() == 0) && channels.into_iter().all(is_settled)
     }
 
     fn generates(&self) -> bool {
@@ -232,6 +358,7 @@ impl transport::End for End {
         match &mut self.medium {
             Medium::Controller(driver, machine) => driver.wind_down(machine)?,
             Medium::Terminal(driver, machine) => _ = driver.service(machine)?,
+            Medium::Polled(polled) => polled.service()?,
             Medium::TcpController(controller) => controller.stop(),
             Medium::TcpTerminal(terminal) => terminal.stop(),
             Medium::NewTerminal(..) | Medium::Failed => {}
@@ -239,16 +366,11 @@ impl transport::End for End {
         Ok(())
     }
 
-    fn shortfalls(&self, only_sends: bool) -> Vec<Shortfall> {
-        let Diagnostics { errors, losses, .. } = self.journal().diagnostics();
-        let of_losses = if only_sends { Shortfall::failure } else { Shortfall::flaw };
-        vec![
-            of_losses(losses, "times packets were lost, or not acknowledged"),
-            Shortfall::flaw(errors.saturating_sub(losses), "other errors"),
-        ]
+    fn shortfalls(&self) -> Vec<Shortfall> {
+        vec![Shortfall::flaw(self.cleared_errors + self.journal().diagnostics().errors, "errors")]
     }
 
     fn close(self) -> Totals {
-        Totals { diagnostics: self.journal().diagnostics(), pending: self.journal().pending() }
+        self.totals()
     }
 }
