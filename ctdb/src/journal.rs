@@ -71,6 +71,9 @@ pub(crate) struct Entries {
     pub(crate) counters: Diagnostics,
     /// Packets that were queued, and are neither delivered nor given up.
     pub(crate) pending: u64,
+    /// By channel: the packets that have ever been queued, and those of them that are delivered or given up.
+    pub(crate) queued: [u64; 3],
+    pub(crate) settled: [u64; 3],
     /// By channel. Unlike the counters they are never cleared, and they include what callbacks make.
     accounts: [Account; 3],
     events: Notices<Event>,
@@ -98,7 +101,16 @@ impl Journal {
         let (counters, events) = (Diagnostics::default(), Notices::new(MAX_EVENTS));
         let accounts =
             [Channel::CmdRx, Channel::CmdTx, Channel::Telemetry].map(|channel| Account::new(channel.stream()));
-        Self(Arc::new(Mutex::new(Entries { counters, pending: 0, accounts, events, discards_told: 0 })))
+        let (queued, settled) = Default::default();
+        Self(Arc::new(Mutex::new(Entries {
+            counters,
+            pending: 0,
+            queued,
+            settled,
+            accounts,
+            events,
+            discards_told: 0,
+        })))
     }
 
     pub(crate) fn lock(&self) -> MutexGuard<'_, Entries> {
@@ -146,13 +158,16 @@ impl Journal {
         let mut entries = self.lock();
         entries.counters.traffic(channel).merge(traffic);
         entries.pending -= traffic.packets;
+        entries.settled[channel as usize] += traffic.packets;
     }
 
     /// A queued packet will never be sent again.
     pub(crate) fn given_up(&self, channel: Channel, cause: Cause, event: Event) {
         self.report(event);
         self.settle(channel, 1, Some(cause));
-        self.lock().pending -= 1;
+        let mut entries = self.lock();
+        entries.pending -= 1;
+        entries.settled[channel as usize] += 1;
     }
 
     /// Pending packets of the account have arrived, unless there is a `loss`.

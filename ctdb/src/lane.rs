@@ -62,11 +62,13 @@ impl Lane {
         // Counted first, because the driver may deliver it before this thread runs again.
         let mut entries = self.journal.lock();
         entries.pending += 1;
+        entries.queued[self.channel as usize] += 1;
         entries.account(self.channel).pending += 1;
         drop(entries);
         self.queue.send(packet, wait).map_err(|cause| {
             let mut entries = self.journal.lock();
             entries.pending -= 1;
+            entries.queued[self.channel as usize] -= 1;
             entries.account(self.channel).pending -= 1;
             if cause == QueueError::Closed {
                 return Error::Closed;

@@ -47,7 +47,7 @@ causes! {
     Unacknowledged, "unacknowledged", false, "sent in a mode without acknowledgement";
     Unseen, "unseen", false, "perhaps missed on the bus";
     Overrun, "overrun", false, "perhaps overwritten while the host was late";
-    Unread, "unread", false, "perhaps left unread in a socket";
+    Unread, "unread", false, "perhaps left unread in a socket or pipe";
     Injected, "injected", false, "sent with a fault on purpose";
 }
 

@@ -141,6 +141,12 @@ pub trait End {
         false
     }
 
+    /// For an end that [generates](Self::generates): whether every packet that it was offered on `input` has been
+    /// delivered or given up. Its accounts cannot tell, since made-up packets are always waiting.
+    fn has_settled(&self, _input: &str) -> bool {
+        false
+    }
+
     /// Whether the other end is held back while packets are not received. If not, a full output drops its oldest.
     fn can_hold_back(&self) -> bool {
         false

@@ -27,8 +27,8 @@ pub enum Seen<'a, N> {
 struct Input {
     stream: Stream,
     source: Source,
-    /// Once the link has ended: how many packets its account had taken in by then.
-    ended_at: Option<u64>,
+    /// At the end: whether all its packets are settled, so that those which still wait are made-up ones.
+    is_through: bool,
 }
 
 /// Moves packets between an [`End`] and its links. Call [`serve`](Self::serve) and [`idle`](Self::idle) in turn, and
@@ -79,7 +79,7 @@ impl<E: End> Session<E> {
         let stream = stream.ok_or_else(|| Error::Usage(format!("this end sends no stream {name}")))?;
         let source = Source::open(link, stream.limit, E::OVERSIZE, self.operator)?;
         let address = source.address();
-        self.inputs.push(Input { stream, source, ended_at: None });
+        self.inputs.push(Input { stream, source, is_through: false });
         Ok(address)
     }
 
@@ -127,7 +127,6 @@ impl<E: End> Session<E> {
         for Input { stream, source, .. } in &mut self.inputs {
             source.feed(|packet| self.end.offer(stream.name, packet));
         }
-        self.mark_finished_inputs();
         let served = self.end.service();
         self.note_failure(served)?;
         self.deliver(&mut observe)?;
@@ -158,11 +157,14 @@ impl<E: End> Session<E> {
         let mut failure = self.wound_down.take().and_then(Result::err);
         let discarded: Vec<_> = (0..self.outputs.len()).map(|index| self.discard_rest(index)).collect();
         let (mut accounts, mut shortfalls) = (self.end.accounts(), self.end.shortfalls());
-        let (time, generates) = (self.end.now(), self.end.generates());
+        let time = self.end.now();
+        for Input { stream, source, is_through } in &mut self.inputs {
+            *is_through = source.is_finished() && !source.is_cut_short() && self.end.has_settled(stream.name);
+        }
         // First, because a bus in lockstep would wait for this card while a slow reader is served.
         let summary = self.end.close();
 
-        let (mut dropped, mut rejected) = (0, 0);
+        let (mut dropped, mut rejected, mut unfinished) = (0, 0, 0);
         for input in &self.inputs {
             input.source.stop();
         }
@@ -171,6 +173,7 @@ impl<E: End> Session<E> {
             add_input(&mut accounts, *stream, counts);
             dropped += counts.dropped;
             rejected += counts.rejected;
+            unfinished += u64::from(source.tell_if_unfinished());
             failure = failure.or(result.err());
         }
         for ((stream, sink), discarded) in self.outputs.into_iter().zip(discarded) {
@@ -180,7 +183,8 @@ impl<E: End> Session<E> {
             dropped += counts.dropped + discarded;
             failure = failure.or(result.err());
         }
-        shortfalls.extend(shortfalls_of(&accounts, &self.inputs, generates));
+        shortfalls.extend(shortfalls_of(&accounts, &self.inputs));
+        shortfalls.push(Shortfall::flaw(unfinished, "inputs had not ended"));
         shortfalls.retain(|shortfall| shortfall.count > 0);
         Outcome { summary, time, accounts, dropped, rejected, shortfalls, fault: self.fault, failure }
     }
@@ -252,27 +256,15 @@ impl<E: End> Session<E> {
         let name = self.outputs[index].0.name;
         std::iter::from_fn(|| self.end.receive(name, &mut self.buffer)).take(MAX_DISCARDED).count() as u64
     }
-
-    /// Notes how many packets the end had taken in when each input ended.
-    fn mark_finished_inputs(&mut self) {
-        for input in self.inputs.iter_mut().filter(|input| input.ended_at.is_none() && input.source.is_finished()) {
-            let accounts = self.end.accounts();
-            let account = accounts.iter().find(|account| account.stream() == input.stream.account);
-            input.ended_at = account.map(Account::taken_in);
-        }
-    }
 }
 
 /// What the accounts lack of a success.
-fn shortfalls_of(accounts: &[Account], inputs: &[Input], generates: bool) -> Vec<Shortfall> {
+fn shortfalls_of(accounts: &[Account], inputs: &[Input]) -> Vec<Shortfall> {
     let (mut of_files, mut unsent, mut harmed) = (0, 0, 0);
     for (index, account) in accounts.iter().enumerate() {
         let is_of_links = accounts[..index].iter().all(|earlier| earlier.stream() != account.stream());
         let links = || inputs.iter().filter(|input| is_of_links && input.stream.account == account.stream());
-        let settled = account.taken_in() - account.unsettled();
-        // Made-up packets are always waiting, but behind those of a file that has ended.
-        let has_passed = |input: &Input| generates && input.ended_at.is_some_and(|taken_in| settled >= taken_in);
-        let unsettled = if links().all(has_passed) { 0 } else { account.unsettled() };
+        let unsettled = if links().all(|input| input.is_through) { 0 } else { account.unsettled() };
         if links().any(|input| input.source.is_finite()) {
             of_files += unsettled + account.harmed();
         } else {

@@ -97,6 +97,7 @@ impl RunOptions {
         bar.finish_and_clear();
         recording.map_or(Ok(()), |(_, recorder)| recorder.finish())?;
 
+        run.count_unsent();
         let (summary, (fields, rows)) = (run.summary(), details(&run));
         let both = Both { summary: &summary, fields };
         let text = if self.json { output::json_text(&both)? } else { format!("{summary}\n{rows}") };

@@ -206,3 +206,84 @@ fn a_name_cannot_turn_the_text_around() {
         assert!(!text.contains('\u{202E}') && text.to_lowercase().contains("202e"), "{command}: {text}");
     }
 }
+
+#[test]
+fn made_up_packets_that_overtake_a_file_do_not_pass_for_it() {
+    for (end, peer, octets) in [
+        ("ctdb bc --time-tone", "ctdb rt", 20),
+        ("ctdb rt --housekeeping", "ctdb bc", 100),
+        ("ctdb rt --tm", "ctdb bc", 800),
+    ] {
+        let lab = lab();
+        lab.write("in.bin", numbered_file(30, octets));
+        let mut peer = lab.start(&format!("{peer} -d mock:lab"), "ready");
+        let end = lab.start(&format!("{end} in.bin -d mock:lab --generate"), "ready");
+        // By then more packets have arrived than the file has, in all but the first case only if made-up ones count.
+        peer.await_line(if octets == 20 { "apid 0x0C0  sequence     2" } else { "apid 0x0C0  sequence    17" });
+        let (ended, printed) = (end.interrupt(), peer.interrupt().success());
+        let is_whole = printed.matches("apid 0x0C0").count() == 30;
+        assert!(is_whole || ended.code == Some(1), "{ended:#?}");
+    }
+}
+
+#[test]
+fn a_pipe_that_has_not_ended_is_told_of() {
+    let lab = lab();
+    nix::unistd::mkfifo(&lab.path("pipe"), nix::sys::stat::Mode::S_IRWXU).unwrap();
+    for (strict, code) in [("", 0), ("--strict", 1)] {
+        let ended = lab.run(&format!("ctdb rt -d mock:lab --tm pipe --timeout 0.1 {strict}"));
+        assert!(ended.code == Some(code) && ended.stderr.contains("its writer had not finished"), "{ended:#?}");
+    }
+}
+
+#[test]
+fn the_packets_after_an_oversized_one_are_counted() {
+    let lab = lab();
+    lab.write("tc.bin", [numbered_file(3, 20), numbered(3, 300), numbered_file(20, 20)].concat());
+    let _terminal = lab.start("sdbp rt -d mock:lab --profile one.toml", "ready");
+    let ended = lab.run("sdbp bc -d mock:lab --profile one.toml --tc tc.bin --json");
+    let account = &summary(&ended)["streams"][1];
+    assert_eq!(["delivered", "lost", "pending"].map(|field| count(account, field)), [3, 1, 20], "{ended:#?}");
+    let ran = lab.run("sdbp run --tc tc.bin --json");
+    assert_eq!((ran.code, count(&summary(&ran), "tc_packets"), count(&summary(&ran), "unsent")), (Some(1), 3, 21));
+}
+
+#[test]
+fn controllers_that_stop_in_good_order_repeat_no_packet() {
+    let lab = lab();
+    lab.write("fast.toml", "unit = [{rt = 5, packets_per_second = 30}]");
+    lab.write("tm.bin", numbered_file(1000, 1000));
+    let _bus = lab.start("bus lab --patience-ms 60000", "ready");
+    let _terminal = lab.start("sdbp rt -d mock:lab --profile fast.toml --tm tm.bin", "ready");
+    let mut got = Vec::new();
+    for ms in (200..260).step_by(7) {
+        lab.ok(&format!("sdbp bc -d mock:lab --profile fast.toml --tm-out out.bin --timeout 0.{ms}"));
+        got.extend(numbers(&lab.read("out.bin")));
+    }
+    assert!(!got.is_empty() && got.iter().copied().eq(0..got.len() as u16), "{got:?}");
+}
+
+#[test]
+fn a_simulator_that_stops_counts_the_connections_that_it_never_served() {
+    let lab = lab();
+    let mut terminal = lab.spawn("ctdb rt --tcp 0 --tc-out out.bin --json");
+    let ready = terminal.await_note("ready");
+    let address = ready.rsplit(' ').next().unwrap().split(',').next().unwrap();
+    let connect = || TcpStream::connect(address).unwrap();
+    let mut first = connect();
+    first.write_all(&numbered(0, 20)).unwrap();
+    eventually("the first is served", || !lab.read("out.bin").is_empty());
+    connect().write_all(&numbered_file(50, 20)).unwrap();
+    let ended = summary(&terminal.interrupt());
+    assert_eq!([count(&ended, "delivered"), count(&ended, "lost")], [1, 50]);
+}
+
+#[test]
+fn a_fault_in_every_confirmation_only_delays_the_packets() {
+    let lab = lab();
+    lab.write("tm.bin", numbered_file(10, 100));
+    for fault in ["wrong-tm-confirmation", "withheld-tm-confirmation"] {
+        lab.ok(&format!("sdbp run --profile one.toml --tm tm.bin --tm-out out.bin --fault {fault}:1"));
+        assert_eq!(lab.read("out.bin"), lab.read("tm.bin"), "{fault}");
+    }
+}

@@ -51,10 +51,13 @@ fn packets_before_a_bad_one_are_delivered() {
 }
 
 #[test]
-fn burst_losses_are_counted_and_allowed_but_a_dead_bus_is_a_failure() {
+fn burst_losses_are_counted_and_fail_a_file_but_not_made_up_load() {
     let lab = Lab::new();
     lab.write("in.bin", packet(1024, 1).repeat(50));
-    let summary = &json_lines(&lab.ok("sdbp run --profile max --tm in.bin --word-error-rate 0.001 --json"))[0];
+    let load = &json_lines(&lab.ok("sdbp run --profile max --seconds 1 --word-error-rate 0.001 --json"))[0];
+    let ran = lab.run("sdbp run --profile max --tm in.bin --word-error-rate 0.001 --json");
+    assert!(load["lost"].as_u64() > Some(0) && ran.code == Some(1), "{load} {ran:#?}");
+    let summary = &json_lines(&ran.stdout)[0];
     let count = |field: &str| summary[field].as_u64().unwrap();
     assert!(count("lost") > 0 && count("lost") + count("tm_packets") == 50, "{summary}");
     assert!(

@@ -57,6 +57,8 @@ pub struct End {
     side: Side,
     load: Option<Load>,
     own: Vec<Own>,
+    /// By channel: how many queued packets have to be settled for the last one that was offered to be so.
+    offered_through: [u64; 3],
     inbox: Option<Inbox<Command>>,
     /// Errors that the counters no longer show.
     cleared_errors: u64,
@@ -199,6 +201,7 @@ impl End {
             side,
             load: None,
             own: Vec::new(),
+            offered_through: [0; 3],
             inbox: None,
             cleared_errors: 0,
             began: Instant::now(),
@@ -270,7 +273,12 @@ impl transport::End for End {
             return own.queue.send(packet, Wait::No).is_ok();
         }
         let lane = self.lane(input);
-        lane.send(packet.octets(), lane.limit, Wait::No).is_ok()
+        let (channel, is_queued) = (lane.channel as usize, lane.send(packet.octets(), lane.limit, Wait::No).is_ok());
+        if is_queued {
+            let queued = self.journal().lock().queued[channel];
+            self.offered_through[channel] = queued;
+        }
+        is_queued
     }
 
     fn service(&mut self) -> Result<(), transport::Error> {
@@ -283,12 +291,19 @@ impl transport::End for End {
         if matches!(self.medium, Medium::NewTerminal(..)) {
             self.start_terminal()?;
         }
+        let has_housekeeping = matches!(self.side, Side::Instrument(_)) && self.own.iter().any(|own| own.waiting() > 0);
         self.due = match &mut self.medium {
             Medium::Controller(driver, machine) => driver.service(machine)?,
             Medium::Terminal(driver, machine) => driver.service(machine)?,
             Medium::Polled(polled) => polled.service().map(|()| None)?,
             _ => None,
         };
+        if has_housekeeping {
+            // The last of it may just have gone into a block, which has to be read.
+            let telemetry = Channel::Telemetry as usize;
+            let next = self.journal().lock().settled[telemetry] + 1;
+            self.offered_through[telemetry] = self.offered_through[telemetry].max(next);
+        }
         Ok(())
     }
 
@@ -347,6 +362,13 @@ impl transport::End for End {
 
     fn generates(&self) -> bool {
         self.load.is_some()
+    }
+
+    fn has_settled(&self, input: &str) -> bool {
+        let own = self.own.iter().find(|own| own.stream.name == input);
+        let channel = own.map_or_else(|| self.lane(input).channel, |own| own.channel) as usize;
+        let is_through = self.journal().lock().settled[channel] >= self.offered_through[channel];
+        self.generates() && is_through && own.is_none_or(|own| own.waiting() == 0)
     }
 
     fn can_hold_back(&self) -> bool {

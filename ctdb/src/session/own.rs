@@ -14,6 +14,7 @@ const QUEUE_PACKETS: usize = 32;
 #[derive(Debug)]
 pub(super) struct Own {
     pub stream: Stream,
+    pub channel: Channel,
     pub queue: SharedQueue,
 }
 
@@ -21,6 +22,7 @@ impl Own {
     fn new(name: &'static str, limit: usize, channel: Channel) -> Self {
         Self {
             stream: Stream::new(name, limit).counted_as(channel.stream()),
+            channel,
             queue: SharedQueue::new(QUEUE_PACKETS, limit),
         }
     }

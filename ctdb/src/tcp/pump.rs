@@ -18,6 +18,8 @@ use crate::{Error, Event};
 const TICK: Duration = Duration::from_millis(50);
 /// At a stop, the time for counting the packets that are left in a socket.
 const COUNTING_TIME: Duration = Duration::from_millis(250);
+/// More than the queue of a listener holds.
+const MAX_WAITING_CONNECTIONS: usize = 256;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
@@ -94,6 +96,19 @@ impl Pump {
                 self.lane.journal.report(Event::Disconnected { channel: self.lane.channel });
             }
             thread::sleep(TICK);
+        }
+        if !self.outward {
+            self.count_unserved(first, stop);
+        }
+    }
+
+    /// A sender counts its packets as delivered even if its connection was never accepted.
+    fn count_unserved(&self, first: Option<TcpStream>, stop: &AtomicBool) {
+        let is_server = matches!(self.peer, Peer::Client(_));
+        let waiting = std::iter::from_fn(|| is_server.then(|| self.peer.connect().ok()).flatten());
+        for stream in first.into_iter().chain(waiting.take(MAX_WAITING_CONNECTIONS)) {
+            // A connection that fails has no more to count.
+            let _ = self.receive(&stream, stop);
         }
     }
 

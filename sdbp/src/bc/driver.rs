@@ -130,12 +130,15 @@ impl Driver {
         // The longest subframe is one that waits a second for an external clock.
         let deadline = self.device().now() + 2 * FRAME_TIME;
         while self.sequencer.queued() > 0 && self.device().now() < deadline {
-            match self.sequencer.wait(SUBFRAME_TIME) {
+            match self.sequencer.poll() {
                 Ok(Some(event)) => self.report(event, machine),
-                Ok(None) => {}
+                // A slot that wakes the host to release a confirmation is no event.
+                Ok(None) => {
+                    self.amend(machine)?;
+                    self.sequencer.idle(SUBFRAME_TIME)?;
+                }
                 Err(error) => survive(error, machine)?,
             }
-            self.amend(machine)?;
         }
         Ok(())
     }

@@ -81,11 +81,13 @@ impl State {
 
     /// The confirmation of a nominal packet that is about to be read, unless it is withheld.
     pub(super) fn confirmation(&mut self, rt: RtAddress, request: wire::TmRequest, number: u64) -> Option<[u16; 2]> {
-        if self.faults.is_due(Fault::WithheldTmConfirmation) {
+        // A packet is one occasion for a fault, however often it is read.
+        let is_new = self.terminals[rt].last_confirmed.replace(request.count) != Some(request.count);
+        if is_new && self.faults.is_due(Fault::WithheldTmConfirmation) {
             self.terminals[rt].withheld_until = number + WITHHELD_SUBFRAMES;
             return None;
         }
-        let is_wrong = self.faults.is_due(Fault::WrongTmConfirmation);
+        let is_wrong = is_new && self.faults.is_due(Fault::WrongTmConfirmation);
         let count = if is_wrong { request.count.next() } else { request.count };
         Some(wire::TmRequest { count, ..request }.confirmation().emit())
     }

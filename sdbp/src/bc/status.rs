@@ -158,8 +158,8 @@ impl Status {
     pub fn totals(&self) -> String {
         let Counts { tm_packets, tm_lost, events, tc_packets, async_tc_packets, tc_failed, retries, .. } = self.counts;
         format!(
-            "{tm_packets} TM packets, {tm_lost} lost, {} possibly lost, {events} events; {} TCs, {tc_failed} failed; \
-             {retries} retries; {} protocol errors; host late for {} subframes",
+            "{tm_packets} TM packets, {tm_lost} lost and {} possibly lost on the bus, {events} events; \
+             {} TCs, {tc_failed} failed; {retries} retries; {} protocol errors; host late for {} subframes",
             self.counts.tm_possibly_lost,
             tc_packets + async_tc_packets,
             self.counts.protocol_errors,

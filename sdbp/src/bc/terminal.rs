@@ -27,6 +27,8 @@ pub(super) struct Terminal {
     pub was_fruitless: bool,
     /// Until this subframe its packet is left unconfirmed, on purpose.
     pub withheld_until: u64,
+    /// The count of the last nominal packet for which a confirmation was planned.
+    pub last_confirmed: Option<crate::wire::TmCount>,
     /// `tm_octets` at the start of this rate window, and what the last whole window added.
     window_start_octets: u64,
     pub window_octets: u64,
@@ -45,6 +47,7 @@ impl Terminal {
             status_due: false,
             was_fruitless: false,
             withheld_until: 0,
+            last_confirmed: None,
             window_start_octets: 0,
             window_octets: 0,
             host: Host::default(),

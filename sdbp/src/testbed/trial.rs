@@ -26,6 +26,8 @@ pub struct Trial {
     /// Whether TM comes to an end: it is a file, or only the reports on the TCs of one.
     awaits_tm: bool,
     awaits_tc: bool,
+    /// A file has to arrive whole, in whatever mode it is sent.
+    tm_from_file: bool,
     lengths: OddLengths,
     now: Duration,
 }
@@ -61,6 +63,7 @@ impl Trial {
             simulation: Simulation::new(profile, &options)?,
             awaits_tm: !options.generate_tm,
             awaits_tc: conditions.tc_from_file,
+            tm_from_file: conditions.tm_from_file,
             lengths: OddLengths::default(),
             now: Duration::ZERO,
         })
@@ -123,7 +126,7 @@ impl rig::Trial for Trial {
             without_retries.map(|unit| settle(self.simulation.unit_totals(unit.rt()).tm, self.awaits_tm).lost);
         Summary::new(self.now, settle(totals.tm, self.awaits_tm), settle(totals.tc, self.awaits_tc), counters.retries)
             .with_faults_of(totals.events)
-            .allowing_losses(allowed.sum())
+            .allowing_losses(if self.tm_from_file { 0 } else { allowed.sum() })
             .with_unconfirmed(counters.tc_failed)
     }
 }

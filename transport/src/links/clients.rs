@@ -17,10 +17,12 @@ use super::tcp::{Dialer, MAX_CLIENTS};
 const CLIENT_BACKLOG: usize = 256;
 /// Packets whose lengths are remembered, to tell how many a socket still holds.
 const REMEMBERED: usize = 8192;
-/// At the end, how long a client may seem to take nothing. Its kernel tells of its reading only in large steps.
+/// At the end, how long a client on this computer may take nothing.
 const PATIENCE: Duration = Duration::from_secs(5);
-/// The same for a client that shows by its own bytes that it is alive.
-const PATIENCE_IF_ALIVE: Duration = Duration::from_secs(30);
+/// The same for one elsewhere, whose kernel tells of its reading only in large steps.
+const PATIENCE_IF_REMOTE: Duration = Duration::from_secs(30);
+/// The most that Linux lets a socket hold for its reader, unless it is told otherwise.
+const RECEIVE_BUFFER_OCTETS: u64 = 6 << 20;
 
 pub(super) enum Peers {
     Clients(TcpListener),
@@ -39,15 +41,15 @@ struct Client {
     hung_up_after: Option<u64>,
     /// It hung up while it was owed nothing, and has taken nothing since.
     hung_up_idle: bool,
-    heard_at: Option<Instant>,
+    has_spoken: bool,
     /// At the end: what was left for it, and since when that has not changed.
     left: Option<((u64, u64), Instant)>,
 }
 
 impl Client {
     fn new(stream: TcpStream, backlog: Queue) -> Self {
-        let (offset, sent, lengths, hung_up_after, hung_up_idle, heard_at, left) = Default::default();
-        Self { stream, backlog, offset, sent, lengths, hung_up_after, hung_up_idle, heard_at, left }
+        let (offset, sent, lengths, hung_up_after, hung_up_idle, has_spoken, left) = Default::default();
+        Self { stream, backlog, offset, sent, lengths, hung_up_after, hung_up_idle, has_spoken, left }
     }
 
     /// Discards what it says, since closing with unread input would reset the connection and lose the last packets.
@@ -57,7 +59,7 @@ impl Client {
                 self.hung_up_after.get_or_insert(self.sent);
                 self.hung_up_idle |= self.backlog.is_empty();
             }
-            Ok(_) => self.heard_at = Some(Instant::now()),
+            Ok(_) => self.has_spoken = true,
             Err(error) if is_passing(&error) => {}
             Err(error) => return Err(error),
         }
@@ -113,20 +115,24 @@ impl Client {
     /// At the end: once there is no more to wait for, the packets that its socket still holds.
     fn farewell(&mut self, has_all: bool) -> Option<u64> {
         let is_written = has_all && self.backlog.is_empty();
-        // The end of the stream takes the place of one octet.
         let ends = is_written && self.stream.shutdown(Shutdown::Write).is_ok();
-        let octets = kernel::unacknowledged_octets(&self.stream).unwrap_or(0).saturating_sub(ends.into());
+        // In this order, octets that move meanwhile are not missed.
+        let on_this_side = kernel::unacknowledged_octets(&self.stream).unwrap_or(0);
+        let on_its_side = kernel::peers_unread_octets(&self.stream);
+        // The end of the stream takes the place of one octet.
+        let octets = (on_this_side + on_its_side.unwrap_or(0)).saturating_sub(ends.into());
         let state = (self.sent, octets);
         let since = self.left.filter(|&(before, _)| before == state).map_or_else(Instant::now, |(_, since)| since);
         self.left = Some((state, since));
-        // A client that speaks to a closed socket gets a reset, and may never read what it has been sent.
-        let is_talking = self.hung_up_after.is_none() && self.heard_at.is_some_and(|then| then.elapsed() < LINGER);
-        let patience = match (is_talking, is_written && octets == 0) {
-            (true, _) => PATIENCE_IF_ALIVE,
-            (false, true) => Duration::ZERO,
-            (false, false) => PATIENCE,
+        // A client that speaks to a closed socket gets a reset, and may never read what its kernel holds.
+        let may_lose_more = on_its_side.is_none() && self.has_spoken && self.hung_up_after.is_none();
+        let at_risk = octets + if may_lose_more { RECEIVE_BUFFER_OCTETS } else { 0 };
+        let patience = match on_its_side {
+            _ if is_written && at_risk == 0 => Duration::ZERO,
+            Some(_) => PATIENCE,
+            None => PATIENCE_IF_REMOTE,
         };
-        (since.elapsed() >= patience).then(|| self.packets_within(octets))
+        (since.elapsed() >= patience).then(|| self.packets_within(at_risk))
     }
 }
 
@@ -141,11 +147,12 @@ pub(super) struct Clients<'a> {
     clients: Vec<Client>,
     /// What the last client to leave did not get, kept for the next.
     unsent: Option<Queue>,
+    has_told_of_waiting: bool,
 }
 
 impl<'a> Clients<'a> {
     pub fn new(peers: Peers, outlet: &'a Outlet) -> Self {
-        Self { outlet, peers, clients: Vec::new(), unsent: None }
+        Self { outlet, peers, clients: Vec::new(), unsent: None, has_told_of_waiting: false }
     }
 
     pub fn serve(mut self) {
@@ -208,6 +215,11 @@ impl<'a> Clients<'a> {
             has_given_up |= !client.backlog.is_empty();
             false
         });
+        let is_slow = |client: &Client| client.left.is_some_and(|(_, since)| since.elapsed() >= LINGER);
+        if !self.has_told_of_waiting && self.clients.iter().any(is_slow) {
+            self.has_told_of_waiting = true;
+            outlet.report.note("waiting for a client to read the rest");
+        }
         // A server would be connected to again, and be waited for again.
         if has_given_up && self.clients.is_empty() {
             outlet.is_abandoned.store(true, Relaxed);

@@ -34,6 +34,7 @@ pub struct PacketFile {
     held: Queue,
     end: Option<Result<(), ReadError>>,
     report: Arc<Report>,
+    is_stored: bool,
 }
 
 impl PacketFile {
@@ -44,12 +45,21 @@ impl PacketFile {
     ///
     /// If it cannot be opened.
     pub fn open(path: &Path, limit: usize, oversize: Oversize, operator: Operator) -> Result<Self, Error> {
-        let input = Stoppable { file: open_without_waiting(path)?, wants_stop: operator.wants_stop };
-        Ok(Self::new(Box::new(input), limit, oversize, Arc::new(Report::new(input_name(path), operator))))
+        let file = open_without_waiting(path)?;
+        let is_stored = file.metadata().is_ok_and(|metadata| metadata.is_file());
+        let input = Box::new(Stoppable { file, wants_stop: operator.wants_stop });
+        Ok(Self { is_stored, ..Self::new(input, limit, oversize, Arc::new(Report::new(input_name(path), operator))) })
     }
 
     pub(super) fn new(input: Box<dyn Read + Send>, limit: usize, oversize: Oversize, report: Arc<Report>) -> Self {
-        Self { reader: Reader::new(input, limit), oversize, held: Queue::new(1, limit), end: None, report }
+        Self {
+            reader: Reader::new(input, limit),
+            oversize,
+            held: Queue::new(1, limit),
+            end: None,
+            report,
+            is_stored: false,
+        }
     }
 
     /// Offers packets until `accept` refuses one, which is offered again next time.
@@ -85,6 +95,39 @@ impl PacketFile {
     /// The totals so far.
     pub fn counts(&self) -> Counts {
         self.report.counts()
+    }
+
+    /// The oversized packet that has ended the input, although more can be read.
+    pub(super) fn stopping_fault(&self) -> Option<Error> {
+        let Some(Err(ReadError::Stream(error))) = self.end else { return None };
+        error.is_recoverable().then(|| Error::Input { name: self.report.name.clone(), cause: ReadError::Stream(error) })
+    }
+
+    /// Reads on for as long as packets can be told apart, and gives their number. None of them is offered.
+    pub(super) fn count_rest(&mut self) -> u64 {
+        if self.end.is_some() && self.stopping_fault().is_none() {
+            return 0;
+        }
+        let mut packets = self.held.len() as u64;
+        self.held.clear();
+        loop {
+            match self.reader.read() {
+                Ok(Some(_)) => {}
+                Err(ReadError::Stream(error)) if error.is_recoverable() => {}
+                _ => return packets,
+            }
+            self.report.count();
+            packets += 1;
+        }
+    }
+
+    pub(crate) fn has_stopped_at_a_packet(&self) -> bool {
+        matches!(self.end, Some(Err(ReadError::Stream(_))))
+    }
+
+    /// Counts the rest of a stored file. A pipe may never end.
+    pub(crate) fn count_stored_rest(&mut self) -> u64 {
+        if self.is_stored { self.count_rest() } else { self.held.len() as u64 }
     }
 
     fn peek(&mut self) -> Option<Packet<'_>> {

@@ -30,7 +30,7 @@ pub(super) struct Intake {
     /// Nobody wants even the count.
     pub is_abandoned: AtomicBool,
     /// Whether the stop has cut a pipe short, whose writer had not finished.
-    is_cut: AtomicBool,
+    pub is_cut: AtomicBool,
     /// What was wrong with a file.
     fault: Mutex<Option<Error>>,
 }
@@ -83,6 +83,12 @@ impl Intake {
             self.hold(packet);
             true
         });
+        if let Some(fault) = packets.stopping_fault() {
+            *self.fault() = Some(fault);
+            self.queue.close();
+            packets.count_rest();
+            return;
+        }
         match packets.finish() {
             Err(error) if self.is_cut.load(Relaxed) && is_truncation(&error) => self.report.count(),
             result => *self.fault() = result.err(),

@@ -9,6 +9,8 @@ use std::time::Duration;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 // Columns of the tables in /proc/net.
+const LOCAL: usize = 1;
+const REMOTE: usize = 2;
 const QUEUES: usize = 4;
 const INODE: usize = 9;
 const DROPS: usize = 12;
@@ -47,10 +49,25 @@ pub(super) fn unacknowledged_octets(stream: &TcpStream) -> Option<u64> {
     u64::from_str_radix(column(stream, "tcp", QUEUES)?.split_once(':')?.0, 16).ok()
 }
 
+/// Octets that the peer's kernel has and the peer has not read, if it is on this computer.
+pub(super) fn peers_unread_octets(stream: &TcpStream) -> Option<u64> {
+    let own = row_of(stream, "tcp")?;
+    let peers = rows("tcp").find(|row| row.get(LOCAL) == own.get(REMOTE) && row.get(REMOTE) == own.get(LOCAL))?;
+    u64::from_str_radix(peers.get(QUEUES)?.split_once(':')?.1, 16).ok()
+}
+
 fn column(socket: impl AsFd, protocol: &str, column: usize) -> Option<String> {
+    row_of(socket, protocol)?.into_iter().nth(column)
+}
+
+fn row_of(socket: impl AsFd, protocol: &str) -> Option<Vec<String>> {
     let inode = rustix::fs::fstat(socket).ok()?.st_ino.to_string();
-    let tables = ["", "6"].into_iter().filter_map(|version| File::open(format!("/proc/net/{protocol}{version}")).ok());
-    let mut rows = tables.flat_map(|table| BufReader::new(table).lines().map_while(Result::ok));
-    let row = rows.find(|row| row.split_whitespace().nth(INODE) == Some(&inode))?;
-    row.split_whitespace().nth(column).map(String::from)
+    rows(protocol).find(|row| row.get(INODE) == Some(&inode))
+}
+
+fn rows(protocol: &str) -> impl Iterator<Item = Vec<String>> {
+    let open = move |version| File::open(format!("/proc/net/{protocol}{version}")).ok();
+    let lines =
+        ["", "6"].into_iter().filter_map(open).flat_map(|table| BufReader::new(table).lines().map_while(Result::ok));
+    lines.map(|line| line.split_whitespace().map(String::from).collect())
 }

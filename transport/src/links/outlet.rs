@@ -22,6 +22,8 @@ pub(super) struct Outlet {
     pub progress: AtomicU64,
     /// Packets that have left the queue and are not yet written.
     pub in_hand: AtomicU64,
+    /// Packets that are whole in a pipe, and that its reader has yet to take.
+    pub in_pipe: AtomicU64,
     /// No further packet will come.
     pub is_finishing: AtomicBool,
     pub is_abandoned: AtomicBool,
@@ -29,8 +31,8 @@ pub(super) struct Outlet {
 
 impl Outlet {
     pub fn new(report: Report, limit: usize) -> Self {
-        let (progress, in_hand, is_finishing, is_abandoned) = Default::default();
-        Self { queue: super::backlog(limit), report, limit, progress, in_hand, is_finishing, is_abandoned }
+        let (progress, in_hand, in_pipe, is_finishing, is_abandoned) = Default::default();
+        Self { queue: super::backlog(limit), report, limit, progress, in_hand, in_pipe, is_finishing, is_abandoned }
     }
 
     pub fn note_progress(&self) {

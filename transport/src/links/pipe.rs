@@ -28,25 +28,45 @@ struct Kept {
     lengths: VecDeque<usize>,
     /// How many of the octets have gone into this pipe.
     written: usize,
+    /// How many of those the reader had taken at the last look.
+    read: usize,
 }
 
 impl Kept {
     /// Forgets the packets that the reader has taken whole.
     fn settle(&mut self, pipe: &File, outlet: &Outlet) {
         let mut read = self.written.saturating_sub(kernel::unread_octets(pipe));
+        if read > self.read {
+            outlet.note_progress();
+        }
         while let Some(&length) = self.lengths.front().filter(|&&length| length <= read) {
             self.lengths.pop_front();
             self.octets.drain(..length);
             self.written -= length;
             read -= length;
-            outlet.note_progress();
         }
+        self.read = read;
+    }
+
+    /// The packets of which every octet has gone into the pipe.
+    fn whole_in_pipe(&self) -> usize {
+        let mut unwritten = self.octets.len() - self.written;
+        let mut packets = self.lengths.len();
+        for length in self.lengths.iter().rev() {
+            if unwritten == 0 {
+                break;
+            }
+            unwritten = unwritten.saturating_sub(*length);
+            packets -= 1;
+        }
+        packets
     }
 
     /// Serves one reader, until it leaves or the sink is finished.
     fn serve(&mut self, mut pipe: &File, outlet: &Outlet) -> io::Result<()> {
         let mut buffer = Vec::with_capacity(outlet.limit);
         self.written = 0;
+        self.read = 0;
         while !outlet.is_abandoned.load(Relaxed) {
             let is_behind = self.written < self.octets.len();
             let is_watching = !self.octets.is_empty() && outlet.queue.with(|queue| queue.is_empty());
@@ -57,12 +77,15 @@ impl Kept {
             };
             self.settle(pipe, outlet);
             // What is in the pipe at the end stays there for its reader.
-            let left = if is_behind || state.contains(PollFlags::POLLERR) { self.lengths.len() } else { 0 };
-            outlet.in_hand.store(left as u64, Relaxed);
-            if state.contains(PollFlags::POLLERR) && left > 0 {
+            let has_reader = !state.contains(PollFlags::POLLERR);
+            let in_pipe = if has_reader { self.whole_in_pipe() } else { 0 };
+            outlet.in_pipe.store(in_pipe as u64, Relaxed);
+            outlet.in_hand.store((self.lengths.len() - in_pipe) as u64, Relaxed);
+            if !has_reader && !self.lengths.is_empty() {
                 return Err(ErrorKind::BrokenPipe.into());
             }
-            if state.contains(PollFlags::POLLOUT) {
+            // Once the sink has given up, the rest is counted as lost, and so must not arrive.
+            if state.contains(PollFlags::POLLOUT) && !outlet.is_abandoned.load(Relaxed) {
                 let unwritten = &self.octets.make_contiguous()[self.written..];
                 match pipe.write(&unwritten[..unwritten.len().min(ATOMIC_OCTETS)]) {
                     Ok(octets) => self.written += octets,
@@ -78,7 +101,7 @@ impl Kept {
                         self.octets.extend(packet.octets());
                         self.lengths.push_back(packet.octets().len());
                     }
-                    Err(_) if outlet.queue.is_finished() => break,
+                    Err(_) if outlet.queue.is_finished() && self.lengths.is_empty() => break,
                     Err(_) => {}
                 }
             }

@@ -20,7 +20,7 @@ pub struct Counts {
     pub rejected: u64,
     /// Those that wait in a source.
     pub pending: u64,
-    /// Those that a sink has put into a socket, and that its reader may not have taken out.
+    /// Those that a sink has put into a socket or pipe, and that its reader may not have taken out.
     pub unread: u64,
 }
 

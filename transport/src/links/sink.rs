@@ -114,6 +114,7 @@ impl Sink {
         outlet.is_abandoned.store(true, Relaxed);
         let left = outlet.queue.with(|queue| queue.len()) + outlet.in_hand.load(Relaxed) as usize;
         outlet.report.drop_packets(left, "nobody took the last ones");
+        outlet.report.doubt(outlet.in_pipe.load(Relaxed), "they are still in the pipe");
         (outlet.report.close(), result)
     }
 }

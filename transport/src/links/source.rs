@@ -101,6 +101,15 @@ impl Source {
         matches!(*self.intake.fault(), Some(Error::Input { .. } | Error::Link { .. }))
     }
 
+    /// After [`count_rest`](Self::count_rest): whether it is a pipe whose writer had not finished. The user is told.
+    pub(crate) fn tell_if_unfinished(&self) -> bool {
+        let is_cut = self.intake.is_cut.load(Relaxed);
+        if is_cut {
+            self.intake.report.warn("its writer had not finished; what it writes from now on is not in the account");
+        }
+        is_cut
+    }
+
     /// Where a listening source listens.
     pub fn address(&self) -> Option<SocketAddr> {
         self.address

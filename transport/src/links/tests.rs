@@ -122,8 +122,9 @@ fn packets_wait_for_the_first_tcp_client() {
     (0..50).for_each(|_| sink.send(generator.packet(100)).unwrap());
     let (mut client, mut got) = (connect(sink.address()), Vec::new());
     client.write_all(b"ignored").unwrap();
-    assert_eq!(sink.finish().unwrap().dropped, 0);
+    let finishing = std::thread::spawn(|| sink.finish().unwrap());
     client.read_to_end(&mut got).unwrap();
+    assert_eq!(finishing.join().unwrap(), Counts { packets: 50, ..Counts::default() });
     assert_eq!(got, packets(&[100; 50]).concat());
 }
 
@@ -340,9 +341,8 @@ fn what_a_client_leaves_unread_is_counted() {
         client.read_exact(&mut [0; 10_500]).unwrap();
         let client = (!leaves).then_some(client);
         let counts = sink.finish().unwrap();
-        // A client that stays has a few more in its own kernel.
-        let least = if client.is_some() { 275 } else { 290 };
-        assert!((least..=300).contains(&(counts.dropped + counts.unread)), "{counts:?}");
+        let most = if client.is_some() { 290 } else { 300 };
+        assert!((290..=most).contains(&(counts.dropped + counts.unread)), "{counts:?}");
     }
 }
 
@@ -363,4 +363,41 @@ fn endless_zeros_are_refused() {
     assert_eq!(take(&mut source), None);
     let error = source.finish().unwrap_err().to_string();
     assert_eq!(error, "/dev/zero: packet 1 at offset 0: zero padding goes on for more than 16777216 octets");
+}
+
+#[test]
+fn a_reader_whose_keep_alives_are_rare_is_waited_for() {
+    let mut sink = Sink::open(&link("tcp-listen:0"), LIMIT, Operator::default()).unwrap();
+    let (mut client, mut generator, mut got) = (connect(sink.address()), generator(), Vec::new());
+    (0..20).for_each(|_| sink.send(generator.packet(1000)).unwrap());
+    let finishing = std::thread::spawn(|| sink.finish().unwrap());
+    // Its kernel has everything long before it speaks for the first time.
+    std::thread::sleep(Duration::from_millis(200));
+    for _ in 0..2 {
+        client.write_all(&[0]).unwrap();
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    client.read_to_end(&mut got).unwrap();
+    assert_eq!(got, packets(&[1000; 20]).concat());
+    assert_eq!(finishing.join().unwrap(), Counts { packets: 20, ..Counts::default() });
+}
+
+#[test]
+fn what_stays_in_a_pipe_or_a_local_socket_is_in_doubt_and_only_the_rest_is_lost() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = fifo(&folder);
+    for (endpoint, sent) in [(Endpoint::File(path.clone()), 100), (link("tcp-listen:0"), 20)] {
+        let mut sink = Sink::open(&endpoint, LIMIT, Operator::default()).unwrap();
+        let mut reader: Box<dyn Read> = match sink.address() {
+            Some(_) => Box::new(connect(sink.address())),
+            None => Box::new(fs::File::open(&path).unwrap()),
+        };
+        let (mut generator, mut rest) = (generator(), Vec::new());
+        (0..sent).for_each(|_| sink.send(generator.packet(1000)).unwrap());
+        reader.read_exact(&mut [0; 2500]).unwrap();
+        let counts = sink.finish().unwrap();
+        reader.read_to_end(&mut rest).unwrap();
+        let arrived = (2500 + rest.len() as u64) / 1000;
+        assert_eq!((counts.unread, counts.dropped), (arrived - 2, sent - arrived), "{endpoint}");
+    }
 }

@@ -113,6 +113,7 @@ pub struct Run<T> {
     arrived_at: Duration,
     /// When the last packet of the files left its sender.
     sent_at: Option<Duration>,
+    unsent: u64,
 }
 
 impl<T: Trial> Run<T> {
@@ -128,6 +129,7 @@ impl<T: Trial> Run<T> {
             arrived: 0,
             arrived_at: Duration::ZERO,
             sent_at: None,
+            unsent: 0,
         }
     }
 
@@ -164,7 +166,16 @@ impl<T: Trial> Run<T> {
 
     /// The comparison of what has arrived with what was sent.
     pub fn summary(&self) -> Summary {
-        self.trial.summary(self.state != State::Running)
+        let mut summary = self.trial.summary(self.state != State::Running);
+        summary.unsent = self.unsent;
+        summary
+    }
+
+    /// Once the run is over, reads what is left of the files, for the summary to tell how many packets that is.
+    pub fn count_unsent(&mut self) {
+        for file in [&mut self.files.tm, &mut self.files.tc].into_iter().flatten() {
+            self.unsent += u64::from(file.has_stopped_at_a_packet()) + file.count_stored_rest();
+        }
     }
 
     /// Packets that were left out of the files for their size.

@@ -35,6 +35,8 @@ pub struct Summary {
     pub reordered: u64,
     /// Packets still queued or on the bus when the time was up.
     pub in_flight: u64,
+    /// Packets of the files that were not sent at all, once they have been [counted](super::Run::count_unsent).
+    pub unsent: u64,
     /// Transfers that had to be repeated.
     pub retries: u64,
     #[serde(skip)]
@@ -59,6 +61,7 @@ impl Summary {
             corrupt,
             reordered,
             in_flight,
+            unsent: 0,
             retries,
             allowed_losses: 0,
             unconfirmed: 0,
@@ -111,11 +114,12 @@ impl Summary {
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { tm_packets, tm_octets, tm_rate_kbps, tc_packets, tc_octets, .. } = self;
+        let unsent = if self.unsent > 0 { format!(", {} of the files not sent", self.unsent) } else { String::new() };
         let rows = [
             row("bus time", format_args!("{:.3} s", self.bus_seconds)),
             row("telemetry", format_args!("{tm_packets} packets, {tm_octets} octets, {tm_rate_kbps:.2} kb/s")),
             row("telecommands", format_args!("{tc_packets} packets, {tc_octets} octets")),
-            row("delivery", format_args!("{}, {} still on their way", self.faults(), self.in_flight)),
+            row("delivery", format_args!("{}, {} still on their way{unsent}", self.faults(), self.in_flight)),
             row("retries", self.retries),
         ];
         f.write_str(&rows.join("\n"))
