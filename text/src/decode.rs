@@ -1,5 +1,6 @@
 //! Streaming conversion of marked encodings to UTF-8.
 
+use std::borrow::Cow;
 use std::io::{self, Read};
 
 const CHUNK: usize = 16 * 1024;
@@ -7,6 +8,28 @@ const UTF8_MARK: [u8; 3] = [0xEF, 0xBB, 0xBF];
 /// Enough to tell the marks of UTF-8, UTF-16 and UTF-32 apart.
 const SNIFF: usize = 4;
 const HIGH_SURROGATES: std::ops::Range<u16> = 0xD800..0xDC00;
+
+/// What Windows-1252 has at 80 to 9F. Everywhere else it has the character of that number.
+const WINDOWS_1252: &str = "€\u{FFFD}‚ƒ„…†‡ˆ‰Š‹Œ\u{FFFD}Ž\u{FFFD}\u{FFFD}‘’“”•–—˜™š›œ\u{FFFD}žŸ";
+const FIRST_OF_WINDOWS_1252: u8 = 0x80;
+
+/// Reads UTF-8, and takes any byte that is not UTF-8 for Windows-1252.
+#[must_use]
+pub fn to_text(bytes: &[u8]) -> Cow<'_, str> {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return text.into();
+    }
+    let character = |&byte: &u8| {
+        let place = byte.wrapping_sub(FIRST_OF_WINDOWS_1252);
+        WINDOWS_1252.chars().nth(place.into()).unwrap_or(byte.into())
+    };
+    let mut text = String::new();
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(character));
+    }
+    text.into()
+}
 
 #[derive(Debug, Clone, Copy)]
 enum Encoding {
@@ -17,7 +40,7 @@ enum Encoding {
 /// Gives UTF-8 without a byte-order mark, from UTF-8 or UTF-16 of either byte order.
 ///
 /// UTF-16 without a mark is recognised when its first character is ASCII. Other bytes pass
-/// unchanged, so the caller, who knows the line, reports invalid UTF-8. Broken UTF-16 becomes
+/// unchanged, for [`to_text`]. Broken UTF-16 becomes
 /// U+FFFD.
 #[derive(Debug)]
 pub struct Utf8Reader<R> {

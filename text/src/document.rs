@@ -4,9 +4,10 @@ use std::io::{self, Read};
 
 use serde::de::DeserializeOwned;
 use toml::Spanned;
-use toml::de::{DeTable, DeValue, Deserializer};
+use toml::de::{DeTable, DeValue};
 
-use crate::{Utf8Reader, printable};
+use crate::values::Value;
+use crate::{Utf8Reader, printable, to_text};
 
 /// The largest profile, schedule, board or parameter file: 1 MiB.
 pub const MAX_DOCUMENT_BYTES: usize = 1 << 20;
@@ -37,21 +38,24 @@ fn invalid(text: &[u8], offset: usize, cause: &str) -> Error {
     Error::Invalid { line, cause: printable(cause.trim()).into_owned() }
 }
 
-/// Reads a document of at most [`MAX_DOCUMENT_BYTES`] in any encoding that [`Utf8Reader`] takes.
+/// Reads a document of at most [`MAX_DOCUMENT_BYTES`] in any encoding that [`Utf8Reader`] or [`to_text`] takes.
 pub fn read_document(source: impl Read) -> Result<String, Error> {
     let mut bytes = Vec::new();
     Utf8Reader::new(source).take(MAX_DOCUMENT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > MAX_DOCUMENT_BYTES {
         return Err(Error::TooLarge);
     }
-    String::from_utf8(bytes).map_err(|error| {
-        invalid(error.as_bytes(), error.utf8_error().valid_up_to(), "not UTF-8 or UTF-16 text; save it as UTF-8")
-    })
+    match bytes.iter().position(|&byte| byte == 0) {
+        Some(offset) => Err(invalid(&bytes, offset, "not UTF-8, UTF-16 or Windows-1252 text; save it as UTF-8")),
+        None => Ok(to_text(&bytes).into_owned()),
+    }
 }
 
 /// Parses TOML whose keys may be in any letter case and whose lines may end in LF, CRLF or CR.
 ///
-/// Keys reach `T` in lower case, so users' own names belong in values.
+/// Keys reach `T` in lower case, so users' own names belong in values. A number may be quoted, one value or a string
+/// with commas may stand for a list, and any table may have a `description`. Where a key ends in a unit of time or in
+/// `percent`, its value may [have a unit](crate::typed) of its own.
 ///
 /// The document may have a `version` key, which has to be `version` and does not reach `T`. It is
 /// checked first, so that a newer file is refused for its version and not for a key that it adds.
@@ -75,7 +79,8 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, version: u32) -> Result<T, Er
             return Err(invalid(text.as_bytes(), value.span().start, &cause));
         }
     }
-    T::deserialize(Deserializer::from(table)).map_err(located)
+    let parsed = T::deserialize(Value::of_document(table.into_inner()));
+    parsed.map_err(|refusal| invalid(text.as_bytes(), refusal.offset.unwrap_or(0), &refusal.cause))
 }
 
 /// Word processors swap in characters that look right, so the parser's own message would puzzle.
@@ -140,7 +145,45 @@ mod tests {
         assert_eq!(refusal("new = 1\nversion = 2"), "line 2: this release reads version 1 of the format, not 2");
         assert!(refusal("rt = 1\nRT = 2").contains("duplicate key"));
         assert!(refusal("rt = \u{201C}1\u{201D}").contains("typographic quotes"));
-        assert!(read_document(&b"a\n\xE9"[..]).unwrap_err().to_string().starts_with("line 2: not UTF-8"));
+        assert!(read_document(&b"abcd\n\0"[..]).unwrap_err().to_string().starts_with("line 2: not UTF-8"));
+    }
+
+    #[derive(Debug, Default, PartialEq, serde::Deserialize)]
+    #[serde(deny_unknown_fields, default)]
+    struct Settings {
+        name: String,
+        period_us: u32,
+        margin_percent: f64,
+        rate: f64,
+        is_on: bool,
+        numbers: Vec<u8>,
+        names: Vec<String>,
+        node: Vec<Node>,
+    }
+
+    #[test]
+    fn values_as_they_are_typed_read_like_clean_ones() {
+        let clean = "name = '7'\nperiod_us = 1500\nmargin_percent = 10\nrate = 0.5\nis_on = true\nnumbers = [7, 30]\n\
+            names = ['a b', 'c']\n[[node]]\nrt = 5";
+        let typed = "Name = 7\nperiod = '1.5 ms'\nmargin-percent = '10 %'\nrate = '0.5'\n'Is On' = 'Yes'\n\
+            numbers = '7 0x1E'\nnames = 'a b, c'\ndescription = 'a test'\n[node]\nrt = '0x05'";
+        assert_eq!(parse_toml::<Settings>(typed, 1).unwrap(), parse_toml(clean, 1).unwrap());
+        for (text, cause) in [
+            ("rate = 'fast'", "line 1: `rate`: expected a number, not \"fast\""),
+            ("\nnumbers = [\n1, 256]", "line 3: `numbers`: expected a whole number from 0 to 255, not 256"),
+            ("period_us = '1.5 us'", "line 1: `period_us`: expected a whole number, not \"1.5 us\""),
+            ("period = 20", "line 1: unknown field `period`"),
+            ("period = '1 ms'\nperiod_us = 5", "line 1: duplicate field `period_us`"),
+            ("node = 5", "line 1: `node`: expected a table, not 5"),
+        ] {
+            let refusal = parse_toml::<Settings>(text, 1).unwrap_err().to_string();
+            assert!(refusal.starts_with(cause), "{refusal}");
+        }
+    }
+
+    #[test]
+    fn windows_1252_reads_like_utf_8() {
+        assert_eq!(read_document(&b"unit = '\xB0C \x80 \xC2\xB5'"[..]).unwrap(), "unit = '\u{B0}C \u{20AC} \u{B5}'");
     }
 
     #[test]

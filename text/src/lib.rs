@@ -1,43 +1,25 @@
-//! Reads text and TOML files as people really save them.
+//! Reads numbers, names and files as people really type and save them.
 //!
-//! Every text file of the mil1553 stack comes in through this crate, so that byte-order marks,
-//! UTF-16, line ends, letter case and size limits are handled once.
+//! Every text file and every option of the mil1553 stack comes in through this crate, so that byte-order marks,
+//! encodings, line ends, letter case, units and size limits are handled once.
+//!
+//! Without the default feature `std`, only [`typed`] remains, and the crate is `no_std`.
 
+#![cfg_attr(not(feature = "std"), no_std)]
+
+#[cfg(feature = "std")]
 mod decode;
+#[cfg(feature = "std")]
 mod document;
+#[cfg(feature = "std")]
+mod terminal;
+pub mod typed;
+#[cfg(feature = "std")]
+mod values;
 
-pub use decode::Utf8Reader;
-pub use document::{Error, MAX_DOCUMENT_BYTES, parse_toml, read_document};
-
-use std::borrow::Cow;
-
-/// Whether a terminal would act on this character instead of showing it.
-#[must_use]
-pub fn acts_on_terminal(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
-}
-
-/// Escapes the characters that a terminal would act on instead of showing.
-#[must_use]
-pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(acts_on_terminal) {
-        return Cow::Borrowed(text);
-    }
-    let mut shown = String::new();
-    for c in text.chars() {
-        if acts_on_terminal(c) {
-            shown.extend(c.escape_default());
-        } else {
-            shown.push(c);
-        }
-    }
-    Cow::Owned(shown)
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn escape_sequences_stay_text() {
-        assert_eq!(super::printable("é\x1b[2J\n"), "é\\u{1b}[2J\\n");
-    }
-}
+#[cfg(feature = "std")]
+pub use {
+    decode::{Utf8Reader, to_text},
+    document::{Error, MAX_DOCUMENT_BYTES, parse_toml, read_document},
+    terminal::{acts_on_terminal, printable},
+};
