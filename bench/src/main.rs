@@ -5,6 +5,7 @@ mod realtime;
 mod recordings;
 mod roles;
 mod sdbp;
+mod shell;
 
 use clap::{Parser, ValueEnum};
 
@@ -16,6 +17,8 @@ enum Part {
     Sdbp,
     /// Across processes at real pace.
     Realtime,
+    /// Transfers from a script.
+    Shell,
     /// Chapter 10 beside the peers.
     Recordings,
     /// A simulated week. It takes a long time, so it runs only when named.
@@ -37,7 +40,7 @@ struct Options {
 
 fn main() -> anyhow::Result<()> {
     let options = Options::parse();
-    let usual = [Part::Roles, Part::Sdbp, Part::Realtime, Part::Recordings];
+    let usual = [Part::Roles, Part::Sdbp, Part::Realtime, Part::Shell, Part::Recordings];
     for part in if options.parts.is_empty() { &usual[..] } else { &options.parts } {
         println!("\n{part:?}");
         match part {
@@ -45,6 +48,7 @@ fn main() -> anyhow::Result<()> {
             Part::Sdbp => sdbp::run(&options.sdbp)?,
             Part::Endurance => sdbp::endurance(&options.sdbp)?,
             Part::Realtime => realtime::run(&options.realtime)?,
+            Part::Shell => shell::run()?,
             Part::Recordings => recordings::run(&options.recordings)?,
         }
     }

@@ -2,15 +2,18 @@
 
 use std::alloc::System;
 use std::fmt::Display;
-use std::path::PathBuf;
-use std::process::Command;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use lib1553::driver::shared::FOLDER_VARIABLE;
 use lib1553::driver::{Card, CardInfo, Error, Wake, Waker};
 use nix::time::{ClockId, clock_gettime};
+use nix::unistd::Pid;
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 
 #[global_allocator]
@@ -133,5 +136,32 @@ impl<C: Card> Card for Counted<C> {
 
     fn waker(&self) -> Waker {
         self.card.waker()
+    }
+}
+
+/// A process that ends when this is dropped.
+pub struct Process(pub Child);
+
+impl Process {
+    /// Starts `mil1553` and waits until it is ready.
+    pub fn start(program: &Path, folder: &Path, arguments: &str) -> anyhow::Result<Self> {
+        let mut command = Command::new(program);
+        command.args(arguments.split(' ')).env(FOLDER_VARIABLE, folder).stdout(Stdio::null()).stderr(Stdio::piped());
+        let mut process = Self(command.spawn().with_context(|| format!("cannot run {}", program.display()))?);
+        let mut line = String::new();
+        BufReader::new(process.0.stderr.take().context("no pipe")?).read_line(&mut line)?;
+        ensure!(line.contains("ready"), "mil1553 {arguments}: {}", line.trim());
+        Ok(process)
+    }
+
+    pub fn cpu_time(&self) -> anyhow::Result<Duration> {
+        Ok(ClockId::pid_cpu_clock_id(Pid::from_raw(self.0.id().try_into()?))?.now()?.into())
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
     }
 }

@@ -3,25 +3,24 @@
 //! The bus and the terminals are `mil1553` processes, and this program is the bus controller.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Sender};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use lib1553::driver::shared::{self, Endpoint, FOLDER_VARIABLE, InterruptClock};
+use lib1553::driver::shared::{self, Endpoint, InterruptClock};
 use lib1553::driver::{Card, CardInfo, Error, RealTime, Wake, Waker};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::time::{ClockId, clock_gettime};
-use nix::unistd::Pid;
 use sdbp::bc::{Config, Driver, Machine};
 use sdbp::testbed::Ground;
 use sdbp::wire::{FRAME_TIME, MAX_TM_OCTETS, SUBFRAME_TIME, Subframe};
 
-use crate::measure::{self, against, figure, percentile};
+use crate::measure::{self, Process, against, figure, percentile};
 
 const BUS: &str = "bench";
 const TM_SUBFRAMES: u64 = 60;
@@ -68,33 +67,6 @@ impl Placement {
 /// The clock that all processes share.
 fn monotonic() -> Duration {
     clock_gettime(ClockId::CLOCK_MONOTONIC).map(Duration::from).unwrap_or_default()
-}
-
-/// A process that ends when this is dropped.
-struct Process(Child);
-
-impl Process {
-    /// Starts `mil1553` and waits until it is ready.
-    fn start(program: &Path, folder: &Path, arguments: &str) -> anyhow::Result<Self> {
-        let mut command = Command::new(program);
-        command.args(arguments.split(' ')).env(FOLDER_VARIABLE, folder).stdout(Stdio::null()).stderr(Stdio::piped());
-        let mut process = Self(command.spawn().with_context(|| format!("cannot run {}", program.display()))?);
-        let mut line = String::new();
-        BufReader::new(process.0.stderr.take().context("no pipe")?).read_line(&mut line)?;
-        ensure!(line.contains("ready"), "mil1553 {arguments}: {}", line.trim());
-        Ok(process)
-    }
-
-    fn cpu_time(&self) -> anyhow::Result<Duration> {
-        Ok(ClockId::pid_cpu_clock_id(Pid::from_raw(self.0.id().try_into()?))?.now()?.into())
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
 }
 
 /// The share of a core that each process uses during `work`.

@@ -3,14 +3,21 @@
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use lib1553::{Bus, Command, Destination, Direction};
+use lib1553::syntax::{self, Pattern};
+use lib1553::{Bus, Command, Destination, Direction, MessageErrors, ModeCode, Status, StatusFlags, WordCount};
+use mil1553_text::typed;
 
 use crate::clock::parse_time_of_day;
-use crate::digits::{parse_digits, parse_seconds};
+use crate::digits::parse_seconds;
 use crate::{ClockTime, Record, SyntaxError};
 
 /// The greatest value of a command's five-bit fields.
 const FIELD_MAX: u16 = Destination::Broadcast.get() as u16;
+
+/// The reserved bits count too.
+const ANY_FLAG: StatusFlags = Status::from_bits(u16::MAX).flags();
+/// The conditions whose value may go on after a comma.
+const LISTS: [&str; 9] = ["channel", "ch", "rt", "sa", "mode", "error", "errors", "flags", "flag"];
 
 /// One end of a time range: `1.5`, `20:05:01.5`, `132:20:05:01.5` or `2024-02-29T12:34:56`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,6 +47,7 @@ impl FromStr for TimeBound {
     fn from_str(text: &str) -> Result<Self, SyntaxError> {
         let text = text.trim();
         (parse_seconds(text).map(Self::Elapsed))
+            .or_else(|| typed::time_with_unit(text)?.as_nanos().try_into().ok().map(Self::Elapsed))
             .or_else(|| parse_time_of_day(text).map(Self::TimeOfDay))
             .or_else(|| text.parse().ok().map(Self::Clock))
             .ok_or_else(|| SyntaxError::expected("seconds, HH:MM:SS, DAY:HH:MM:SS or YYYY-MM-DDTHH:MM:SS", text))
@@ -49,7 +57,8 @@ impl FromStr for TimeBound {
 /// Conditions that a message has to meet, all of them. The default lets everything pass.
 ///
 /// It is written as conditions with commas or spaces between them: `channel`, `rt`, `sa` and `mode`
-/// take lists of numbers and ranges; `direction`, `bus`, `from` and `to` take one value; `errors` none.
+/// take lists of numbers and ranges; `flags` and `error` take lists of names; `direction`, `bus`, `from` and `to`
+/// take one value; `errors` none. `word=3:12XX` is a [`Pattern`] for the third data word.
 ///
 /// ```
 /// use lib1553::Bus;
@@ -70,6 +79,11 @@ pub struct Filter {
     direction: Option<Direction>,
     bus: Option<Bus>,
     errors_only: bool,
+    // One of these has to be there; none set means any message.
+    error_kinds: MessageErrors,
+    flags: StatusFlags,
+    /// Indices of data words, and what each has to be.
+    words: Vec<(usize, Pattern)>,
     from: Option<TimeBound>,
     to: Option<TimeBound>,
     origin_ns: Option<i64>,
@@ -92,12 +106,15 @@ impl Filter {
             }
             "bus" => self.bus = Some(value.parse().map_err(|_| SyntaxError::expected("bus A or B", value))?),
             "errors" if value.is_empty() => self.errors_only = true,
-            "errors" => return Err(SyntaxError::expected("no value after errors", value)),
+            "error" | "errors" => self.error_kinds |= some(syntax::errors(value), "a kind of error", value)?,
+            "flags" | "flag" if typed::spells(value, "any") => self.flags = ANY_FLAG,
+            "flags" | "flag" => self.flags |= some(syntax::flags(value), "a status flag, or any", value)?,
+            "word" => self.words.push(data_word(value)?),
             "from" => self.from = Some(value.parse()?),
             "to" => self.to = Some(value.parse()?),
             _ => {
                 return Err(SyntaxError::expected(
-                    "channel=, rt=, sa=, mode=, direction=, bus=, errors, from= or to=",
+                    "channel=, rt=, sa=, mode=, direction=, bus=, errors, error=, flags=, word=, from= or to=",
                     name,
                 ));
             }
@@ -141,8 +158,16 @@ impl Filter {
         (self.channels.is_empty() || self.channels.iter().any(|range| range.contains(&record.channel)))
             && self.bus.is_none_or(|bus| bus == record.bus)
             && !(self.errors_only && record.errors.is_empty())
+            && (self.error_kinds.is_empty() || self.error_kinds.intersects(record.errors))
+            && (self.flags.is_empty() || self.flags.intersects(record.flags()))
+            && (self.words.is_empty() || self.has_words(record))
             && (any_command || commands.any(|command| self.admits(command)))
             && self.is_in_range(record, origin_ns)
+    }
+
+    fn has_words(&self, record: &Record<'_>) -> bool {
+        let data = record.parts().map_or(&[][..], |parts| parts.data);
+        self.words.iter().all(|&(index, pattern)| data.get(index).is_some_and(|&word| pattern.matches(word)))
     }
 
     #[inline]
@@ -168,17 +193,39 @@ impl Filter {
     }
 }
 
+/// A list of names that is not empty.
+fn some<T: Default + PartialEq>(
+    parsed: Result<T, syntax::SyntaxError>,
+    what: &str,
+    text: &str,
+) -> Result<T, SyntaxError> {
+    match parsed {
+        Ok(names) if names == T::default() => Err(SyntaxError::expected(what, text)),
+        parsed => parsed.map_err(|cause| SyntaxError(format!("{text:?}: {cause}"))),
+    }
+}
+
+fn data_word(text: &str) -> Result<(usize, Pattern), SyntaxError> {
+    let parse = |(number, pattern): (&str, &str)| {
+        Some((usize::from(number.parse::<WordCount>().ok()?) - 1, pattern.trim().parse().ok()?))
+    };
+    let parsed = text.split_once(['=', ':']).and_then(parse);
+    parsed.ok_or_else(|| SyntaxError::expected("a data word's number from 1 to 32 and its value, as in 3=12XX", text))
+}
+
 fn ranges(list: &str, what: &str, max: u16) -> Result<Vec<RangeInclusive<u16>>, SyntaxError> {
     let number = |text: &str| match text.trim() {
         text if text.eq_ignore_ascii_case("broadcast") && what == "RT address" => Some(FIELD_MAX),
-        text => parse_digits(text)?.try_into().ok().filter(|&value| value <= max),
+        text if what == "mode code" => text.parse::<ModeCode>().ok().map(|code| code.get().into()),
+        text => typed::whole(text).filter(|&value| value <= max),
     };
     let range = |item: &str| {
-        let (first, last) = item.split_once('-').unwrap_or((item, item));
+        // The name of a mode code has hyphens too.
+        let (first, last) = item.split_once('-').filter(|_| number(item).is_none()).unwrap_or((item, item));
         Some(number(first)?..=number(last)?).filter(|range| !range.is_empty())
     };
     let refusal =
-        |item| SyntaxError::expected(&format!("a decimal {what} from 0 to {max}, or a list such as 1,3-5"), item);
+        |item| SyntaxError::expected(&format!("the {what} as a number from 0 to {max}, or a list such as 1,3-5"), item);
     list.split(',').map(|item| range(item).ok_or_else(|| refusal(item))).collect()
 }
 
@@ -189,13 +236,14 @@ impl FromStr for Filter {
         let mut filter = Self::default();
         let mut list = None;
         for item in text.split([',', ' ']).filter(|item| !item.is_empty()) {
-            let goes_on = item.starts_with(|c: char| c.is_ascii_digit()) || item.eq_ignore_ascii_case("broadcast");
+            let goes_on = !item.contains('=') && !item.eq_ignore_ascii_case("errors");
             let (name, value) = match list {
                 Some(name) if goes_on => (name, item),
                 _ => item.split_once('=').unwrap_or((item, "")),
             };
             filter.add(name, value)?;
-            list = Some(name).filter(|name| !["from", "to"].iter().any(|time| name.eq_ignore_ascii_case(time)));
+            list =
+                Some(name).filter(|name| LISTS.iter().any(|list| name.eq_ignore_ascii_case(list)) && !value.is_empty());
         }
         Ok(filter)
     }

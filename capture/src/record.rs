@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lib1553::{Bus, Command, Message, MessageErrors, Parts, WORD_TIME};
+use lib1553::{Bus, Command, Message, MessageErrors, Parts, Status, StatusFlags, WORD_TIME};
 
 use crate::{Clock, ClockTime};
 
@@ -96,6 +96,26 @@ impl<'a> Record<'a> {
     #[must_use]
     pub fn parts(&self) -> Option<Parts<'a>> {
         Parts::split(self.words, self.rt_to_rt, self.errors)
+    }
+
+    /// The flags of its status words together. In a faulty message, a data word may stand in a status word's place.
+    #[inline]
+    #[must_use]
+    pub fn flags(&self) -> StatusFlags {
+        if self.may_have_flags() {
+            self.parts().map(|parts| parts.flags()).unwrap_or_default()
+        } else {
+            StatusFlags::empty()
+        }
+    }
+
+    /// A quick look at the one place where the status word is in most messages.
+    #[inline(always)]
+    pub(crate) fn may_have_flags(&self) -> bool {
+        let [first, rest @ ..] = self.words else { return false };
+        let is_transmit = Command::from_bits(*first).direction() == lib1553::Direction::Transmit;
+        let status = if is_transmit { rest.first() } else { rest.last() };
+        self.rt_to_rt | status.is_some_and(|&word| !Status::from_bits(word).flags().is_empty())
     }
 
     /// The time of day at its start.

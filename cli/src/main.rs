@@ -5,7 +5,7 @@ mod support;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 /// MIL-STD-1553B from the command line, on a real card or a mock one.
 #[derive(Parser)]
@@ -25,7 +25,10 @@ Examples:
 Exit status: 0 on success; 1 when the bus, the device, the input or a check fails; 2 on wrong usage.";
 
 fn main() -> ExitCode {
-    match Cli::try_parse() {
+    let mut command = Cli::command();
+    let arguments = support::spelling::normalise(&command, std::env::args_os());
+    let matches = command.try_get_matches_from_mut(arguments);
+    match matches.and_then(|mut matches| Cli::from_arg_matches_mut(&mut matches)) {
         Ok(cli) => {
             let result = cli.command.run();
             support::exit::status(result.and(support::trace::finish()))

@@ -71,6 +71,16 @@ impl Default for Layout {
 }
 
 impl Layout {
+    /// Whether `command` could make the instrument take a packet for delivered.
+    pub(crate) fn is_of_the_handshakes(&self, command: lib1553::Command) -> bool {
+        let is_heard = command.is_broadcast() || command.destination() == self.rt.into();
+        is_heard
+            && command.subaddress().is_some_and(|asked| match command.direction() {
+                lib1553::Direction::Receive => self.telemetry_end().is_ok_and(|end| end == asked),
+                lib1553::Direction::Transmit => asked == self.cmd_tx || self.block().any(|used| used == asked),
+            })
+    }
+
     /// The octets of packets that one telemetry block holds: 958 by default.
     pub fn block_octets(&self) -> usize {
         (usize::from(self.telemetry_messages) * MESSAGE_OCTETS).saturating_sub(FLOW_OCTETS)

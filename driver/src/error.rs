@@ -121,6 +121,12 @@ pub enum Error {
 }
 
 impl Error {
+    /// A request about `device` is turned down.
+    #[doc(hidden)]
+    pub fn refused(device: &str, cause: impl Into<String>) -> Self {
+        Self::Refused { device: device.into(), cause: cause.into() }
+    }
+
     /// For `map_err`: the failure of a system call during `action`.
     pub fn io<E: Into<io::Error>>(action: impl std::fmt::Display) -> impl FnOnce(E) -> Self {
         move |cause| Self::Io { action: action.to_string(), cause: cause.into() }

@@ -50,10 +50,9 @@ impl FromStr for InterruptMode {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let word = text.trim().replace('-', "");
         [Self::Auto, Self::MsiX, Self::Msi, Self::Intx, Self::Poll]
             .into_iter()
-            .find(|mode| mode.name().eq_ignore_ascii_case(&word))
+            .find(|mode| mil1553_text::typed::spells(text, mode.name()))
             .ok_or_else(|| Error::Invalid { text: text.into(), expected: "auto, msix, msi, intx or poll" })
     }
 }

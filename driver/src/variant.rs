@@ -88,8 +88,7 @@ impl FromStr for Variant {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let name = text.trim().replace('_', "-");
-        Self::all().find(|variant| variant.name().eq_ignore_ascii_case(&name)).ok_or_else(|| Error::Invalid {
+        Self::all().find(|variant| mil1553_text::typed::spells(text, variant.name())).ok_or_else(|| Error::Invalid {
             text: text.into(),
             expected: "a variant that `mil1553 bus --list-variants` shows",
         })

@@ -23,6 +23,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     // `schedule` would read the file that it names.
     for line in text.lines().filter(|line| !line.to_ascii_lowercase().contains("schedule")) {
         let _ = (lib1553::bc::Command::read(line), line.parse::<lib1553::rt::Command>());
+        let _ = (lib1553::syntax::transaction(line, Default::default()), line.parse::<mil1553_capture::Filter>());
     }
     let _ = text.parse::<ctdb::schedule::Schedule>();
     let _ = Table::from_toml(&text).and_then(Schedule::new);

@@ -5,9 +5,9 @@ use std::time::Duration;
 use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::bc::{Outcome, TransferError};
+use crate::bc::{Outcome, OutcomeFields};
 use crate::summit::nanos;
-use crate::{Bus, Command, Data, Direction, Message, MessageErrors, ModeCode, Status, StatusFlags, Subaddress};
+use crate::{Bus, Data, Direction, Message, MessageErrors};
 
 impl Serialize for Bus {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -68,62 +68,8 @@ impl<'de> Deserialize<'de> for Message {
     }
 }
 
-struct FlagNames(StatusFlags);
-
-impl Serialize for FlagNames {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.0.names().collect::<Vec<_>>())
-    }
-}
-
-#[derive(Serialize)]
-struct OutcomeFields {
-    bus: Bus,
-    rt: u8,
-    direction: Direction,
-    sa: Option<u8>,
-    mode_code: Option<u8>,
-    word_count: usize,
-    transmit_rt: Option<u8>,
-    transmit_sa: Option<u8>,
-    result: &'static str,
-    status: Option<u16>,
-    second_status: Option<u16>,
-    flags: FlagNames,
-    /// What a terminal sent.
-    data: Data,
-}
-
 impl Serialize for Outcome {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let response = self.result.unwrap_or_default();
-        let fields = OutcomeFields {
-            bus: self.bus,
-            rt: self.command.destination().get(),
-            direction: self.command.direction(),
-            sa: self.command.subaddress().map(Subaddress::get),
-            mode_code: self.command.mode_code().map(ModeCode::get),
-            word_count: self.command.data_words(),
-            transmit_rt: self.transmit_command.map(|command| command.destination().get()),
-            transmit_sa: self.transmit_command.map(Command::subaddress_field),
-            result: result_name(self.failure()),
-            status: response.status.map(Status::bits),
-            second_status: response.second_status.map(Status::bits),
-            flags: FlagNames(response.flags()),
-            data: response.data,
-        };
-        fields.serialize(serializer)
-    }
-}
-
-fn result_name(failure: Option<TransferError>) -> &'static str {
-    match failure {
-        None => "ok",
-        Some(TransferError::NoResponse) => "no_response",
-        Some(TransferError::InvalidResponse) => "invalid_response",
-        Some(TransferError::Busy(_)) => "busy",
-        Some(TransferError::Refused(_)) => "refused",
-        Some(TransferError::Skipped) => "skipped",
-        Some(TransferError::Unknown) => "unknown",
+        OutcomeFields::of(self).serialize(serializer)
     }
 }

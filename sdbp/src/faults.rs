@@ -12,6 +12,8 @@ use std::fmt;
 use std::num::NonZeroU32;
 use std::str::FromStr;
 
+use mil1553_text::typed;
+
 macro_rules! faults {
     ($($variant:ident, $name:literal, $is_of_terminal:literal, $text:literal;)*) => {
         /// One way to break the protocol.
@@ -122,7 +124,9 @@ impl FromStr for Faults {
         let mut faults = Self::default();
         for item in text.split(',') {
             let (name, interval) = match item.split_once(':') {
-                Some((name, interval)) => (name, interval.trim().parse().map_err(|_| ParseFaultError::Interval)?),
+                Some((name, interval)) => {
+                    (name, typed::whole(interval).and_then(NonZeroU32::new).ok_or(ParseFaultError::Interval)?)
+                }
                 None => (item, Self::DEFAULT_INTERVAL),
             };
             let name = name.trim().to_ascii_lowercase().replace('_', "-");

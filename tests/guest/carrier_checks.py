@@ -14,6 +14,7 @@ BOARD_FILE = "/usr/share/doc/mil1553/boards/excalibur-4000pcie.toml"
 LOCAL_RULES = "/etc/udev/rules.d/71-mil1553-local.rules"
 QUIET = {"running": False, "mask": 0, "pending": 0}
 PACKETS = 50
+LOOP_SENDS = 8
 
 # RT 5 receives one word on subaddress 1, every 20 ms.
 SCHEDULE = 'period_us = 20000\nframe = [{ slot = [{ rt = 5, sa = 1, data = "BEEF" }] }]'
@@ -157,9 +158,34 @@ class Carrier(Boot):
         status = self.card.status()
         expect(status["function_resets"] == resets and status["modules"] == [QUIET] * 3, status)
 
+    def three_loops(self):
+        """Three shell loops of `send` on one channel, each by another of its names. Gives the words that they sent."""
+        names = [f"{CARD}/2", f"{CARD.removeprefix('0000:')}/2", f"{CARD}/02"]
+        words = [list(range(first, first + LOOP_SENDS)) for first in (100, 200, 300)]
+        loops = [
+            f"for n in {' '.join(map(str, own))}; do mil1553 send -d {name} --rt 5 --sa 2 +$n || echo failed; done &"
+            for name, own in zip(names, words)
+        ]
+        self.guest.ok(f"echo '{' '.join(loops)} wait' >/tmp/loops.sh")
+        ended = self.guest.start("sh /tmp/loops.sh", "member").wait().succeeds()
+        expect(ended.out == "", ended)
+        return [word for own in words for word in own]
+
+    def check_three_loops_of_send_take_turns_alone_and_beside_a_schedule(self):
+        with self.member_starts(f"rt -d {CARD}/0 --rt 5 --quiet").ready():
+            for beside in (contextlib.nullcontext, self.controller):
+                with beside():
+                    since = self.status("time_ns")
+                    sent = self.three_loops()
+                    others = sorted(words for words in self.card.messages(since) if words != SCHEDULED)
+                expect(others == [[0x2841, word, 0x2800] for word in sent], others)
+            self.member(f"control -d {CARD} data 5 2 CAFE").succeeds()
+            self.member(f"receive -d {CARD}/2 --rt 5 --sa 2 --expect CAFE --retries 1 --count 3").succeeds()
+        return f"{len(sent)} transfers each time"
+
     def check_channels_in_use_are_named_and_left_alone(self):
         with self.terminal("colleague") as terminal, self.controller() as controller:
-            self.send(0).fails(f"channel 2 is in use by process {controller.pid}")
+            self.member(f"selftest -d {CARD}/2").fails(f"channel 2 is in use by process {controller.pid}")
             (card,) = self.member("list --json").succeeds().objects()
             users = [{"channel": 0, "process": terminal.pid}, {"channel": 2, "process": controller.pid}]
             expect(card["users"] == users, card)

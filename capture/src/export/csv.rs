@@ -12,7 +12,7 @@ pub const PLACE_HEADER: &str = "time_ns,clock,channel,bus";
 pub fn header(out: &mut Vec<u8>) {
     out.text(PLACE_HEADER);
     out.text(",format,rt,direction,sa,mode_code,word_count,transmit_rt,transmit_sa,status,second_status");
-    out.text(",response_ns,second_response_ns,errors,overrun,data,words\n");
+    out.text(",response_ns,second_response_ns,errors,overrun,data,words,flags\n");
 }
 
 /// When and where a message was seen.
@@ -47,6 +47,7 @@ pub fn message(out: &mut Vec<u8>, record: &Record<'_>) {
     number(out, Some(record.overrun));
     words(out, parts.map_or(&[], |parts| parts.data));
     words(out, record.words);
+    names(out, record.flags().names());
     out.push(b'\n');
 }
 

@@ -48,6 +48,13 @@ pub fn fields(out: &mut Vec<u8>, record: &Record<'_>) {
     for (index, error) in record.errors.names().enumerate() {
         name(out, if index == 0 { "" } else { "," }, Some(error));
     }
+    out.text("],\"flags\":[");
+    let flags = record.flags();
+    if !flags.is_empty() {
+        for (index, flag) in flags.names().enumerate() {
+            name(out, if index == 0 { "" } else { "," }, Some(flag));
+        }
+    }
     out.text(if record.overrun { "],\"overrun\":true" } else { "],\"overrun\":false" });
 }
 

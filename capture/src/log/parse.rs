@@ -30,7 +30,22 @@ fn is_space(c: char) -> bool {
 }
 
 fn tokens(text: &str) -> impl Iterator<Item = &str> {
-    text.split(is_space).filter(|token| !token.is_empty())
+    text.split(is_space).flat_map(pieces).filter(|token| !token.is_empty())
+}
+
+/// Commas part tokens too. One that may be a decimal comma stays, so that its token is refused and not misread.
+fn pieces(chunk: &str) -> impl Iterator<Item = &str> {
+    let mut rest = Some(chunk);
+    std::iter::from_fn(move || {
+        let text = rest.take()?;
+        let Some((piece, after)) = text.split_once(',') else { return Some(text) };
+        let is_gap = strip_prefix(piece, "gap=").is_some();
+        if is_gap && after.starts_with(|c: char| c.is_ascii_digit()) {
+            return Some(text);
+        }
+        rest = Some(after);
+        Some(piece)
+    })
 }
 
 fn strip_prefix<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
@@ -103,10 +118,8 @@ fn time(token: &str) -> Result<Time, SyntaxError> {
         Ok(Time::Counter(ns))
     } else if token.contains(':') {
         token.parse().map(Time::Clock)
-    } else if token.starts_with("time_ns,") {
+    } else if token == "time_ns" {
         Err(SyntaxError("CSV is only written; give the Chapter 10 file or the text log".into()))
-    } else if parse_seconds(&token.replacen(',', ".", 1)).is_some() {
-        Err(SyntaxError::expected("a time with a decimal point, not a comma", token))
     } else {
         Err(SyntaxError::expected("a time in seconds (at most nine decimals), as in `(0.001) A 2821 1111 2800`", token))
     }
@@ -118,6 +131,12 @@ fn message(text: &str, words: &mut Vec<u16>) -> Result<Line, SyntaxError> {
         return Ok(Line::Blank);
     };
     let time = time(first)?;
+    // No channel or bus begins with a digit.
+    if let Some(fraction) =
+        tokens.next_if(|token| parse_digits(token).is_some() && text.contains(&format!("{first},{token}")))
+    {
+        return Err(SyntaxError::expected("a time with a decimal point, not a comma", &format!("{first},{fraction}")));
+    }
     let channel = match tokens.next_if(|token| strip_prefix(token, "ch").is_some()) {
         None => Record::DEFAULT_CHANNEL,
         Some(token) => parse_digits(&token[2..])

@@ -58,7 +58,7 @@ impl<R: Read> Reader<R> {
                 Err(Error::Io(error)) => return Err(error),
                 Err(error) => return Ok(Opening::Other(error)),
             };
-            let text = String::from_utf8_lossy(&self.input.held()[..length]);
+            let text = mil1553_text::to_text(&self.input.held()[..length]);
             match parse::line(&text, &mut self.words) {
                 Ok(Line::Blank) => self.input.consume(length + usize::from(terminated)),
                 Err(cause) if !parse::resembles_message(&text) => return Ok(Opening::Other(self.refuse(cause))),
@@ -71,8 +71,7 @@ impl<R: Read> Reader<R> {
     pub fn read(&mut self) -> Result<Option<Event<'_>>, Error> {
         while let Some((length, terminated)) = self.next_line()? {
             let offset = self.input.offset();
-            // Only a comment can rightly hold anything but ASCII, so its encoding does not matter.
-            let line = parse::line(&String::from_utf8_lossy(&self.input.held()[..length]), &mut self.words);
+            let line = parse::line(&mil1553_text::to_text(&self.input.held()[..length]), &mut self.words);
             let cut = self.signed && !terminated && looks_cut(&line, &self.input.held()[..length], &self.words);
             self.input.consume(length + usize::from(terminated));
             if cut {

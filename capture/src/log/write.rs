@@ -29,6 +29,7 @@ impl Encoder {
         out.seconds(record.time_ns);
         channel_and_bus(out, record);
         content(out, record);
+        out.push(b'\n');
     }
 }
 
@@ -49,11 +50,21 @@ fn clock_line(out: &mut Vec<u8>, clock: Option<&Clock>) {
     out.push(b'\n');
 }
 
-/// A message line with the time of day, where that is known.
+/// A message line with the time of day, where that is known, and with the flags of its status words.
 #[inline]
 pub fn text_line(out: &mut Vec<u8>, record: &Record<'_>) {
     place(out, record);
     content(out, record);
+    let flags = record.flags();
+    // A comment, since the words say the same. So it is never taken for the monitor's verdict.
+    if !flags.is_empty() {
+        out.text(" # status:");
+        for name in flags.names() {
+            out.push(b' ');
+            out.text(name);
+        }
+    }
+    out.push(b'\n');
 }
 
 /// When and where a message was seen, and a space.
@@ -122,5 +133,4 @@ fn content(out: &mut Vec<u8>, record: &Record<'_>) {
         out.text(" reserved=");
         out.hex(record.reserved);
     }
-    out.push(b'\n');
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lib1553::{Data, Destination, Direction, ModeCode, Subaddress};
-use mil1553_text::{parse_toml, printable};
+use mil1553_text::{parse_toml, printable, typed};
 use serde::Deserialize;
 
 use super::field::{Encoding, Field, WORD_BITS};
@@ -26,7 +26,7 @@ struct Entry {
     channel: Option<i64>,
     rt: i64,
     sa: Option<i64>,
-    mode: Option<i64>,
+    mode: Option<String>,
     direction: Option<String>,
     word: Option<i64>,
     msb: Option<i64>,
@@ -77,7 +77,7 @@ fn label(key: &str, text: &str) -> Result<String, String> {
 }
 
 fn keyword(text: Option<&str>) -> Option<String> {
-    text.map(|text| text.trim().to_ascii_lowercase().replace('-', "_"))
+    text.map(|text| text.trim().to_ascii_lowercase().replace(['-', ' '], "_"))
 }
 
 impl Entry {
@@ -87,12 +87,14 @@ impl Entry {
             text.parse().map_err(|_| format!("direction `{}` is not receive or transmit", printable(text)))
         };
         let given: Option<Direction> = self.direction.as_deref().map(parse).transpose()?;
-        let (is_mode, number, direction) = match (self.sa, self.mode) {
+        let (is_mode, number, direction) = match (self.sa, &self.mode) {
             (Some(sa), None) => {
                 let sa = within("sa", sa, Subaddress::MIN.get(), Subaddress::MAX.get())?;
                 (false, sa as u8, given.ok_or("direction is missing; give \"receive\" or \"transmit\"")?)
             }
             (None, Some(code)) => {
+                let named = || lib1553::syntax::mode_code(code).map(|code| code.get().into());
+                let code = typed::whole(code).map_or_else(named, Ok).map_err(|cause| format!("mode: {cause}"))?;
                 let code = within("mode", code, ModeCode::TRANSMIT_VECTOR_WORD.get(), ModeCode::MAX.get())? as u8;
                 (true, code, given.unwrap_or(ModeCode::new(code).map_err(|error| error.to_string())?.direction()))
             }
@@ -137,7 +139,7 @@ impl Entry {
             Some(other) => return Err(format!("word_order `{}` is not high_first or low_first", printable(other))),
         };
         let room = if self.mode.is_some() { 1 } else { Data::CAPACITY };
-        let word = self.word.or(self.mode.and(Some(1))).ok_or("word is missing; the first data word is 1")?;
+        let word = self.word.or(self.mode.as_ref().and(Some(1))).ok_or("word is missing; the first data word is 1")?;
         let word = within("word", word, 1, room as i64)? as usize - 1;
         let field = Field { word, skipped: (TOP_BIT - msb) as u32, bits, low_word_first, encoding };
         if word + field.words() > room {
@@ -149,12 +151,7 @@ impl Entry {
     fn states(&self, field: &Field) -> Result<BTreeMap<u64, String>, String> {
         let mut states = BTreeMap::new();
         for (key, name) in &self.states {
-            let (digits, radix) = match key.split_at_checked(2) {
-                Some(("0x", digits)) => (digits, 16),
-                Some(("0b", digits)) => (digits, 2),
-                _ => (key.as_str(), 10),
-            };
-            let value = u64::from_str_radix(digits, radix).ok().filter(|&value| value <= field.mask());
+            let value = typed::whole::<u64>(key).filter(|&value| value <= field.mask());
             let value = value
                 .ok_or_else(|| format!("state `{}` is not a number from 0 to {}", printable(key), field.mask()))?;
             if states.insert(value, label("a state", name)?).is_some() {

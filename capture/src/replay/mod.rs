@@ -16,6 +16,7 @@
 //! # Ok::<(), lib1553::Error>(())
 //! ```
 
+mod passes;
 mod plan;
 mod terminal;
 
@@ -27,6 +28,7 @@ use lib1553::bc::{BusController, Event, Frame, Outcome, Schedule, Sequencer, Tra
 use lib1553::{Direction, Error, Message, MessageErrors, Transfer};
 
 use crate::Record;
+pub use passes::Loop;
 use plan::{Batch, Planner, shortest_frame_ns, tick_ns, usual_frame_ns};
 pub use terminal::Terminal;
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use lib1553::{Bus, Command, Direction, MessageErrors};
 use serde::{Serialize, Serializer};
 
-use super::tally::{ADDRESSES, CELL_SHIFT, Cell, ResponseTally, Tally, WINDOW_NS};
+use super::tally::{ADDRESSES, CELL_SHIFT, Cell, ResponseTally, Tally, WINDOW_NS, flag_kinds};
 use crate::ClockTime;
 use crate::digits::SECOND_NS;
 use crate::export::direction_name;
@@ -28,6 +28,10 @@ pub struct Counts {
     pub overruns: u64,
     /// Messages with each kind of error; one message may have several.
     pub error_kinds: BTreeMap<&'static str, u64>,
+    /// Messages with any flag in a status word.
+    pub flagged: u64,
+    /// Messages with each flag. Here `message_error` is the terminal's bit, and not the monitor's verdict.
+    pub flags: BTreeMap<&'static str, u64>,
     /// Messages a second.
     pub rate_hz: f64,
     /// Sixteen bits for each word, in thousands a second.
@@ -97,6 +101,8 @@ pub struct Terminal {
     pub messages: u64,
     /// Those of them with any error.
     pub errors: u64,
+    /// Those to which its status word had any flag.
+    pub flagged: u64,
     /// All words of those messages.
     pub words: u64,
     /// Messages a second.
@@ -173,6 +179,7 @@ fn counts(tallies: &[&Tally], span: Span) -> Counts {
     let messages = sum(&|tally| tally.messages.iter().sum());
     let words = sum(&Tally::words);
     let kinds = MessageErrors::all().iter().flat_map(|error| error.names().map(move |name| (error, name)));
+    let flag_names = flag_kinds().flat_map(|flag| flag.names());
     Counts {
         messages,
         errors: sum(&|tally| tally.faulty(MessageErrors::empty())),
@@ -181,6 +188,8 @@ fn counts(tallies: &[&Tally], span: Span) -> Counts {
         words,
         overruns: sum(&|tally| tally.overruns),
         error_kinds: kinds.map(|(error, name)| (name, sum(&|tally| tally.faulty(error)))).collect(),
+        flagged: sum(&|tally| tally.flagged),
+        flags: flag_names.enumerate().map(|(index, name)| (name, sum(&|tally| tally.flags[index]))).collect(),
         rate_hz: span.rate(messages),
         rate_kbps: span.share(words as f64 * f64::from(u16::BITS) / 1e3, SECOND_NS),
         response: responses(
@@ -214,12 +223,14 @@ fn channel(tally: &Tally, span: Span) -> Channel {
             .min(100.0),
         terminals: (0..)
             .zip(by_address)
-            .filter_map(|(rt, (cells, response))| terminal(rt, cells, response, span))
+            .filter_map(|(rt, (cells, response))| {
+                terminal(rt, cells, response, tally.flagged_by[usize::from(rt)], span)
+            })
             .collect(),
     }
 }
 
-fn terminal(rt: u8, cells: &[Cell], response: ResponseTally, span: Span) -> Option<Terminal> {
+fn terminal(rt: u8, cells: &[Cell], response: ResponseTally, flagged: u64, span: Span) -> Option<Terminal> {
     let mut subaddresses: Vec<_> = (0..)
         .zip(cells)
         .filter(|(_, cell)| cell.messages > 0)
@@ -236,6 +247,7 @@ fn terminal(rt: u8, cells: &[Cell], response: ResponseTally, span: Span) -> Opti
         rt,
         messages,
         errors: sum(|cell| cell.errors),
+        flagged,
         words: sum(|cell| cell.words),
         rate_hz: span.rate(messages),
         response: responses(response, messages),

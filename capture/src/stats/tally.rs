@@ -1,6 +1,6 @@
 //! The running counts of one channel, laid out so that a message costs few additions.
 
-use lib1553::{Command, MessageErrors};
+use lib1553::{Command, MessageErrors, Parts, StatusFlags};
 
 use crate::Record;
 
@@ -64,6 +64,11 @@ pub struct Tally {
     shared_words: u64,
     /// Faulty messages for each combination of errors.
     verdicts: [u64; VERDICTS],
+    /// Messages with any status flag, and with each of the kinds of [`flag_kinds`].
+    pub flagged: u64,
+    pub flags: [u64; FLAG_KINDS],
+    /// For each address, the status words with any flag.
+    pub flagged_by: [u64; ADDRESSES],
     pub rt_to_rt: u64,
     pub overruns: u64,
     pub cells: [Cell; CELLS],
@@ -86,6 +91,12 @@ fn window_of(time_ns: i64) -> i64 {
 }
 
 const VERDICTS: usize = 64;
+const FLAG_KINDS: usize = 9;
+
+/// Each flag of a status word, and then its reserved bits together.
+pub fn flag_kinds() -> impl Iterator<Item = StatusFlags> {
+    StatusFlags::all().iter().chain([StatusFlags::from_bits_retain(!StatusFlags::all().bits())])
+}
 
 /// Folds the error bits 12, 10 and 9 in beside 5, 4 and 3.
 #[inline]
@@ -102,6 +113,9 @@ impl Tally {
             busy_ns: [0; 2],
             shared_words: 0,
             verdicts: [0; VERDICTS],
+            flagged: 0,
+            flags: [0; FLAG_KINDS],
+            flagged_by: [0; ADDRESSES],
             rt_to_rt: 0,
             overruns: 0,
             cells: [Cell::default(); CELLS],
@@ -128,6 +142,9 @@ impl Tally {
         self.busy_ns[record.bus as usize] += duration_ns;
         let [first_ns, second_ns] = record.response_ns;
         let faulty = !record.errors.is_empty();
+        if record.may_have_flags() {
+            self.count_flags(record.words, record.rt_to_rt, record.errors);
+        }
         if faulty | record.rt_to_rt | record.overrun {
             self.overruns += u64::from(record.overrun);
             self.rt_to_rt += u64::from(record.rt_to_rt);
@@ -144,6 +161,23 @@ impl Tally {
         }
         if let Some(command) = record.command() {
             self.count(command, words, first_ns);
+        }
+    }
+
+    /// It takes the record in pieces, so that the caller's can stay in registers.
+    #[cold]
+    fn count_flags(&mut self, words: &[u16], rt_to_rt: bool, errors: MessageErrors) {
+        let Some(parts) = Parts::split(words, rt_to_rt, errors).filter(|parts| !parts.flags().is_empty()) else {
+            return;
+        };
+        self.flagged += 1;
+        for (count, kind) in self.flags.iter_mut().zip(flag_kinds()) {
+            *count += u64::from(parts.flags().intersects(kind));
+        }
+        let first = parts.transmit_command.unwrap_or(parts.command);
+        for (command, status) in [(first, parts.status), (parts.command, parts.second_status)] {
+            let has_flags = status.is_some_and(|status| !status.flags().is_empty());
+            self.flagged_by[usize::from(command.destination().get())] += u64::from(has_flags);
         }
     }
 
@@ -207,6 +241,11 @@ impl Tally {
         self.shared_words += later.shared_words;
         self.rt_to_rt += later.rt_to_rt;
         self.overruns += later.overruns;
+        self.flagged += later.flagged;
+        let flag_counts = self.flags.iter_mut().chain(&mut self.flagged_by);
+        for (count, more) in flag_counts.zip(later.flags.into_iter().chain(later.flagged_by)) {
+            *count += more;
+        }
         for (count, more) in self.verdicts.iter_mut().zip(later.verdicts) {
             *count += more;
         }

@@ -82,21 +82,22 @@ impl ClientArgs {
             true => anyhow!("no {} listens; start `mil1553 {}` first ({error})", target.noun, target.command),
             false => error.into(),
         })?;
-        lines.iter().try_for_each(|line| self.show(&client.ask(line)?))
+        lines.iter().try_for_each(|line| show(&client.ask(line)?, self.json))
     }
+}
 
-    fn show(&self, reply: &Reply) -> anyhow::Result<()> {
-        if let Some(warning) = reply.fields().get("warning").and_then(|warning| warning.as_str()) {
-            output::warn(warning);
-        }
-        ensure!(reply.is_ok(), "{}", reply.message());
-        if self.json {
-            let mut fields = Map::clone(reply.fields());
-            fields.insert("ok".into(), true.into());
-            return Ok(output::json(&fields)?);
-        }
-        Ok(reply.message().lines().try_for_each(|line| output::line(mil1553_text::printable(line)))?)
+/// Prints a reply, or fails with its reason.
+pub fn show(reply: &Reply, json: bool) -> anyhow::Result<()> {
+    if let Some(warning) = reply.fields().get("warning").and_then(|warning| warning.as_str()) {
+        output::warn(warning);
     }
+    ensure!(reply.is_ok(), "{}", reply.message());
+    if json {
+        let mut fields = Map::clone(reply.fields());
+        fields.insert("ok".into(), true.into());
+        return Ok(output::json(&fields)?);
+    }
+    Ok(reply.message().lines().try_for_each(|line| output::line(mil1553_text::printable(line)))?)
 }
 
 fn is_absence(error: &lib1553::Error) -> bool {

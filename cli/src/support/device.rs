@@ -1,14 +1,17 @@
 //! Opening the card that `-d` names.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use anyhow::bail;
 use clap::parser::ValueSource;
-use lib1553::shared::{self, Control, OpenOptions, Role};
+use lib1553::bc::{SharedController, Turn, Turns};
+use lib1553::shared::{self, OpenOptions};
 use lib1553::{Device, RtAddress};
 use mil1553_driver::{Board, InterruptMode, RealTime};
 
+use super::parse;
 use super::trace::TraceArgs;
-use super::{files, output};
+use super::{files, output, stop};
 
 pub const DEVICE_VARIABLE: &str = "MIL1553_DEVICE";
 const DEVICE_HELP: &str = "The card: mock:NAME for a new one on a shared virtual bus, a PCI address or a stable name";
@@ -85,10 +88,10 @@ pub const HEADING: &str = "Card and scheduling";
 #[derive(Debug, Clone, clap::Args)]
 pub struct RealTimeArgs {
     /// Run at this real-time priority, 1 to 99
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=99), help_heading = HEADING)]
+    #[arg(long, value_name = "N", help_heading = HEADING, value_parser = parse::within(1_u8..=99))]
     priority: Option<u8>,
     /// Run on this processor only
-    #[arg(long, value_name = "N", help_heading = HEADING)]
+    #[arg(long, value_name = "N", help_heading = HEADING, value_parser = parse::within(0..=usize::from(u16::MAX)))]
     cpu: Option<usize>,
     /// Keep the program's memory from being paged out
     #[arg(long, help_heading = HEADING)]
@@ -127,25 +130,44 @@ impl DeviceArgs {
         self.open_named(&self.device)
     }
 
-    /// Opens the card of a bus controller that is about to address `terminals`, or any terminal if
-    /// there are none. On a virtual bus it gives them a moment to come, so that `rt &` needs no
-    /// `sleep` after it, and it warns of another bus controller.
-    pub fn open_controller(&self, terminals: &[RtAddress]) -> anyhow::Result<Device> {
-        let device = self.open()?;
-        if let Some(name) = shared::bus_name(&self.device) {
-            let bus = Control::find(name)?.await_terminals(terminals)?;
-            if let Some(rival) = bus.cards.iter().find(|card| card.role == Role::Controller) {
-                output::warn(format_args!(
-                    "process {} is also bus controller of {}; messages may collide",
-                    rival.process, self.device
-                ));
-            }
+    /// The queue of its bus controllers.
+    pub fn turns(&self) -> anyhow::Result<Turns> {
+        Ok(Turns::new(&self.device, self.open_options()?)?.stop_when(stop::requested))
+    }
+
+    /// A bus controller for single transfers that has its turn, and has given `terminals` a moment to come.
+    pub fn share_controller(&self, terminals: &[RtAddress]) -> anyhow::Result<SharedController> {
+        let mut controller = SharedController::new(self.turns()?);
+        controller.connect(terminals)?;
+        self.options.real_time.apply()?;
+        Ok(controller)
+    }
+
+    /// Opens the card of a bus controller that cannot hand its work to another; see [`Turns::open`].
+    pub fn open_controller(&self, terminals: Option<&[RtAddress]>, beside: Beside) -> anyhow::Result<(Device, Turn)> {
+        let (device, turn, rival) = self.turns()?.open(terminals)?;
+        match (rival, beside) {
+            (Some(rival), Beside::Refuse) => bail!("{rival}; stop it, or use --force to run beside it"),
+            (Some(rival), Beside::Warn) => output::warn(format_args!("{rival}; messages may collide")),
+            (None, _) => {}
         }
-        Ok(device)
+        self.options.real_time.apply()?;
+        Ok((device, turn))
     }
 
     /// Opens another device with the same options.
     pub fn open_named(&self, name: &str) -> anyhow::Result<Device> {
+        let device = self.open_options()?.open(name)?;
+        // Afterwards, so that a bus started on the way is not tied to this command's processor.
+        self.options.real_time.apply()?;
+        Ok(device)
+    }
+
+    pub fn apply_real_time(&self) -> anyhow::Result<()> {
+        self.options.real_time.apply()
+    }
+
+    pub fn open_options(&self) -> anyhow::Result<OpenOptions> {
         let mut options = OpenOptions::new().interrupt(self.options.interrupt).on_warning(|text| output::warn(text));
         for path in &self.options.board {
             options = options.board(files::load(path, Board::parse)?);
@@ -156,10 +178,27 @@ impl DeviceArgs {
         if let Ok(program) = std::env::current_exe() {
             options = options.server_program(program);
         }
-        let device = options.open(name)?;
-        // Afterwards, so that a bus started on the way is not tied to this command's processor.
-        self.options.real_time.apply()?;
-        Ok(device)
+        Ok(options)
+    }
+}
+
+/// What a bus controller does where another is running.
+#[derive(Debug, Clone, Copy)]
+pub enum Beside {
+    Refuse,
+    Warn,
+}
+
+impl Beside {
+    pub fn forced(is_forced: bool) -> Self {
+        if is_forced { Self::Warn } else { Self::Refuse }
+    }
+}
+
+/// Has `listen` take the socket of `turn`, and ends the turn. Only the first of two forced bus controllers gets it.
+pub fn listen_and_give_way(turn: Turn, listen: impl FnOnce(&Path) -> Result<(), lib1553::Error>) {
+    if let Err(error) = listen(turn.socket()) {
+        output::warn(format_args!("other commands cannot reach this bus controller: {error}"));
     }
 }
 

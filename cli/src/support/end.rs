@@ -9,11 +9,12 @@ use mil1553_ccsds::{Packet, pus};
 use mil1553_transport::{Account, End, Origin, Outcome, Seen, Session};
 use serde_json::{Value, json};
 
-use super::device::DeviceArgs;
+use super::device::{Beside, DeviceArgs};
 use super::exit::{self, usage};
 use super::links::Links;
 use super::live::{Job, StopArgs};
 use super::messages::{Listener, RecordArgs, Recorder, Witness};
+use super::parse;
 use super::{files, output, stop};
 
 /// A fault that goes on all day must not fill the log.
@@ -43,7 +44,7 @@ pub struct GenerateArgs {
     #[arg(long)]
     generate: bool,
     /// Seed of the made-up packets
-    #[arg(long, value_name = "N", default_value_t = 0, requires = "generate")]
+    #[arg(long, value_name = "N", default_value_t = 0, requires = "generate", value_parser = parse::whole)]
     seed: u64,
 }
 
@@ -88,7 +89,14 @@ pub struct Place<'a> {
     pub settings: Option<&'a Path>,
 }
 
+/// The help of `--force` at a bus controller.
+pub const FORCE_HELP: &str = "Overwrite an existing recording, and run even beside another bus controller";
+
 impl EndArgs {
+    pub fn beside(&self) -> Beside {
+        Beside::forced(self.record.force)
+    }
+
     /// Runs the end that `start` gives, with the words that say that it is ready.
     pub fn run<E: Spoken>(
         &self,

@@ -24,7 +24,7 @@ impl TimeArgs {
 #[derive(Debug, Clone, Copy, clap::Args)]
 pub struct StopArgs {
     /// Stop after receiving this many packets; it is an error if the time runs out first
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = parse::whole)]
     pub count: Option<u64>,
     #[command(flatten)]
     pub time: TimeArgs,

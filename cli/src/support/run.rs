@@ -37,10 +37,10 @@ pub struct RunOptions {
     #[arg(long, value_name = "P", default_value = "0", value_parser = parse::probability)]
     word_error_rate: f64,
     /// Stall each host for up to this many milliseconds, about once a second
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u64).range(..=MAX_STALL_MS))]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::count_of("ms", 0..=MAX_STALL_MS))]
     stall_ms: u64,
     /// Seed of the load, the errors and the stalls
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::whole)]
     seed: u64,
     /// Print the summary as one JSON object
     #[arg(long)]

@@ -26,6 +26,12 @@ fn check(name: &str, figures: [u64; 6], word_sum: u64, channels: &[[u64; 2]]) ->
         words.clone().count() as u64,
     ];
     assert_eq!((counted, words.map(|word| word.as_u64().unwrap()).sum::<u64>()), (figures, word_sum));
+    assert_eq!(
+        stats["flagged"],
+        count(&|message| {
+            [&message["status"], &message["second_status"]].iter().any(|word| word.as_u64().unwrap_or(0) & 0x7FF != 0)
+        })
+    );
     let sorted = json_lines(&lab.ok("dump in.c10 --json --sort"));
     assert!(sorted.len() == messages.len() && sorted.is_sorted_by_key(|message| message["time_ns"].as_i64()));
     messages
@@ -39,6 +45,8 @@ fn pit_1553() {
     let messages = check("ch10/pit-1553.c10", figures, 5_404_257_618, &channels);
     let first = ["clock", "channel", "bus", "rt", "direction", "sa", "word_count"].map(|name| &messages[0][name]);
     assert_eq!(json!(first), json!(["132:20:05:00.0003075", 5, "A", 9, "transmit", 3, 26]));
+    let requests = |message: &&Value| message["errors"] == json!([]) && message["flags"] == json!(["service_request"]);
+    assert_eq!(messages.iter().filter(requests).count(), 143);
 }
 
 #[test]

@@ -3,11 +3,16 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod batches;
 mod bus;
+mod control;
 mod faults;
 mod schedules;
 mod terminals;
 mod transfers;
+mod truth;
+mod turns;
+mod typed;
 
 use serde_json::Value;
 

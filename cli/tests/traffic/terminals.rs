@@ -150,9 +150,11 @@ fn a_second_terminal_at_an_address_and_a_second_bus_controller_are_warned() {
     lab.write("two.toml", "[[terminal]]\nrt = 5\n[[terminal]]\nrt = 6\ndevice = 'mock:spare'");
     let first = terminal(&lab, "--rt 5,6");
     let bc = lab.start("bc -d mock:lab empty.toml", "ready: 1 frame and 0 messages");
+    // Now it is like a program that takes no messages from others.
+    std::fs::remove_file(lab.path("buses/mock:lab.bc")).unwrap();
     eventually("the schedule runs", || lab.ok("bus lab --status").contains(" bc "));
     let sent = lab.run("send -d mock:lab --rt 5 --sa 1 1");
-    assert!(sent.stderr.contains(&format!("process {} is also bus controller", bc.id())), "{sent:#?}");
+    assert!(sent.stderr.contains(&format!("another bus controller, process {}, is running", bc.id())), "{sent:#?}");
     let expected = format!(
         "mil1553: warning: process {} is also RT 5 on mock:lab; both will answer\n\
          mil1553: ready: RT 5 on mock:lab; RT 6 on mock:spare\n",

@@ -31,6 +31,9 @@ fn all_ten_formats() {
         ("send --rt 31 --sa 2 --from-rt 5 --words 1", "CAFE\n", "A F841 2C41 2800 CAFE"),
         ("send --rt 31 --mode synchronize", "", "A FC01"),
         ("send --rt 31 --mode 17 1", "", "A F811 0001"),
+        ("send --rt 5 --sa 31 --mode 17 0040", "", "A 2BF1 0040 2800"),
+        ("send --command 2C41", "CAFE\n", "A 2C41 2800 CAFE"),
+        ("send --command 3021,2C41", "CAFE\n", "A 3021 2C41 2800 CAFE 3000"),
     ] {
         assert_eq!(lab.ok(&format!("{command} -d mock:lab")), printed, "{command}");
         assert_eq!(next_message(&mut monitor), words, "{command}");
@@ -46,7 +49,7 @@ fn the_device_can_come_from_the_environment() {
     let expected = json!({
         "bus": "A", "rt": 5, "direction": "transmit", "sa": 1, "mode_code": null, "word_count": 3,
         "transmit_rt": null, "transmit_sa": null, "result": "ok", "status": 0x2801, "second_status": null,
-        "flags": ["terminal_flag"], "data": [1, 2, 0],
+        "flags": ["terminal_flag"], "data": [1, 2, 0], "tries": 1, "answered_on": "A",
     });
     assert_eq!(outcome, [expected]);
 }
@@ -105,7 +108,7 @@ fn wrong_values_are_wrong_usage_and_start_no_bus() {
         ("receive --rt 31 --sa 1", "RT address 31 is out of range (0 to 30)"),
         ("rt --rt 31", "RT address 31 is out of range (0 to 30)"),
         ("send --rt -1 --sa 1 1", "RT address"),
-        ("send --rt 5 --sa 1 -1", "expected a hexadecimal word"),
+        ("send --rt 5 --sa 1 -32769", "word -32769 is out of range"),
         ("receive --rt 5 --sa -1", "subaddress"),
         ("rt --rt -1", "RT address"),
         ("send --rt 5 --sa 0 1", "subaddress 0 is out of range (1 to 30)"),
@@ -122,7 +125,7 @@ fn wrong_values_are_wrong_usage_and_start_no_bus() {
         ("send --rt 31 --mode 2", "may not be broadcast"),
         ("send --rt 5 --sa 1 --from-rt 5 --words 1", "other than the receiver"),
         ("send --rt 5 --sa 1 --from-sa 2 1", "--from-sa needs --from-rt"),
-        ("send --rt 5 --sa 1 --retries 5 1", "5 is not in 0..=4"),
+        ("send --rt 5 --sa 1 --retries 5 1", "expected 0 to 4"),
         ("rt --rt 5 --data 1=1 --data 1=2", "subaddress 1 is given data twice"),
     ] {
         let line = lab.fails(&format!("{command} -d mock:lab"), 2);

@@ -1,8 +1,9 @@
 //! Runs the bus controller's state machine on a card.
 
+use std::path::Path;
 use std::time::Duration;
 
-use lib1553::bc::{self, BusController, Frame, RetryBus, Sequencer};
+use lib1553::bc::{self, BusController, Frame, Relay, RetryBus, Sequencer};
 use lib1553::{Device, Error};
 
 use super::Machine;
@@ -23,6 +24,8 @@ pub struct Driver {
     sequencer: Sequencer,
     frame: Frame,
     has_begun: bool,
+    /// Last, so that the card has stopped before other programs find the bus free.
+    relay: Option<Relay>,
 }
 
 impl Driver {
@@ -35,7 +38,17 @@ impl Driver {
         let mut controller = BusController::new(device)?;
         controller.set_retry_bus(RetryBus::Other)?;
         let idle = (0..FRAMES).fold(bc::Schedule::new(), |idle, _| idle.frame(FRAME_TIME, Frame::new()));
-        Ok(Self { sequencer: controller.sequence(&idle)?, frame: Frame::new(), has_begun: false })
+        Ok(Self { sequencer: controller.sequence(&idle)?, frame: Frame::new(), has_begun: false, relay: None })
+    }
+
+    /// Sends the messages that other programs hand over at the [socket of a turn](bc::Turn::socket), one in a frame.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Relay::listen`].
+    pub fn relay(&mut self, socket: &Path) -> Result<(), Error> {
+        self.relay = Some(Relay::listen(socket, self.sequencer.device().waker(), "ctdb")?);
+        Ok(())
     }
 
     /// Lets the frames that are on the card run, which takes up to 160 ms, and tells `machine` of them.
@@ -71,6 +84,9 @@ impl Driver {
                 Ok(Some(bc::Event::Done(_))) => machine.finish(self.sequencer.outcomes()),
                 Ok(Some(bc::Event::Cancelled(frame))) => machine.cancel(frame.number),
                 Ok(Some(bc::Event::Missed(frames))) => machine.journal().report(Event::Late { frames }),
+                Ok(Some(bc::Event::Inserted { outcome, .. })) => {
+                    self.relay.iter_mut().for_each(|relay| relay.finish(&outcome));
+                }
                 Ok(Some(_)) => {}
                 Ok(None) => {
                     machine.journal().lock().counters.interrupts += u64::from(handled > 0);
@@ -81,6 +97,23 @@ impl Driver {
             }
         }
         Ok(false)
+    }
+
+    fn insert_relayed(&mut self, machine: &Machine) -> Result<(), Error> {
+        let check = |message: &bc::Slot| {
+            let schedule = machine.schedule();
+            self.sequencer.check_gap(message, schedule.longest_rest()).map_err(|error| error.to_string())?;
+            let transfers = message.transfer().into_iter();
+            let mut commands = transfers.flat_map(|one| [Some(one.command()), one.transmit_command()]).flatten();
+            match commands.find(|&command| schedule.layout().is_of_the_handshakes(command)) {
+                Some(command) => Err(format!("{command} is part of CTDB's handshakes, and could cost a packet")),
+                None => Ok(()),
+            }
+        };
+        match self.relay.as_mut().and_then(|relay| relay.next(check)) {
+            Some(message) => self.sequencer.insert(message),
+            None => Ok(()),
+        }
     }
 
     fn queue_frames(&mut self, machine: &mut Machine) -> Result<(), Error> {
@@ -107,6 +140,7 @@ impl mil1553_transport::Driver for Driver {
         }
         if self.collect(machine)? {
             self.queue_frames(machine)?;
+            self.insert_relayed(machine)?;
         }
         Ok(self.sequencer.poll_at())
     }

@@ -96,6 +96,10 @@ impl Machine {
             .any(|action| self.schedule.longest_gap(action).is_some())
     }
 
+    pub(super) fn schedule(&self) -> &Schedule {
+        &self.schedule
+    }
+
     pub(super) fn journal(&self) -> &Journal {
         self.spacecraft.journal()
     }

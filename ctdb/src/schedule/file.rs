@@ -20,8 +20,7 @@ struct File {
     telemetry_sa: Option<u8>,
     telemetry_messages: Option<u8>,
     wrap_sa: Option<u8>,
-    #[serde(default)]
-    frame: Vec<Frame>,
+    frame: Option<Vec<Frame>>,
 }
 
 #[derive(Deserialize)]
@@ -55,7 +54,7 @@ const KINDS: [(&str, Action); 8] = [
 
 impl Entry {
     fn slots(&self) -> Result<impl Iterator<Item = Slot> + use<>, String> {
-        let Some(&(name, action)) = KINDS.iter().find(|(name, _)| name.eq_ignore_ascii_case(self.kind.trim())) else {
+        let Some(&(name, action)) = KINDS.iter().find(|(name, _)| mil1553_text::typed::spells(&self.kind, name)) else {
             return Err(format!(
                 "unknown kind {:?}, expected one of {}",
                 self.kind,
@@ -94,7 +93,7 @@ impl File {
 
     fn frames(&self) -> Result<[Vec<Slot>; FRAMES], Error> {
         let mut frames: [Option<Vec<Slot>>; FRAMES] = Default::default();
-        for frame in &self.frame {
+        for frame in self.frame.iter().flatten() {
             if frame.numbers.is_empty() {
                 return Err(Error::config("numbers", "a [[frame]] table must name at least one frame"));
             }
@@ -120,9 +119,15 @@ impl File {
 impl FromStr for Schedule {
     type Err = Error;
 
-    /// Reads the TOML form. With no `[[frame]]` at all, the frames are the document's.
+    /// Reads the TOML form. With addresses and no `[[frame]]` at all, the frames are the document's.
     fn from_str(text: &str) -> Result<Self, Error> {
         let file: File = mil1553_text::parse_toml(text, VERSION).map_err(|error| Error::Syntax(error.to_string()))?;
-        if file.frame.is_empty() { Self::for_layout(file.layout()?) } else { Self::new(file.layout()?, file.frames()?) }
+        let addresses =
+            [file.rt, file.cmd_rx_sa, file.cmd_tx_sa, file.telemetry_sa, file.telemetry_messages, file.wrap_sa];
+        match &file.frame {
+            Some(frames) if !frames.is_empty() => Self::new(file.layout()?, file.frames()?),
+            _ if addresses.iter().any(Option::is_some) => Self::for_layout(file.layout()?),
+            _ => Err(Error::Syntax("the schedule is empty: it has no [[frame]] and no address".into())),
+        }
     }
 }

@@ -151,6 +151,12 @@ impl Schedule {
         self.messages(index).last().map_or(Duration::ZERO, end)
     }
 
+    /// The most time that any frame leaves after its last retry, less a tick that the card may need to get there.
+    pub(crate) fn longest_rest(&self) -> Duration {
+        let rests = (0..FRAMES).map(|index| usable_time().saturating_sub(self.end(index) + capabilities().tick));
+        rests.max().unwrap_or_default()
+    }
+
     /// From the start of one frame with `action` to the start of the next, at the longest. `None` if no frame has it.
     pub(crate) fn longest_gap(&self, action: Action) -> Option<Duration> {
         let has = |number: &usize| self.frames[number % FRAMES].iter().any(|slot| slot.action == action);

@@ -166,6 +166,18 @@ impl End {
         Ok(())
     }
 
+    /// For the spacecraft on a card: see [`bc::Driver::relay`].
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Inbox::listen`].
+    pub fn relay(&mut self, socket: &Path) -> Result<(), lib1553::Error> {
+        match &mut self.medium {
+            Medium::Controller(driver, _) => driver.relay(socket),
+            _ => Err(lib1553::Error::Invalid("only a bus controller on a card sends the messages of other programs")),
+        }
+    }
+
     fn obey(&mut self, command: Command) -> Reply {
         let totals = self.totals();
         match (command, &self.medium, &self.side) {

@@ -74,10 +74,12 @@ pub(super) fn parse(text: &str) -> Result<Board, String> {
     let file: File = mil1553_text::parse_toml(text, VERSION).map_err(|error| error.to_string())?;
 
     // The name goes into udev rules and device paths.
-    let name = file.name.trim().to_ascii_lowercase();
+    let name = file.name.trim().to_ascii_lowercase().replace([' ', '_'], "-");
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
     if !plain || name.len() > MAX_NAME_LENGTH || !name.starts_with(|first: char| first.is_ascii_alphabetic()) {
-        return Err(format!("name: expected up to {MAX_NAME_LENGTH} letters, digits and hyphens, with a letter first"));
+        return Err(format!(
+            "name: expected up to {MAX_NAME_LENGTH} letters, digits, spaces and hyphens, with a letter first"
+        ));
     }
     let pci_ids: Vec<PciId> = file
         .pci_ids
@@ -105,7 +107,7 @@ pub(super) fn parse(text: &str) -> Result<Board, String> {
 /// The meaning of `text` in any letter case; without it, the first choice.
 fn keyword<T: Copy>(key: &str, text: Option<&str>, choices: [(&str, T); 2]) -> Result<T, String> {
     let Some(text) = text else { return Ok(choices[0].1) };
-    let found = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(text.trim()));
+    let found = choices.iter().find(|(word, _)| mil1553_text::typed::spells(text, word));
     found
         .map(|choice| choice.1)
         .ok_or_else(|| format!("{key}: expected {} or {}, not {text:?}", choices[0].0, choices[1].0))

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use super::{Host, PciDevice, Problem, ProblemKind, link_name};
 use crate::Error;
+use crate::shared::Endpoint;
 
 /// Where udev links names to VFIO nodes.
 const LINKS: &str = "/dev/mil1553/";
@@ -112,7 +113,10 @@ impl Host {
             [device] => Ok((device.clone(), channel)),
             [] => Err(missing(
                 "no such device",
-                "give a PCI address such as 0000:03:00.0, a name that `mil1553 list` shows, or mock:NAME",
+                &format!(
+                    "give a PCI address such as 0000:03:00.0, a name that `mil1553 list` shows, or mock:{} for a virtual bus",
+                    if Endpoint::new("", name).is_ok() { name } else { "NAME" }
+                ),
             )),
             _ => Err(missing("the link leads to several cards", "give a name that `mil1553 list` shows")),
         }

@@ -22,9 +22,9 @@ const SYSTEM_FOLDER: &str = "/run/mil1553";
 const MAX_NAME_LENGTH: usize = 48;
 const SOCKET_SUFFIX: &str = ".sock";
 
-const OWNER_FOLDER: u32 = 0o700;
-const OWNER_FILE: u32 = 0o600;
-const GROUP_FILE: u32 = 0o660;
+pub(super) const OWNER_FOLDER: u32 = 0o700;
+pub(super) const OWNER_FILE: u32 = 0o600;
+pub(super) const GROUP_FILE: u32 = 0o660;
 const GROUP_SEARCH: u32 = 0o010;
 const OTHERS: u32 = 0o007;
 const SHARED_WRITE: u32 = 0o022;
@@ -57,7 +57,7 @@ fn make_private(folder: &Path, user: u32) -> io::Result<()> {
 }
 
 /// A folder that admits its group and nobody else is meant to be shared with that group.
-fn is_for_group(folder: &fs::Metadata) -> bool {
+pub(super) fn is_for_group(folder: &fs::Metadata) -> bool {
     folder.mode() & (GROUP_SEARCH | OTHERS) == GROUP_SEARCH
 }
 
@@ -202,6 +202,12 @@ impl Endpoint {
         self.file(".ctl")
     }
 
+    /// The file on which its bus controllers [queue](super::Place).
+    #[must_use]
+    pub fn queue_file(&self) -> PathBuf {
+        self.file(".turns")
+    }
+
     fn lock_file(&self) -> PathBuf {
         self.file(".lock")
     }
@@ -227,10 +233,24 @@ impl Claim {
             Err((_, Errno::EWOULDBLOCK)) => return Ok(None),
             Err((_, errno)) => return Err(errno.into()),
         };
+        if shared {
+            // The group may be unable to make it. Without it, each user's commands queue only behind each other.
+            let _ = super::queue::open(&endpoint.queue_file());
+        }
         // A server that was ending may have removed the file between the opening and the locking.
         let inode = lock.metadata()?.ino();
         let current = path.metadata().is_ok_and(|found| found.ino() == inode);
         Ok(current.then(|| Self { endpoint: endpoint.clone(), mode, _lock: lock }))
+    }
+
+    /// Programs on the bus take commands on sockets that are named after it, and leave them behind if they are killed.
+    fn remove_sockets_of_clients(&self) {
+        let device = self.endpoint.device();
+        for entry in fs::read_dir(&self.endpoint.folder).into_iter().flatten().flatten() {
+            if entry.file_name().to_str().and_then(|name| name.rsplit_once('.')).is_some_and(|(of, _)| of == device) {
+                remove_socket(&entry.path());
+            }
+        }
     }
 
     /// Listens at `path`, in place of any socket that a killed server left.
@@ -266,6 +286,7 @@ impl Drop for Claim {
         remove_socket(&self.endpoint.socket());
         remove_socket(&self.endpoint.control_socket());
         remove_socket(&self.endpoint.question_socket());
+        self.remove_sockets_of_clients();
         // A lock file that stays is harmless.
         let _ = fs::remove_file(self.endpoint.lock_file());
     }
@@ -317,7 +338,7 @@ mod tests {
             assert_eq!(endpoint.socket().metadata().unwrap().mode() & 0o777, socket_mode);
             assert!(Claim::take(&endpoint).unwrap().is_none());
             drop(claim);
-            assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+            assert_eq!(fs::read_dir(&folder).unwrap().count(), usize::from(socket_mode == 0o660));
         }
     }
 }

@@ -16,6 +16,7 @@ mod ivshmem;
 mod launch;
 mod mailbox;
 mod port;
+mod queue;
 mod socket;
 #[cfg(test)]
 mod tests;
@@ -27,4 +28,5 @@ pub use hub::{Event, Hub, Question};
 pub use launch::Detached;
 pub use mailbox::{Request, Waiter};
 pub use port::Port;
+pub use queue::Place;
 pub use socket::{ANSWER_TIME, Attached, InterruptClock, ask, attach, connect, unless_absent};

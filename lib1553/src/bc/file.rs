@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
-use serde::Deserialize;
+use mil1553_text::typed::spells;
+use serde::de::{self, IgnoredAny};
+use serde::{Deserialize, Deserializer};
 
-use super::{Conditions, Frame, RetryBus, Schedule, Slot};
-use crate::syntax::toml::{self, Named, Text, Words};
-use crate::syntax::{Request, Spelling, SyntaxError};
-use crate::{Bus, Destination, ModeCode, RtAddress, Subaddress, WordCount};
+use super::{Conditions, Expectation, Frame, RetryBus, Schedule, Slot};
+use crate::syntax::toml::{self, Flags, Named, Patterns, Text, Words};
+use crate::syntax::{Request, Spelling, SubaddressField, SyntaxError};
+use crate::{Bus, Destination, ModeCode, RtAddress, Subaddress, Transfer, WordCount};
 
 const VERSION: u32 = 1;
 /// With repeats. Either is more than any card's RAM holds.
@@ -20,7 +22,9 @@ type ConditionList = Vec<Named<Conditions>>;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    period_us: Option<Text<u32>>,
+    #[serde(rename = "name")]
+    _name: Option<IgnoredAny>,
+    period_us: Option<u32>,
     #[serde(default)]
     bus: Text<Bus>,
     #[serde(default)]
@@ -32,30 +36,46 @@ struct File {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct FrameTable {
-    period_us: Option<Text<u32>>,
-    repeat: Option<Text<u16>>,
+    #[serde(rename = "name")]
+    _name: Option<IgnoredAny>,
+    period_us: Option<u32>,
+    repeat: Option<u16>,
     #[serde(default)]
     slot: Vec<SlotTable>,
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, remote = "Self")]
 struct SlotTable {
     name: Option<String>,
-    offset_us: Option<Text<u32>>,
+    offset_us: Option<u32>,
     rt: Option<Text<Destination>>,
-    sa: Option<Text<Subaddress>>,
+    sa: Option<Text<SubaddressField>>,
     mode: Option<Named<ModeCode>>,
     from_rt: Option<Text<RtAddress>>,
     from_sa: Option<Text<Subaddress>>,
     words: Option<Text<WordCount>>,
+    command: Option<Words>,
     data: Option<Words>,
+    expect: Option<Patterns>,
+    expect_flags: Option<Flags>,
     bus: Option<Text<Bus>>,
-    retries: Option<Text<u8>>,
+    retries: Option<u8>,
     retry_on: Option<ConditionList>,
-    skip: Option<Text<u16>>,
+    skip: Option<u16>,
     skip_if: Option<ConditionList>,
     skip_unless: Option<ConditionList>,
+}
+
+impl<'de> Deserialize<'de> for SlotTable {
+    /// Here, a wrong subaddress is told with its line.
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let table = Self::deserialize(deserializer)?;
+        if let (Some(Text(field)), None) = (table.sa, table.mode) {
+            field.subaddress().map_err(de::Error::custom)?;
+        }
+        Ok(table)
+    }
 }
 
 /// The names of slots. A name keeps its tag from one schedule to the next.
@@ -75,9 +95,16 @@ impl SlotNames {
         self.0.iter().position(|known| known == name).map(|index| index as u32 + 1)
     }
 
+    /// The same for a name as a user types it. Names that differ only in their spelling have to be typed exactly.
+    pub(super) fn find(&self, typed: &str) -> Option<u32> {
+        let mut alike = (1..).zip(&self.0).filter(|(_, known)| spells(typed, known));
+        self.tag(typed).or_else(|| alike.next().filter(|_| alike.next().is_none()).map(|(tag, _)| tag))
+    }
+
     fn add(&mut self, name: String) -> Result<u32, String> {
-        if name.is_empty() || name.contains(|c: char| c.is_whitespace() || c.is_control() || c == '#') {
-            return Err("a `name` is one word without #".into());
+        let name = name.trim().to_owned();
+        if name.is_empty() || name.contains(|c: char| c.is_control() || c == '#') {
+            return Err("a `name` is one line of text without #".into());
         }
         match self.tag(&name) {
             Some(tag) => Ok(tag),
@@ -90,44 +117,44 @@ impl SlotNames {
     }
 }
 
-fn microseconds(Text(us): Text<u32>) -> Duration {
+fn microseconds(us: u32) -> Duration {
     Duration::from_micros(us.into())
 }
 
 impl SlotTable {
-    fn request(&self) -> Option<Request> {
-        Some(Request {
-            rt: self.rt?.0,
+    fn request(&self) -> Request {
+        Request {
+            rt: self.rt.map(|rt| rt.0),
             sa: self.sa.map(|sa| sa.0),
             mode: self.mode.map(|mode| mode.0),
             from_rt: self.from_rt.map(|rt| rt.0),
             from_sa: self.from_sa.map(|sa| sa.0),
             words: self.words.map(|words| words.0),
+            command: self.command.unwrap_or_default().0.to_vec(),
             data: self.data.unwrap_or_default().0.to_vec(),
-        })
-    }
-
-    fn mark(&self) -> Result<Slot, String> {
-        match self {
-            Self {
-                offset_us: Some(offset),
-                sa: None,
-                mode: None,
-                from_rt: None,
-                from_sa: None,
-                words: None,
-                data: None,
-                ..
-            } => Ok(Slot::mark(microseconds(*offset))),
-            _ => Err("a message needs `rt`".into()),
         }
     }
 
+    fn expectation(&self) -> Expectation {
+        Expectation { data: self.expect.clone().unwrap_or_default().0, flags: self.expect_flags.map(|flags| flags.0) }
+    }
+
+    /// The message, or a mark.
+    fn bare_slot(&self) -> Result<Slot, SyntaxError> {
+        let (mut request, expected) = (self.request(), self.expectation());
+        if let Some(offset) = self.offset_us.filter(|_| request == Request::default() && expected.is_empty()) {
+            return Ok(Slot::mark(microseconds(offset)));
+        }
+        if !expected.data.is_empty() {
+            request.count_by_default(&expected);
+        }
+        let transfer = request.transfer(Spelling::Keys)?;
+        expected.check(&transfer)?;
+        Ok(Slot::new(transfer))
+    }
+
     fn slot(self, default_bus: Bus, names: &mut SlotNames) -> Result<Slot, String> {
-        let mut slot = match self.request() {
-            Some(request) => Slot::new(request.transfer(Spelling::Keys).map_err(|error| error.to_string())?),
-            None => self.mark()?,
-        };
+        let mut slot = self.bare_slot().map_err(|error| error.to_string())?;
         slot = slot.on(self.bus.map_or(default_bus, |bus| bus.0));
         if let Some(offset) = self.offset_us {
             slot = slot.at(microseconds(offset));
@@ -135,7 +162,7 @@ impl SlotTable {
         if let Some(name) = self.name {
             slot = slot.tag(names.add(name)?);
         }
-        let retry = match (self.retries.map(|retries| retries.0), self.retry_on) {
+        let retry = match (self.retries, self.retry_on) {
             (None, None) | (Some(0), _) => None,
             (None, Some(_)) => return Err("`retry_on` needs `retries`".into()),
             (Some(retries), _) if retries > Slot::MAX_RETRIES => {
@@ -155,7 +182,7 @@ impl SlotTable {
         if retry.is_some_and(|(_, on)| on != conditions) {
             return Err("the chip has one set of conditions for a message, so `retry_on` has to be the skip's".into());
         }
-        Ok(skip(slot, conditions, self.skip.map_or(1, |skip| skip.0.into())))
+        Ok(skip(slot, conditions, self.skip.map_or(1, usize::from)))
     }
 }
 
@@ -183,6 +210,8 @@ pub struct ScheduleFile {
     pub retry_bus: RetryBus,
     /// The terminals that its messages name.
     pub terminals: Vec<RtAddress>,
+    /// For each frame, what is expected of each of its slots.
+    pub expectations: Vec<Vec<Expectation>>,
 }
 
 impl ScheduleFile {
@@ -194,10 +223,7 @@ impl ScheduleFile {
     pub fn parse(text: &str, names: &mut SlotNames) -> Result<Self, SyntaxError> {
         let file: File = toml::parse(text, VERSION)?;
         file.check_size()?;
-        let requests = file.frame.iter().flat_map(|frame| &frame.slot).filter_map(SlotTable::request);
-        let terminals = requests.flat_map(|request| request.terminals()).collect();
-
-        let mut schedule = Schedule::new();
+        let (mut schedule, mut expectations) = (Schedule::new(), Vec::new());
         // Without the repeats, so that a refusal counts frames as the file does.
         let mut as_written = Schedule::new();
         for (number, table) in (1..).zip(file.frame) {
@@ -207,6 +233,8 @@ impl ScheduleFile {
             if repeats == 0 {
                 return Err(refusal("`repeat` is at least 1"));
             }
+            let expected: Vec<_> = table.slot.iter().map(SlotTable::expectation).collect();
+            expectations.extend(std::iter::repeat_n(expected, repeats));
             let mut frame = Frame::new();
             for (index, table) in (1..).zip(table.slot) {
                 let slot = table.slot(file.bus.0, names);
@@ -220,7 +248,9 @@ impl ScheduleFile {
             as_written = as_written.frame(microseconds(period), frame);
         }
         as_written.check().map_err(SyntaxError::new)?;
-        Ok(Self { schedule, retry_bus: file.retry_bus.0, terminals })
+        let transfers = as_written.frames().iter().flat_map(|(_, frame)| frame.slots()).filter_map(Slot::transfer);
+        let terminals = transfers.flat_map(Transfer::terminals).collect();
+        Ok(Self { schedule, retry_bus: file.retry_bus.0, terminals, expectations })
     }
 
     /// The number of messages in a major frame.
@@ -233,7 +263,7 @@ impl ScheduleFile {
 
 impl FrameTable {
     fn repeats(&self) -> usize {
-        self.repeat.map_or(1, |Text(repeat)| repeat.into())
+        self.repeat.map_or(1, usize::from)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::{Conditions, RetryBus};
 use crate::{Bus, Command, Data, Device, Error, ModeCode, Status, StatusFlags};
 
 /// Why a message brought no good response.
@@ -66,11 +67,56 @@ pub struct Outcome {
     pub bus: Bus,
     /// The response, whatever flags its status has, or why there is none.
     pub result: Result<Response, TransferError>,
+    /// How often it was sent; `None` where the card's blocks cannot tell.
+    pub tries: Option<u8>,
+    /// The bus that carried the valid response; `None` if there is none, or the card's blocks cannot tell.
+    pub answered_on: Option<Bus>,
     /// Which command went unanswered, for the message.
     pub(crate) silent: Command,
 }
 
 impl Outcome {
+    #[inline]
+    pub(crate) fn of_one_try(
+        tag: u32,
+        (command, transmit_command): (Command, Option<Command>),
+        bus: Bus,
+        result: Result<Response, TransferError>,
+    ) -> Self {
+        let (tries, answered_on) = match &result {
+            Ok(response) => (Some(1), response.status.map(|_| bus)),
+            Err(TransferError::Skipped) => (Some(0), None),
+            Err(TransferError::Unknown) => (None, None),
+            Err(_) => (Some(1), None),
+        };
+        Self { tag, command, transmit_command, bus, result, tries, answered_on, silent: command }
+    }
+
+    /// Makes it the outcome of the last try, after this many retries.
+    pub(crate) fn after_retries(self, retries: Option<u8>, retry_bus: RetryBus) -> Self {
+        let last_bus = match retries {
+            Some(retries) => Some(retry_bus.of_retry(self.bus, retries)),
+            None => (retry_bus == RetryBus::Same).then_some(self.bus),
+        };
+        let tries = self.tries.zip(retries).map(|(last, retries)| last + retries);
+        Self { tries, answered_on: self.answered_on.and(last_bus), ..self }
+    }
+
+    /// The conditions for a retry or a skip that it meets.
+    pub(crate) fn conditions(&self) -> Conditions {
+        match &self.result {
+            Ok(response) => response.statuses().map(Conditions::of).collect(),
+            Err(_) if self.is_unanswered() => Conditions::FAILED,
+            Err(_) => Conditions::empty(),
+        }
+    }
+
+    /// For a text that tells of retries: ` (try 2, on bus B)` or ` (3 tries)`. It is empty after a single try.
+    #[must_use]
+    pub fn retries(&self) -> impl fmt::Display {
+        Retries(self)
+    }
+
     /// The response, provided that the terminals also gave or took the data.
     ///
     /// # Errors
@@ -133,12 +179,26 @@ impl fmt::Display for Request<'_> {
     }
 }
 
+struct Retries<'a>(&'a Outcome);
+
+impl fmt::Display for Retries<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.0.tries, self.0.answered_on) {
+            (Some(..=1), _) => Ok(()),
+            (Some(tries), Some(bus)) => write!(f, " (try {tries}, on bus {bus})"),
+            (Some(tries), None) => write!(f, " ({tries} tries)"),
+            (None, _) if self.0.result.is_ok() => f.write_str(" (perhaps after a retry)"),
+            (None, _) => Ok(()),
+        }
+    }
+}
+
 impl fmt::Display for Outcome {
     /// The request, and what came of it.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.result {
-            Ok(response) => write!(f, "{}: {response}", self.request()),
-            Err(cause) => write!(f, "{}: {cause}", self.request()),
+            Ok(response) => write!(f, "{}: {response}{}", self.request(), self.retries()),
+            Err(cause) => write!(f, "{}: {cause}{}", self.request(), self.retries()),
         }
     }
 }

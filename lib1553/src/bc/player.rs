@@ -1,64 +1,54 @@
-//! A schedule file at work: named slots, commands, and the count of what became of its messages.
+//! A schedule file at work: named slots, expected answers, and commands.
 
-use std::fmt;
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::command::Change;
-use super::{BusController, Command, Event, Outcome, RetryBus, Runner, ScheduleFile, SlotNames, TransferError};
-use crate::control::Reply;
+use super::lineup::Lineup;
+use super::relay::Sender;
+use super::{
+    BusController, Command, Event, Expectation, Failure, FrameInfo, Outcome, Runner, ScheduleFile, Slot, SlotNames,
+    Totals, TransferError,
+};
+use crate::control::{Caller, Reply};
+use crate::syntax::SyntaxError;
 use crate::{Device, Error};
 
-/// What a [`Player`] has done so far. It displays as one line.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+/// Commands that can wait for their predecessors: more than there can be callers.
+const MAX_WAITING: usize = 256;
+
+/// One message of a frame that is over.
+#[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
-pub struct Totals {
-    /// Minor frames that are over.
-    pub frames: u64,
-    /// Messages that were sent.
-    pub messages: u64,
-    /// Those that got no valid response.
-    pub failed: u64,
-    /// The first of them.
-    pub first_failure: Option<Outcome>,
-    /// Frames whose outcomes a late host lost.
-    pub missed: u64,
-    /// Frames that outlasted their period.
-    pub overruns: u64,
+pub struct Played<'a> {
+    /// The name of its slot.
+    pub name: Option<&'a str>,
+    /// What became of it.
+    pub outcome: &'a Outcome,
+    /// Whether its slot expects anything in particular.
+    pub is_checked: bool,
+    /// What was wrong with it. A message that was skipped has no failure.
+    pub failure: Option<Failure>,
 }
 
-impl Totals {
-    /// Whether every message got a valid response, and every frame kept to its period.
+impl<'a> Played<'a> {
+    /// A message without a slot, such as an inserted one.
     #[must_use]
-    pub fn is_success(&self) -> bool {
-        self.failed == 0 && self.overruns == 0
+    pub fn of(outcome: &'a Outcome) -> Self {
+        Self::judged(None, outcome, &Expectation::default())
     }
 
-    fn count(&mut self, outcome: &Outcome) {
-        if outcome.result != Err(TransferError::Skipped) {
-            self.messages += 1;
-        }
-        if outcome.is_unanswered() {
-            self.failed += 1;
-            self.first_failure.get_or_insert(*outcome);
-        }
+    fn judged(name: Option<&'a str>, outcome: &'a Outcome, expected: &Expectation) -> Self {
+        let failure = expected.judge(outcome).err().filter(|_| outcome.result != Err(TransferError::Skipped));
+        Self { name, outcome, is_checked: !expected.is_empty(), failure }
     }
 }
 
-impl fmt::Display for Totals {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let plural = |count| if count == 1 { "" } else { "s" };
-        let Self { frames, messages, failed, .. } = *self;
-        write!(f, "{frames} frame{}, {messages} message{}, {failed} failed", plural(frames), plural(messages))?;
-        for (count, what) in [(self.missed, "frames without outcomes"), (self.overruns, "overruns")] {
-            if count > 0 {
-                write!(f, ", {count} {what}")?;
-            }
-        }
-        match &self.first_failure {
-            Some(first) => write!(f, "; the first was {first}"),
-            None => Ok(()),
-        }
-    }
+/// The one command that is with the card. The next waits for it, so that a message finds the gap that it was promised.
+#[derive(Debug)]
+enum UnderWay {
+    Message { sender: Sender, is_relayed: bool },
+    Change { lineup: Lineup, caller: Option<Caller> },
 }
 
 /// Runs a [`ScheduleFile`], and takes [`Command`]s meanwhile.
@@ -66,8 +56,16 @@ impl fmt::Display for Totals {
 pub struct Player {
     runner: Runner,
     names: SlotNames,
-    retry_bus: RetryBus,
+    /// What the card runs, and the bank of its RAM that this is in.
+    lineup: Lineup,
+    bank: usize,
+    /// The longest message that can be inserted, once that is known.
+    gap_ns: Option<u64>,
+    /// The index of the frame whose outcomes the runner has.
+    done: usize,
     totals: Totals,
+    under_way: Option<UnderWay>,
+    waiting: VecDeque<(Change, Caller)>,
 }
 
 impl Player {
@@ -78,8 +76,17 @@ impl Player {
     /// Those of [`BusController::run`].
     pub fn start(mut controller: BusController, file: &ScheduleFile, names: SlotNames) -> Result<Self, Error> {
         controller.set_retry_bus(file.retry_bus)?;
-        let runner = controller.run(&file.schedule)?;
-        Ok(Self { runner, names, retry_bus: file.retry_bus, totals: Totals::default() })
+        Ok(Self {
+            runner: controller.run(&file.schedule)?,
+            names,
+            lineup: Lineup::new(file.clone()),
+            bank: 0,
+            gap_ns: None,
+            done: 0,
+            totals: Totals::default(),
+            under_way: None,
+            waiting: VecDeque::new(),
+        })
     }
 
     /// The card, for its clock, health and waker.
@@ -88,26 +95,20 @@ impl Player {
         self.runner.device()
     }
 
-    /// The next event, if there is one. It never waits.
+    /// The next event, if there is one. It never waits. Pauses and the messages of other programs have no events.
     ///
     /// # Errors
     ///
     /// If the card fails or has gone. The schedule goes on unless the error [is fatal](Error::is_fatal).
     pub fn poll(&mut self) -> Result<Option<Event>, Error> {
-        let event = self.runner.poll()?;
-        match &event {
-            Some(Event::Done(frame)) => {
-                self.totals.frames = frame.number + 1;
-                for outcome in self.runner.outcomes() {
-                    self.totals.count(outcome);
-                }
+        while let Some(event) = self.runner.poll()? {
+            let is_told = self.take(&event);
+            self.begin_next();
+            if is_told {
+                return Ok(Some(event));
             }
-            Some(Event::Inserted { outcome, .. }) => self.totals.count(outcome),
-            Some(Event::Missed(frames)) => self.totals.missed += frames,
-            Some(Event::Overrun(_)) => self.totals.overruns += 1,
-            _ => {}
         }
-        Ok(event)
+        Ok(None)
     }
 
     /// Sleeps until there may be events, for at most `timeout`. Call it once [`poll`](Self::poll) has given `None`.
@@ -119,9 +120,10 @@ impl Player {
         self.runner.idle(timeout)
     }
 
-    /// After [`Event::Done`], the outcome of each of that frame's messages, with the name of its slot.
-    pub fn outcomes(&self) -> impl Iterator<Item = (Option<&str>, &Outcome)> {
-        self.runner.outcomes().iter().map(|outcome| (self.names.name(outcome.tag), outcome))
+    /// After [`Event::Done`], each of that frame's messages.
+    pub fn outcomes(&self) -> impl Iterator<Item = Played<'_>> {
+        let messages = self.runner.outcomes().iter().zip(self.lineup.expectations(self.done));
+        messages.map(|(outcome, expected)| Played::judged(self.names.name(outcome.tag), outcome, expected))
     }
 
     /// The counts so far.
@@ -130,17 +132,18 @@ impl Player {
         &self.totals
     }
 
-    /// Carries out a command. There is no reply yet if too many messages wait to be inserted: try it again later.
-    pub fn obey(&mut self, command: &Command) -> Option<Reply> {
-        let done = match &command.0 {
-            Change::Update { name, data } => self.update(name, data),
-            Change::Insert(slot) => match self.runner.insert(*slot) {
-                Err(Error::Full { .. }) => return None,
-                result => result.map_err(|error| error.to_string()),
-            },
-            Change::Schedule { file, text } => self.change_schedule(text).map_err(|cause| format!("{file}: {cause}")),
+    /// Carries out a command. `caller` gets its reply once the change is in effect, which may take further polls.
+    pub fn obey(&mut self, Command(change): Command, caller: Caller) {
+        let reply = match change {
+            Change::Status => self.status(),
+            Change::Update { name, data } => self.update(&name, &data).map_or_else(Reply::failure, |()| done()),
+            _ if self.waiting.len() == MAX_WAITING => Reply::failure("too many commands are waiting"),
+            change => {
+                self.waiting.push_back((change, caller));
+                return self.begin_next();
+            }
         };
-        Some(done.map_or_else(Reply::failure, |()| Reply::success("done")))
+        caller.reply(reply);
     }
 
     /// Stops after the message under way.
@@ -148,22 +151,148 @@ impl Player {
     /// # Errors
     ///
     /// If the card fails or has gone.
-    pub fn stop(self) -> Result<BusController, Error> {
+    pub fn stop(mut self) -> Result<BusController, Error> {
+        if let Some(UnderWay::Message { sender, .. }) = self.under_way.take() {
+            match self.runner.sequencer.stop_inserting()? {
+                Some(outcome) => sender.tell(&outcome),
+                None => sender.dismiss(),
+            }
+        }
         self.runner.stop()
     }
 
-    fn update(&mut self, name: &str, data: &[u16]) -> Result<(), String> {
-        match self.names.tag(name).map(|tag| self.runner.update(tag, data)) {
-            None | Some(Err(Error::Invalid(_))) => Err(format!("no slot named {name} sends {} words", data.len())),
-            Some(result) => result.map_err(|error| error.to_string()),
+    /// Counts an event, and says whether it is of the caller's interest.
+    fn take(&mut self, event: &Event) -> bool {
+        match event {
+            Event::Done(frame) => self.take_frame(frame),
+            Event::Inserted { outcome, .. } => return self.take_insertion(outcome),
+            Event::Missed(frames) if !self.lineup.is_paused => {
+                self.totals.frames += frames;
+                self.totals.missed += frames;
+            }
+            Event::Overrun(_) => {
+                self.totals.overruns += 1;
+                return true;
+            }
+            _ => {}
+        }
+        !self.lineup.is_paused
+    }
+
+    fn take_frame(&mut self, frame: &FrameInfo) {
+        let is_new = std::mem::replace(&mut self.bank, frame.bank) != frame.bank;
+        if let Some(UnderWay::Change { lineup, caller }) = self.under_way.take_if(|_| is_new) {
+            self.lineup = lineup;
+            self.gap_ns = None;
+            caller.map(|caller| caller.reply(done()));
+        }
+        self.done = frame.index;
+        let mut totals = self.totals;
+        totals.frames += u64::from(!self.lineup.is_paused);
+        for Played { outcome, failure, is_checked, .. } in self.outcomes() {
+            totals.count(outcome, failure, is_checked);
+        }
+        self.totals = totals;
+    }
+
+    fn take_insertion(&mut self, outcome: &Outcome) -> bool {
+        let Some(UnderWay::Message { sender, is_relayed }) = self.under_way.take() else { return false };
+        sender.tell(outcome);
+        if is_relayed {
+            self.totals.relayed += 1;
+        } else {
+            self.totals.count(outcome, Played::of(outcome).failure, false);
+        }
+        !is_relayed
+    }
+
+    fn begin_next(&mut self) {
+        while self.under_way.is_none()
+            && let Some((change, caller)) = self.waiting.pop_front()
+        {
+            match change {
+                Change::Insert(slot) => self.begin_message(slot, caller, false),
+                Change::Relay(slot) => self.begin_message(slot, caller, true),
+                change => self.begin_change(&change, caller),
+            }
         }
     }
 
-    fn change_schedule(&mut self, text: &str) -> Result<(), Error> {
-        let file = ScheduleFile::parse(text, &mut self.names)?;
-        if file.retry_bus != self.retry_bus {
-            return Err(Error::Invalid("`retry_bus` cannot change while the card runs"));
+    fn begin_message(&mut self, slot: Slot, caller: Caller, is_relayed: bool) {
+        let sequencer = &mut self.runner.sequencer;
+        let gap_ns = *self.gap_ns.get_or_insert_with(|| sequencer.longest_gap_ns());
+        match sequencer.check_insertion(&slot, gap_ns).map_err(Error::from).and_then(|()| sequencer.insert(slot)) {
+            Ok(()) => self.under_way = Some(UnderWay::Message { sender: Sender(caller.unless_file()), is_relayed }),
+            Err(error) => _ = caller.reply(Reply::failure(error)),
         }
-        self.runner.set_schedule(&file.schedule)
     }
+
+    fn begin_change(&mut self, change: &Change, caller: Caller) {
+        let lineup = match self.changed_lineup(change) {
+            Ok(lineup) => lineup,
+            Err(cause) => {
+                caller.reply(Reply::failure(cause));
+                return;
+            }
+        };
+        let schedule = lineup.schedule();
+        if schedule == self.lineup.schedule() && lineup.is_paused == self.lineup.is_paused {
+            self.lineup = lineup;
+            caller.reply(done());
+            return;
+        }
+        match (self.runner.set_schedule(&schedule), change) {
+            (Ok(()), _) => self.under_way = Some(UnderWay::Change { lineup, caller: caller.unless_file() }),
+            (Err(error), Change::Schedule { file, .. }) => _ = caller.reply(Reply::failure(format!("{file}: {error}"))),
+            (Err(error), _) => _ = caller.reply(Reply::failure(error)),
+        }
+    }
+
+    fn changed_lineup(&mut self, change: &Change) -> Result<Lineup, SyntaxError> {
+        let mut lineup = self.lineup.clone();
+        match change {
+            Change::Pause(is_paused) => lineup.is_paused = *is_paused,
+            Change::Disable { name, is_disabled } => {
+                let tag = self.names.find(name).filter(|&tag| lineup.has_slot(tag));
+                let tag = tag.ok_or_else(|| SyntaxError::new(format_args!("no slot is named {name}")))?;
+                lineup.disabled.retain(|&other| other != tag);
+                lineup.disabled.extend(is_disabled.then_some(tag));
+            }
+            Change::Schedule { file, text } => {
+                lineup.file = ScheduleFile::parse(text, &mut self.names).map_err(|cause| cause.at(file))?;
+                if lineup.file.retry_bus != self.lineup.file.retry_bus {
+                    return Err(SyntaxError::new("`retry_bus` cannot change while the card runs").at(file));
+                }
+            }
+            _ => {}
+        }
+        Ok(lineup)
+    }
+
+    fn update(&mut self, name: &str, data: &[u16]) -> Result<(), String> {
+        let unknown = || format!("no slot named {name} sends {} words", data.len());
+        let tag = self.names.find(name).ok_or_else(unknown)?;
+        // A slot that is paused or disabled has the new data when it comes back.
+        let mut is_known = self.lineup.update(tag, data);
+        if let Some(UnderWay::Change { lineup, .. }) = &mut self.under_way {
+            is_known |= lineup.update(tag, data);
+        }
+        match self.runner.update(tag, data) {
+            Err(Error::Invalid(_)) if is_known => Ok(()),
+            Err(Error::Invalid(_)) => Err(unknown()),
+            result => result.map_err(|error| error.to_string()),
+        }
+    }
+
+    fn status(&self) -> Reply {
+        let state = if self.lineup.is_paused { "paused" } else { "running" };
+        let disabled: Vec<_> = self.lineup.disabled.iter().filter_map(|&tag| self.names.name(tag)).collect();
+        let without = if disabled.is_empty() { String::new() } else { format!(" without {}", disabled.join(", ")) };
+        let reply = Reply::success(format_args!("bus controller: {state}{without}; {}", self.totals));
+        reply.with("role", "bc").with("paused", self.lineup.is_paused).with("disabled", disabled).with_all(self.totals)
+    }
+}
+
+fn done() -> Reply {
+    Reply::success("done")
 }

@@ -18,7 +18,7 @@ const FEWEST_QUEUED: usize = 2;
 /// late loses outcomes, and is told so with [`Event::Missed`].
 #[derive(Debug)]
 pub struct Runner {
-    sequencer: Sequencer,
+    pub(super) sequencer: Sequencer,
 }
 
 impl Runner {
@@ -61,7 +61,7 @@ impl Runner {
     /// It is also invalid if no frame of the schedule has room for it.
     pub fn insert(&mut self, slot: impl Into<Slot>) -> Result<(), Error> {
         let slot = slot.into();
-        if !self.sequencer.schedule_has_room_for(&slot) {
+        if self.sequencer.check_insertion(&slot, self.sequencer.longest_gap_ns()).is_err() {
             return Err(Error::Invalid("no frame of the schedule has room for this message"));
         }
         self.sequencer.insert(slot)

@@ -28,14 +28,21 @@ impl BusController {
     ///
     /// If the card fails or has gone.
     pub fn scan(&mut self, buses: &[Bus]) -> Result<Vec<Heard>, Error> {
-        let mut heard = Vec::new();
-        for address in RtAddress::all() {
-            let slot = Slot::new(Transfer::mode(address, ModeCode::TRANSMIT_STATUS, None)?);
-            let outcomes = buses.iter().map(|&bus| self.attempt(slot.on(bus))).collect::<Result<Vec<_>, _>>()?;
-            if outcomes.iter().any(|outcome| outcome.result != Err(TransferError::NoResponse)) {
-                heard.push(Heard { address, outcomes });
-            }
-        }
-        Ok(heard)
+        scan(buses, |slot| self.attempt(slot))
     }
+}
+
+pub(super) fn scan(
+    buses: &[Bus],
+    mut attempt: impl FnMut(Slot) -> Result<Outcome, Error>,
+) -> Result<Vec<Heard>, Error> {
+    let mut heard = Vec::new();
+    for address in RtAddress::all() {
+        let slot = Slot::new(Transfer::mode(address, ModeCode::TRANSMIT_STATUS, None)?);
+        let outcomes = buses.iter().map(|&bus| attempt(slot.on(bus))).collect::<Result<Vec<_>, _>>()?;
+        if outcomes.iter().any(|outcome| outcome.result != Err(TransferError::NoResponse)) {
+            heard.push(Heard { address, outcomes });
+        }
+    }
+    Ok(heard)
 }

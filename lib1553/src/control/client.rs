@@ -26,6 +26,18 @@ impl Client {
         Ok(Self::within(path, REPLY_TIME).map_err(mil1553_driver::Error::io(action))?)
     }
 
+    /// The same, but it is no error if nothing listens there.
+    pub(crate) fn if_listening(path: &Path) -> Result<Option<Self>, Error> {
+        match Self::within(path, REPLY_TIME) {
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused) => {
+                Ok(None)
+            }
+            result => Ok(Some(
+                result.map_err(mil1553_driver::Error::io(format_args!("cannot connect to {}", path.display())))?,
+            )),
+        }
+    }
+
     /// Connects, and gives each step at most `limit`.
     pub(crate) fn within(path: &Path, limit: Duration) -> io::Result<Self> {
         Ok(Self(BufReader::new(mil1553_driver::shared::connect(path, limit)?)))

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, Read};
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixListener;
 use std::path::Path;
@@ -13,22 +13,37 @@ use std::thread;
 use mil1553_driver::Error as DriverError;
 use mil1553_text::Utf8Reader;
 
-use super::lines::{Line, read_line, too_long};
+use super::lines::{Line, Lines, too_long};
 use super::socket::{self, Listening, MAX_CLIENTS};
 use super::{REPLY_TIME, Reply};
 use crate::{Error, Waker};
 
 /// Turns a line into its reply, and waits as long as that takes. There is none if the inbox has gone.
-pub(super) type Ask = Arc<dyn Fn(&str) -> Option<Reply> + Send + Sync>;
+pub(super) type Ask = Arc<dyn Fn(&str, Origin) -> Option<Reply> + Send + Sync>;
 
-/// Whoever waits for the reply to a command.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    Socket,
+    File,
+}
+
+/// Whoever waits for the reply to a command. Dropping it says that the command was not carried out.
 #[derive(Debug)]
-pub struct Caller(SyncSender<Reply>);
+pub struct Caller(SyncSender<Reply>, Origin);
 
 impl Caller {
     /// Never waits. False if the caller has given up waiting.
     pub fn reply(self, reply: Reply) -> bool {
         self.0.try_send(reply).is_ok()
+    }
+
+    /// A file is only told that its command has begun, so that its next line need not wait for the end.
+    pub(crate) fn unless_file(self) -> Option<Self> {
+        if self.1 == Origin::Socket {
+            return Some(self);
+        }
+        self.reply(Reply::success("begun"));
+        None
     }
 }
 
@@ -45,13 +60,13 @@ impl<C: Send + 'static> Inbox<C> {
     pub fn new<E: fmt::Display>(waker: Waker, parse: impl Fn(&str) -> Result<C, E> + Send + Sync + 'static) -> Self {
         // Each client has one command under way at a time.
         let (sender, commands) = mpsc::sync_channel(2 * MAX_CLIENTS);
-        let ask = move |line: &str| {
+        let ask = move |line: &str, origin| {
             let command = match parse(line) {
                 Ok(command) => command,
                 Err(cause) => return Some(Reply::failure(cause)),
             };
             let (caller, replies) = mpsc::sync_channel(1);
-            match sender.try_send((command, Caller(caller))) {
+            match sender.try_send((command, Caller(caller, origin))) {
                 Ok(()) => waker.wake(),
                 Err(TrySendError::Full(_)) => return Some(Reply::failure("it is not taking commands")),
                 Err(TrySendError::Disconnected(_)) => return None,
@@ -126,20 +141,19 @@ fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
 }
 
 fn read_commands(source: impl Read, ask: &Ask, refuse: impl Fn(u64, &str)) -> io::Result<()> {
-    let mut reader = BufReader::new(Utf8Reader::new(source));
+    let mut reader = Lines::new(Utf8Reader::new(source));
     let mut number = 0;
-    while let Some(line) = read_line(&mut reader)? {
+    while let Some(line) = reader.read()? {
         number += 1;
         let Line::Text(line) = line else {
             refuse(number, &too_long());
-            reader.skip_until(b'\n')?;
             continue;
         };
         let command = line.split('#').next().unwrap_or_default().trim_end();
         if command.is_empty() {
             continue;
         }
-        let Some(reply) = ask(command) else { break };
+        let Some(reply) = ask(command, Origin::File) else { break };
         if !reply.is_ok() {
             refuse(number, reply.message());
         }

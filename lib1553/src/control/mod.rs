@@ -24,8 +24,9 @@
 
 mod client;
 mod inbox;
-mod lines;
+pub(crate) mod lines;
 mod reply;
+mod running;
 mod socket;
 
 use std::time::Duration;
@@ -33,9 +34,10 @@ use std::time::Duration;
 pub use self::client::Client;
 pub use self::inbox::{Caller, Inbox};
 pub use self::reply::Reply;
+pub use self::running::{Addressee, ask_running};
 pub use self::socket::default_socket;
 
 /// The longest command, in bytes.
 pub const MAX_LINE: usize = 4096;
 /// The longest wait for a reply. An SDBP telecommand may have a full queue before it, of which each takes 4 s to fail.
-const REPLY_TIME: Duration = Duration::from_secs(180);
+pub(crate) const REPLY_TIME: Duration = Duration::from_secs(180);

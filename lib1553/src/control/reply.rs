@@ -5,6 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+const STOPPED: &str = "stopped";
+
 /// Whether a command worked, a message for people, and any fields for programs. It displays as one line of JSON.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[must_use]
@@ -25,6 +27,15 @@ impl Reply {
     /// The command was refused, or has failed.
     pub fn failure(cause: impl fmt::Display) -> Self {
         Self { ok: false, ..Self::success(cause) }
+    }
+
+    /// The program has ended without carrying the command out.
+    pub(crate) fn stopped() -> Self {
+        Self::failure("it has stopped").with(STOPPED, true)
+    }
+
+    pub(crate) fn has_stopped(&self) -> bool {
+        self.fields.contains_key(STOPPED)
     }
 
     /// Adds a field.

@@ -1,7 +1,7 @@
 //! The serving end of a control socket.
 
 use std::fs::{self, DirBuilder};
-use std::io::{self, BufReader, Write};
+use std::io::{self, Write};
 use std::net::Shutdown;
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::DirBuilderExt;
@@ -14,8 +14,8 @@ use std::time::Duration;
 use mil1553_driver::shared::{self, Endpoint};
 
 use super::Reply;
-use super::inbox::Ask;
-use super::lines::{Line, read_line, too_long};
+use super::inbox::{Ask, Origin};
+use super::lines::{Line, Lines, too_long};
 use crate::{Error, ErrorKind};
 
 pub(super) const MAX_CLIENTS: usize = 64;
@@ -135,12 +135,12 @@ fn accept(listener: &UnixListener, ask: &Ask, unanswered: &Arc<Unanswered>) {
 fn converse(stream: &UnixStream, ask: &Ask, unanswered: &Unanswered) -> io::Result<()> {
     stream.set_read_timeout(Some(IDLE_TIME))?;
     stream.set_write_timeout(Some(IDLE_TIME))?;
-    let mut reader = BufReader::new(stream);
-    while let Some(line) = read_line(&mut reader)? {
+    let mut reader = Lines::new(stream);
+    while let Some(line) = reader.read()? {
         match line {
             Line::Text(line) if line.is_empty() => {}
             Line::Text(line) => {
-                unanswered.during(|| send(stream, &ask(&line).unwrap_or_else(|| Reply::failure("it has stopped"))))?;
+                unanswered.during(|| send(stream, &ask(&line, Origin::Socket).unwrap_or_else(Reply::stopped)))?;
             }
             // The rest of it must not be taken for commands.
             Line::TooLong => return send(stream, &Reply::failure(format_args!("the command is {}", too_long()))),

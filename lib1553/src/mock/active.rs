@@ -11,6 +11,8 @@ pub(super) struct Active {
     pub(super) fault: Fault,
     /// The babbler or duplicate terminal that it put on the bus.
     pub(super) node: Option<usize>,
+    /// The chances that it has let pass since its last hit.
+    spared: u32,
 }
 
 #[derive(Debug)]
@@ -37,7 +39,7 @@ impl ActiveFaults {
     pub(super) fn add(&mut self, fault: Fault, node: Option<usize>) -> FaultId {
         self.injected += 1;
         let id = FaultId(self.injected);
-        self.list.push(Active { id, fault, node });
+        self.list.push(Active { id, fault, node, spared: 0 });
         self.update_cuts();
         id
     }
@@ -57,16 +59,23 @@ impl ActiveFaults {
         self.cut[bus as usize]
     }
 
-    /// Offers each fault to `hits`, and counts down those that it takes.
+    /// Offers each fault to `hits`, and counts down those that it takes. It is told whether to hit, or only to say
+    /// whether it could.
     #[inline]
-    fn offer(&mut self, mut hits: impl FnMut(&Fault) -> bool) {
+    fn offer(&mut self, mut hits: impl FnMut(&Fault, bool) -> bool) {
         if self.list.is_empty() {
             return;
         }
-        self.list.retain_mut(|Active { fault, .. }| {
-            if fault.times == Some(0) || !hits(fault) {
+        self.list.retain_mut(|Active { fault, spared, .. }| {
+            let is_due = fault.every.is_none_or(|every| *spared + 1 == every.get());
+            if fault.times == Some(0) || !hits(fault, is_due) {
                 return true;
             }
+            if !is_due {
+                *spared += 1;
+                return true;
+            }
+            *spared = 0;
             fault.times = fault.times.map(|times| times - 1);
             fault.times != Some(0)
         });
@@ -74,10 +83,10 @@ impl ActiveFaults {
 
     #[inline]
     pub(super) fn distort(&mut self, node: usize, burst: &mut Burst) {
-        self.offer(|fault| {
+        self.offer(|fault, is_due| {
             fault.aims_at_card(node)
                 && burst.commands().any(|command| fault.aims_at(command, burst.bus()))
-                && burst.distort(fault.kind)
+                && if is_due { burst.distort(fault.kind) } else { burst.clone().distort(fault.kind) }
         });
     }
 
@@ -85,11 +94,11 @@ impl ActiveFaults {
     #[inline]
     pub(super) fn strikes(&mut self, node: usize, address: Option<Destination>, kind: HardwareFault) -> bool {
         let mut struck = false;
-        self.offer(|fault| {
+        self.offer(|fault, is_due| {
             let hit = fault.kind == FaultKind::Hardware(kind)
                 && fault.aims_at_card(node)
                 && (fault.rt.is_none() || fault.rt == address);
-            struck |= hit;
+            struck |= hit && is_due;
             hit
         });
         struck

@@ -37,7 +37,7 @@ pub(super) enum Step {
     End,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Burst {
     bus: Bus,
     next_start: u64,

@@ -1,5 +1,6 @@
 //! Faults that can be put on a virtual bus.
 
+use std::num::NonZeroU32;
 use std::time::Duration;
 
 use super::CardId;
@@ -82,12 +83,13 @@ pub struct Fault {
     pub(super) bus: Option<Bus>,
     pub(super) card: Option<CardId>,
     pub(super) times: Option<u32>,
+    pub(super) every: Option<NonZeroU32>,
 }
 
 impl Fault {
     /// A fault that hits every time.
     pub fn new(kind: FaultKind) -> Self {
-        Self { kind, rt: None, subaddress: None, direction: None, bus: None, card: None, times: None }
+        Self { kind, rt: None, subaddress: None, direction: None, bus: None, card: None, times: None, every: None }
     }
 
     /// Only messages for this address; for a hardware fault, only the terminal that has it.
@@ -118,6 +120,11 @@ impl Fault {
     /// Hits this many times and then ends.
     pub fn times(self, times: u32) -> Self {
         Self { times: Some(times), ..self }
+    }
+
+    /// Hits only the last of each so many messages that it could.
+    pub fn every(self, every: NonZeroU32) -> Self {
+        Self { every: Some(every), ..self }
     }
 
     /// What goes wrong.

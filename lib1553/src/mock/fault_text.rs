@@ -48,6 +48,7 @@ impl fmt::Display for Fault {
         pair(f, "direction", self.direction)?;
         pair(f, "bus", self.bus)?;
         pair(f, "card", self.card)?;
+        pair(f, "every", self.every)?;
         pair(f, "times", self.times)
     }
 }
@@ -106,6 +107,7 @@ impl FromStr for Fault {
             bus: p.optional("bus")?,
             card: p.optional("card")?.map(CardId),
             times: p.optional("times")?,
+            every: p.optional("every")?,
         };
         match p.pairs.first() {
             Some(pair) => Err(ParseFaultError(format!("{pair:?} does not go with {}", p.kind))),

@@ -7,6 +7,8 @@ use std::time::Duration;
 use super::{Event, Monitor};
 use crate::handover::{self, Receiver, Sender};
 use crate::rt::{self, RemoteTerminal};
+use crate::shared::Control;
+use crate::shared::taps::{RemoteTap, Tapped};
 use crate::summit::nanos;
 use crate::{Device, Error, HardwareFault, Service, ServiceThread, Waker};
 
@@ -14,6 +16,9 @@ use crate::{Device, Error, HardwareFault, Service, ServiceThread, Waker};
 const CAPACITY: usize = 1 << 15;
 /// Events of one step. More than the card can hold, so that a step ends even under traffic.
 const MAX_EVENTS: usize = 4096;
+/// How often a virtual bus is asked for its exact messages, and how many replies one step takes.
+const EXACT_INTERVAL: Duration = Duration::from_millis(10);
+const MAX_REPLIES: usize = 128;
 
 #[derive(Debug, Clone, Copy)]
 #[allow(clippy::large_enum_variant, reason = "boxing would allocate for every message")]
@@ -27,6 +32,8 @@ enum Item {
 enum Role {
     Monitor(Monitor),
     Terminal(RemoteTerminal),
+    /// The card only keeps the bus running, and tells its time.
+    Exact(RemoteTap, Device),
 }
 
 #[derive(Debug)]
@@ -43,6 +50,7 @@ impl Feeder {
         match &self.role {
             Role::Monitor(monitor) => monitor.device(),
             Role::Terminal(terminal) => terminal.device(),
+            Role::Exact(_, device) => device,
         }
     }
 
@@ -52,6 +60,7 @@ impl Feeder {
             let polled = match &mut self.role {
                 Role::Monitor(monitor) => monitor.poll().map(|event| event.map(rt::Event::Monitor)),
                 Role::Terminal(terminal) => terminal.poll(),
+                Role::Exact(..) => return self.drain_exact(),
             };
             match polled {
                 Ok(Some(event)) => self.hand_over(Item::Event(event)),
@@ -60,6 +69,23 @@ impl Feeder {
                     self.hand_over(Item::Fault(fault, bit_word));
                 }
                 Err(error) => return Err(error),
+            }
+        }
+        Ok(false)
+    }
+
+    fn drain_exact(&mut self) -> Result<bool, Error> {
+        for _ in 0..MAX_REPLIES {
+            let Role::Exact(tap, _) = &self.role else { break };
+            let (taken, has_more) = tap.take()?;
+            for tapped in taken {
+                self.hand_over(Item::Event(rt::Event::Monitor(match tapped {
+                    Tapped::Message(message) => Event::Message(message),
+                    Tapped::Lost(lost) => Event::Overrun(lost),
+                })));
+            }
+            if !has_more {
+                return Ok(true);
             }
         }
         Ok(false)
@@ -86,6 +112,7 @@ impl Service for Feeder {
             _ if !is_drained => Ok(()),
             Role::Monitor(monitor) => monitor.idle(timeout),
             Role::Terminal(terminal) => terminal.idle(timeout),
+            Role::Exact(_, device) => device.wait(timeout.min(EXACT_INTERVAL)).map(drop),
         }
     }
 
@@ -123,6 +150,18 @@ impl Feed {
     /// If the system gives no thread.
     pub fn of_terminal(terminal: RemoteTerminal) -> Result<Self, Error> {
         Self::spawn(Role::Terminal(terminal))
+    }
+
+    /// The messages of a [shared bus](crate::shared) as they were on the wire, where a card sees less: times to the
+    /// nanosecond, response times, and each kind of error. `device` is a card on that bus.
+    ///
+    /// # Errors
+    ///
+    /// For a real card, or if the bus has too many such readers.
+    pub fn exact(device: Device) -> Result<Self, Error> {
+        let bus = crate::shared::bus_name(device.name());
+        let control = Control::find(bus.ok_or(Error::Invalid("only a virtual bus knows its exact messages"))?)?;
+        Self::spawn(Role::Exact(RemoteTap::open(control)?, device))
     }
 
     fn spawn(role: Role) -> Result<Self, Error> {

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use super::command::Change;
 use super::{Command, Event, RemoteTerminal};
 use crate::control::Reply;
-use crate::{Error, Health, RtAddress, Selector, Waker};
+use crate::{Bus, Error, Health, RtAddress, Selector, Waker};
 
 /// The selector has the time-out that counts, so each card's own may be long.
 const CARD_TIMEOUT: Duration = Duration::from_secs(60);
@@ -14,6 +15,8 @@ const CARD_TIMEOUT: Duration = Duration::from_secs(60);
 pub struct Bank {
     terminals: Vec<(RtAddress, RemoteTerminal)>,
     selector: Selector,
+    /// For each terminal, the messages and mode commands that it has told of.
+    received: Vec<u64>,
     /// How many of the selector's ready terminals have had all their events taken.
     drained: usize,
 }
@@ -29,7 +32,7 @@ impl Bank {
             return Err(Error::Invalid("a bank needs a terminal"));
         }
         let descriptors = terminals.iter_mut().map(|(_, terminal)| terminal.descriptor()).collect::<Result<_, _>>()?;
-        Ok(Self { terminals, selector: Selector::new(descriptors)?, drained: 0 })
+        Ok(Self { received: vec![0; terminals.len()], terminals, selector: Selector::new(descriptors)?, drained: 0 })
     }
 
     /// The next event or error of any terminal. It never waits. Each terminal's events keep their order.
@@ -37,7 +40,10 @@ impl Bank {
         while let Some(&index) = self.selector.ready().get(self.drained) {
             let (address, terminal) = &mut self.terminals[index];
             match terminal.poll().transpose() {
-                Some(result) => return Some((*address, result)),
+                Some(result) => {
+                    self.received[index] += u64::from(matches!(result, Ok(Event::Received(_) | Event::Mode(_))));
+                    return Some((*address, result));
+                }
                 None => self.drained += 1,
             }
         }
@@ -65,15 +71,39 @@ impl Bank {
         self.terminals[0].1.device().waker()
     }
 
-    /// Carries out a command.
+    /// Carries out a command. Any message that begins afterwards meets the change.
     pub fn obey(&mut self, command: &Command) -> Reply {
-        let Some((_, terminal)) = self.terminals.iter_mut().find(|(address, _)| *address == command.rt) else {
-            return Reply::failure(format_args!("RT {} is not one of these terminals", command.rt));
-        };
-        match command.apply(terminal) {
-            Ok(()) => Reply::success("done"),
-            Err(error) => Reply::failure(error),
+        match self.terminals.iter().position(|(address, _)| *address == command.rt) {
+            Some(index) => self.apply(index, command.change).unwrap_or_else(Reply::failure),
+            None => Reply::failure(format_args!("RT {} is not one of these terminals", command.rt)),
         }
+    }
+
+    fn apply(&mut self, index: usize, change: Change) -> Result<Reply, Error> {
+        let terminal = &mut self.terminals[index].1;
+        match change {
+            Change::Data(subaddress, words) => terminal.set_data(subaddress, &words)?,
+            Change::Flags(flags) => terminal.set_flags(flags)?,
+            Change::Vector(word) => terminal.set_vector_word(word)?,
+            Change::Online(is_on) => Bus::BOTH.into_iter().try_for_each(|bus| terminal.set_bus_enabled(bus, is_on))?,
+            Change::Status => return self.status(index),
+        }
+        terminal.await_writes()?;
+        Ok(Reply::success("done"))
+    }
+
+    fn status(&mut self, index: usize) -> Result<Reply, Error> {
+        let ((address, terminal), received) = (&mut self.terminals[index], self.received[index]);
+        let (is_online, flags) = (terminal.hears_a_bus(), terminal.flags()?.names().collect::<Vec<_>>());
+        let health = terminal.device().health();
+        let state = if is_online { "on line" } else { "off line" };
+        let shown = if flags.is_empty() { "none".into() } else { flags.join(",") };
+        let reply = Reply::success(format_args!("RT {address}: {state}; flags {shown}; {received} received; {health}"));
+        let reply = reply.with("role", "rt").with("rt", address.get()).with("online", is_online).with("flags", flags);
+        Ok(health
+            .counters()
+            .into_iter()
+            .fold(reply.with("received", received), |reply, (name, count)| reply.with(name, count)))
     }
 
     /// The health counters of each terminal's card.

@@ -2,35 +2,36 @@
 
 use std::str::FromStr;
 
-use super::RemoteTerminal;
-use crate::syntax::command::{first_word, list, value, verb};
+use crate::syntax::command::{alone, first_word, list, value, verb};
 use crate::syntax::{self, SyntaxError};
-use crate::{Data, Error, RtAddress, StatusFlags, Subaddress};
+use crate::{Data, RtAddress, StatusFlags, Subaddress};
 
-/// A change to one terminal of a [`Bank`](super::Bank).
-///
-/// Its text is `data RT SA WORD...`, `flags RT FLAG...` or `vector RT WORD`.
+/// A command to one terminal of a [`Bank`](super::Bank). [`SYNTAX`](Self::SYNTAX) gives its text.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Command {
     pub(super) rt: RtAddress,
-    change: Change,
+    pub(super) change: Change,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Change {
+pub(super) enum Change {
     Data(Subaddress, Data),
     Flags(StatusFlags),
     Vector(u16),
+    Online(bool),
+    Status,
 }
 
 impl Command {
-    pub(super) fn apply(&self, terminal: &mut RemoteTerminal) -> Result<(), Error> {
-        match self.change {
-            Change::Data(subaddress, words) => terminal.set_data(subaddress, &words),
-            Change::Flags(flags) => terminal.set_flags(flags),
-            Change::Vector(word) => terminal.set_vector_word(word),
-        }
-    }
+    /// Each command's form and meaning.
+    pub const SYNTAX: &[(&str, &str)] = &[
+        ("status RT", "show the state and the counts"),
+        ("data RT SA WORD...", "what it transmits from this subaddress"),
+        ("flags RT FLAG...", "its status flags; none clears them"),
+        ("vector RT WORD", "its vector word"),
+        ("offline RT", "it neither hears nor answers"),
+        ("online RT", "it is back on both buses, with its data as it was"),
+    ];
 }
 
 impl FromStr for Command {
@@ -38,7 +39,17 @@ impl FromStr for Command {
 
     fn from_str(line: &str) -> Result<Self, SyntaxError> {
         type Parse = fn(&str) -> Result<Change, SyntaxError>;
-        let (parse, rest) = verb::<Parse>(line, &[("data", data), ("flags", flags), ("vector", vector)])?;
+        let (parse, rest) = verb::<Parse>(
+            line,
+            &[
+                ("data", data),
+                ("flags", flags),
+                ("vector", |text| value("WORD", text, syntax::word).map(Change::Vector)),
+                ("offline", |text| alone(text, Change::Online(false))),
+                ("online", |text| alone(text, Change::Online(true))),
+                ("status", |text| alone(text, Change::Status)),
+            ],
+        )?;
         let (rt, rest) = first_word(rest);
         Ok(Self { rt: value("RT", rt, str::parse)?, change: parse(rest)? })
     }
@@ -51,12 +62,8 @@ fn data(text: &str) -> Result<Change, SyntaxError> {
 }
 
 fn flags(text: &str) -> Result<Change, SyntaxError> {
-    if text.is_empty() || text.eq_ignore_ascii_case("none") {
+    if text.is_empty() {
         return Ok(Change::Flags(StatusFlags::empty()));
     }
     value("FLAG", text, |text| list(text, syntax::host_flag)).map(Change::Flags)
-}
-
-fn vector(text: &str) -> Result<Change, SyntaxError> {
-    value("WORD", text, syntax::word).map(Change::Vector)
 }

@@ -1,6 +1,7 @@
 //! The terminal file.
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use super::{Buffering, Config, RemoteTerminal};
 use crate::summit::registers::HOST_BIT_BITS;
@@ -13,6 +14,8 @@ const VERSION: u32 = 1;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
+    #[serde(rename = "name")]
+    _name: Option<IgnoredAny>,
     #[serde(default)]
     terminal: Vec<TerminalTable>,
 }
@@ -22,6 +25,8 @@ type Subaddresses = Vec<Text<Subaddress>>;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct TerminalTable {
+    #[serde(rename = "name")]
+    _name: Option<IgnoredAny>,
     rt: Text<RtAddress>,
     device: Option<String>,
     #[serde(default)]
@@ -30,7 +35,7 @@ struct TerminalTable {
     transmit: Vec<TransmitTable>,
     #[serde(default)]
     buffering: Named<Buffering>,
-    depth: Option<Text<std::num::NonZeroU8>>,
+    depth: Option<u8>,
     broadcast: Option<bool>,
     #[serde(default)]
     separate_broadcast: bool,
@@ -53,6 +58,8 @@ struct TerminalTable {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct TransmitTable {
+    #[serde(rename = "name")]
+    _name: Option<IgnoredAny>,
     sa: Text<Subaddress>,
     data: Words,
 }
@@ -137,8 +144,10 @@ impl TerminalTable {
             .separate_broadcast(self.separate_broadcast)
             .wrap_around(self.wrap_around.unwrap_or(true).then_some(Subaddress::WRAP_AROUND))
             .dynamic_bus_control(self.dynamic_bus_control);
-        if let Some(Text(depth)) = self.depth {
-            config = config.depth(depth.get());
+        match self.depth {
+            Some(0) => return Err(SyntaxError::new("`depth` is at least 1")),
+            Some(depth) => config = config.depth(depth),
+            None => {}
         }
         if let Some([Word(bus_a), Word(bus_b)]) = self.selected_transmitters {
             config = config.selected_transmitters(bus_a, bus_b);

@@ -17,10 +17,17 @@ impl Control {
     ///
     /// If the bus has ended or does not answer. A terminal that has not come is no error.
     pub fn await_terminals(&self, terminals: &[RtAddress]) -> Result<BusStatus, Error> {
-        let started = Instant::now();
+        self.await_terminals_since(terminals, Instant::now())
+    }
+
+    /// The same for a program that has been waiting for something else since it `started`.
+    pub(crate) fn await_terminals_since(&self, terminals: &[RtAddress], started: Instant) -> Result<BusStatus, Error> {
         let look_again = || {
+            if started.elapsed() + GRACE_STEP >= GRACE {
+                return Ok(None);
+            }
             thread::sleep(GRACE_STEP);
-            (started.elapsed() < GRACE).then(|| self.status()).transpose()
+            self.status().map(Some)
         };
         settled(self.status()?, terminals, look_again)
     }

@@ -4,6 +4,7 @@
 //! release has a socket of another kind, which answers `ok` or `error` and that message. Both ends still speak it.
 
 use super::BusStatus;
+use super::taps::Taps;
 use crate::control::Reply;
 use crate::mock::{Fault, VirtualBus};
 
@@ -13,6 +14,9 @@ pub(super) const FAULTS: &str = "faults";
 pub(super) const REMOVE: &str = "remove";
 pub(super) const CLEAR: &str = "clear";
 pub(super) const NOISE: &str = "noise";
+pub(super) const TAP: &str = "tap";
+pub(super) const TAKE: &str = "take";
+pub(super) const UNTAP: &str = "untap";
 const OK: &str = "ok\n";
 const ERROR: &str = "error\n";
 
@@ -31,15 +35,17 @@ pub(super) fn carry_out(
     line: &str,
     bus: &VirtualBus,
     word_error_rate: &mut f64,
+    taps: &mut Taps,
     status: impl FnOnce() -> BusStatus,
 ) -> Reply {
-    perform(line, bus, word_error_rate, status).map_or_else(Reply::failure, Reply::success)
+    perform(line, bus, word_error_rate, taps, status).map_or_else(Reply::failure, Reply::success)
 }
 
 fn perform(
     line: &str,
     bus: &VirtualBus,
     word_error_rate: &mut f64,
+    taps: &mut Taps,
     status: impl FnOnce() -> BusStatus,
 ) -> Result<String, String> {
     let (command, argument) = line.trim().split_once(' ').unwrap_or((line.trim(), ""));
@@ -54,6 +60,9 @@ fn perform(
             let found = bus.faults().into_iter().find(|(id, _)| Ok(id.get()) == argument.parse());
             bus.remove_fault(found.ok_or_else(|| format!("fault {} is not in force", argument.escape_debug()))?.0);
         }
+        (TAP, "") => return taps.open(bus),
+        (TAKE, id) => return taps.take(id),
+        (UNTAP, id) => taps.close(id),
         (CLEAR, "") => {
             bus.clear_faults();
             bus.set_word_error_rate(0.0, 0);

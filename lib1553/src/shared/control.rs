@@ -40,7 +40,7 @@ impl Control {
         Err(refused(&Endpoint::own(name)?, NOT_RUNNING))
     }
 
-    fn ask<T>(&self, command: &str, parse: impl FnOnce(&str) -> Option<T>) -> Result<T, Error> {
+    pub(super) fn ask<T>(&self, command: &str, parse: impl FnOnce(&str) -> Option<T>) -> Result<T, Error> {
         let reply = reply_to(command, &self.endpoint)?.ok_or_else(|| refused(&self.endpoint, NOT_RUNNING))?;
         if !reply.is_ok() {
             return Err(refused(&self.endpoint, reply.message()));

@@ -22,6 +22,7 @@ mod private;
 mod seat;
 mod server;
 mod status;
+pub(crate) mod taps;
 #[cfg(test)]
 mod tests;
 

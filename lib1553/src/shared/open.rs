@@ -1,5 +1,6 @@
 //! Opening a card by its name.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::thread;
@@ -42,6 +43,7 @@ pub struct OpenOptions {
     pub(crate) hardware: mil1553_driver::OpenOptions,
     server_program: Option<PathBuf>,
     pub(crate) trace: Option<Trace>,
+    warn: Option<fn(&str)>,
 }
 
 impl OpenOptions {
@@ -66,9 +68,26 @@ impl OpenOptions {
         Self { hardware: self.hardware.holder_program(&program), server_program: Some(program), ..self }
     }
 
-    /// Has `warn` get the warning about a PCI card's dead interrupt, which otherwise goes to standard error.
+    /// Has `warn` get the warnings, such as that of a PCI card's dead interrupt, which otherwise go to standard error.
     pub fn on_warning(self, warn: fn(&str)) -> Self {
-        Self { hardware: self.hardware.on_warning(warn), ..self }
+        Self { hardware: self.hardware.on_warning(warn), warn: Some(warn), ..self }
+    }
+
+    pub(crate) fn warn(&self, text: &str) {
+        match self.warn {
+            Some(warn) => warn(text),
+            // A failure has nowhere to go.
+            None => _ = writeln!(std::io::stderr(), "warning: {text}"),
+        }
+    }
+
+    /// The one name of a virtual bus or of a card's channel.
+    pub(crate) fn canonical_name(&self, name: &str) -> Result<String, Error> {
+        if let Some(bus) = bus_name(name) {
+            return Ok(Endpoint::own(bus)?.device());
+        }
+        let (device, channel) = self.hardware.host()?.resolve(name)?;
+        Ok(format!("{}/{channel}", device.address))
     }
 
     /// Writes every access to the card into `trace`.

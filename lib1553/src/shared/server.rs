@@ -9,6 +9,7 @@ use mil1553_driver::shared::{Endpoint, Event, Hub, Question};
 use mil1553_driver::{Chip, Waker};
 
 use super::seat::{Seat, Times};
+use super::taps::Taps;
 use super::{BusStatus, Config, Pace, commands, refused};
 use crate::Error;
 use crate::control::{Inbox, Reply};
@@ -43,6 +44,7 @@ pub struct Server {
     inbox: Inbox<String>,
     hub: Hub,
     seats: Vec<Seat>,
+    taps: Taps,
     bus: VirtualBus,
     endpoint: Endpoint,
     config: Config,
@@ -81,6 +83,7 @@ impl Server {
             inbox,
             hub,
             seats: Vec::new(),
+            taps: Taps::default(),
             bus,
             endpoint: endpoint.clone(),
             config: config.clone(),
@@ -153,6 +156,7 @@ impl Server {
         }
         let hold = self.advance(wall);
         self.held = hold.is_some();
+        self.taps.collect();
 
         let now = self.bus.now();
         for seat in &mut self.seats {
@@ -192,7 +196,7 @@ impl Server {
 
     fn obey(&mut self, line: &str) -> Reply {
         let word_error_rate = self.config.word_error_rate;
-        commands::carry_out(line, &self.bus, &mut self.config.word_error_rate, || BusStatus {
+        commands::carry_out(line, &self.bus, &mut self.config.word_error_rate, &mut self.taps, || BusStatus {
             name: self.endpoint.name().into(),
             socket: self.endpoint.socket(),
             process: std::process::id(),

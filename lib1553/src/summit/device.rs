@@ -164,6 +164,10 @@ impl Device {
         dump::corrupt(&mut *self.card, what, value)
     }
 
+    pub(crate) fn control(&self) -> Control {
+        self.control
+    }
+
     pub(crate) fn set_control(&mut self, bits: Control, on: bool) -> Result<(), Error> {
         self.control.set(bits, on);
         self.set_register(registers::CONTROL, self.control.bits())

@@ -3,14 +3,19 @@
 //! A name may be in any letter case, with `-`, `_` or a space between its words.
 
 pub(crate) mod command;
+mod options;
 mod request;
 pub(crate) mod toml;
+mod words;
 
-pub use self::command::message;
-pub use self::request::{Request, Spelling};
-use crate::bc::{Conditions, RetryBus};
+use mil1553_text::typed::{spells, whole};
+
+pub use self::options::{Attempts, message, transaction};
+pub use self::request::{Request, Spelling, SubaddressField};
+pub use self::words::{Pattern, patterns, word, words};
+use crate::bc::{Conditions, RetryBus, Slot};
 use crate::rt::Buffering;
-use crate::{Data, ModeCode, StatusFlags, ValueError};
+use crate::{MessageErrors, ModeCode, Status, StatusFlags, ValueError};
 
 /// What is wrong with a value, a message or a file, and where.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -32,11 +37,6 @@ impl From<ValueError> for SyntaxError {
     fn from(error: ValueError) -> Self {
         Self::new(error)
     }
-}
-
-fn spells(text: &str, name: &str) -> bool {
-    let plain = |c: char| if matches!(c, '_' | ' ') { '-' } else { c.to_ascii_lowercase() };
-    text.trim().chars().map(plain).eq(name.chars().map(plain))
 }
 
 fn keyword<T: Copy>(text: &str, names: &[(&str, T)]) -> Result<T, SyntaxError> {
@@ -74,7 +74,7 @@ pub fn condition(text: &str) -> Result<Conditions, SyntaxError> {
     keyword(text, &names)
 }
 
-/// One of the status flags that a terminal's host may set, such as `busy`.
+/// One of the status flags that a terminal's host may set, such as `busy`; or `none`.
 ///
 /// # Errors
 ///
@@ -86,6 +86,7 @@ pub fn host_flag(text: &str) -> Result<StatusFlags, SyntaxError> {
         ("subsystem_flag", StatusFlags::SUBSYSTEM_FLAG),
         ("terminal_flag", StatusFlags::TERMINAL_FLAG),
         ("instrumentation", StatusFlags::INSTRUMENTATION),
+        ("none", StatusFlags::empty()),
     ];
     keyword(text, &names)
 }
@@ -112,45 +113,46 @@ pub fn buffering(text: &str) -> Result<Buffering, SyntaxError> {
 ///
 /// For a number above 31, or an unknown name.
 pub fn mode_code(text: &str) -> Result<ModeCode, SyntaxError> {
-    if text.trim().starts_with(|c: char| c.is_ascii_digit()) {
-        return Ok(text.parse()?);
-    }
-    if let Some(code) = ModeCode::all().find(|code| code.name().is_some_and(|name| spells(text, name))) {
-        return Ok(code);
-    }
-    let names: Vec<_> = ModeCode::all().filter_map(ModeCode::name).collect();
-    Err(SyntaxError(format!("expected a mode code from 0 to 31, or one of {}", names.join(", "))))
+    text.parse().map_err(|error| match error {
+        ValueError::Syntax(_) => {
+            let names: Vec<_> = ModeCode::all().filter_map(ModeCode::name).collect();
+            SyntaxError(format!("expected a mode code from 0 to 31, or one of {}", names.join(", ")))
+        }
+        error => error.into(),
+    })
 }
 
-/// A hexadecimal word, with or without `0x`.
+/// Any flags of a status word, with commas between them. `reserved` is its three unnamed bits, and `none` is no flag.
 ///
 /// # Errors
 ///
-/// For other characters, or a value above FFFF.
-pub fn word(text: &str) -> Result<u16, SyntaxError> {
-    let digits = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")).unwrap_or(text);
-    if digits.is_empty() || !digits.bytes().all(|digit| digit.is_ascii_hexdigit()) {
-        return Err(SyntaxError::new("expected a hexadecimal word, 0000 to FFFF"));
-    }
-    u16::from_str_radix(digits, 16).map_err(|_| SyntaxError::new("word is out of range (0000 to FFFF)"))
+/// For any other text, with the names that there are.
+pub fn flags(text: &str) -> Result<StatusFlags, SyntaxError> {
+    let reserved = Status::from_bits(!StatusFlags::all().bits()).flags();
+    let named = StatusFlags::all().iter().chain([reserved]).flat_map(|flag| flag.names().map(move |name| (name, flag)));
+    let names: Vec<_> = named.chain([("none", StatusFlags::empty())]).collect();
+    command::list(text, |item| keyword(item, &names))
 }
 
-/// Hexadecimal words, with spaces or commas between them.
+/// Kinds of error that a monitor finds, with commas between them.
 ///
 /// # Errors
 ///
-/// For the first that is no word, or if there are more than 32.
-pub fn words(text: &str) -> Result<Data, SyntaxError> {
-    let mut words = Vec::new();
-    for item in text.split(|c: char| c == ',' || c.is_whitespace()).filter(|item| !item.is_empty()) {
-        words.push(word(item).map_err(|error| error.at(format_args!("{item:?}")))?);
-    }
-    data(&words)
+/// For any other text, with the names that there are.
+pub fn errors(text: &str) -> Result<MessageErrors, SyntaxError> {
+    let named = MessageErrors::all().iter().flat_map(|error| error.names().map(move |name| (name, error)));
+    let names: Vec<_> = named.collect();
+    command::list(text, |item| keyword(item, &names))
 }
 
-fn data(words: &[u16]) -> Result<Data, SyntaxError> {
-    let too_many = |_| format!("{} data words are too many for a message (at most {})", words.len(), Data::CAPACITY);
-    Data::new(words).map_err(too_many).map_err(SyntaxError)
+/// A number of retries that the chip can make.
+///
+/// # Errors
+///
+/// For any other text.
+pub fn retries(text: &str) -> Result<u8, SyntaxError> {
+    let retries = whole(text).filter(|&retries| retries <= Slot::MAX_RETRIES);
+    retries.ok_or_else(|| SyntaxError(format!("expected 0 to {}", Slot::MAX_RETRIES)))
 }
 
 #[cfg(test)]
@@ -166,18 +168,8 @@ mod tests {
         for text in ["17", "Synchronize_With_Data"] {
             assert_eq!(mode_code(text), Ok(ModeCode::SYNCHRONIZE_WITH_DATA));
         }
+        assert_eq!(flags("Busy,reserved, message error").map(|flags| flags.bits()), Ok(0x04E8));
+        assert_eq!(errors("no-response sync").map(|errors| errors.bits()), Ok(0x0210));
         assert_eq!(mode_code("32").unwrap_err().0, "mode code 32 is out of range (0 to 31)");
-    }
-
-    #[test]
-    fn words_in_every_spelling() {
-        for text in ["2bc2", "2BC2", "0x2bc2", "0X2BC2"] {
-            assert_eq!(word(text), Ok(0x2BC2));
-        }
-        for text in ["", "0x", "+1", "10000", "g"] {
-            assert!(word(text).is_err(), "{text}");
-        }
-        assert_eq!(words("10, 0xff\n a").unwrap(), [0x10, 0xFF, 0xA]);
-        assert!(words(&"1 ".repeat(33)).unwrap_err().0.starts_with("33 data words are too many"));
     }
 }

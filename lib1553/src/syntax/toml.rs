@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::de::{self, Deserialize, DeserializeOwned, Deserializer, SeqAccess, Visitor};
 
-use super::SyntaxError;
+use super::{Pattern, SyntaxError, words};
 use crate::bc::{Conditions, RetryBus};
 use crate::rt::Buffering;
 use crate::{Data, ModeCode, StatusFlags};
@@ -35,6 +35,20 @@ named! {
     Buffering: buffering,
     ModeCode: mode_code,
 }
+
+/// Flags of any kind, as names in a list or in one string.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Flags(pub StatusFlags);
+
+impl<'de> Deserialize<'de> for Flags {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        super::flags(&Vec::<String>::deserialize(deserializer)?.join(",")).map(Self).map_err(de::Error::custom)
+    }
+}
+
+/// The same forms as [`Words`], with `X` for any digit.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Patterns(pub Vec<Pattern>);
 
 /// Up to 32 words, as hexadecimal text or as a list.
 #[derive(Debug, Clone, Copy, Default)]
@@ -80,6 +94,13 @@ impl<'de> Deserialize<'de> for Scalar {
             fn visit_str<E>(self, text: &str) -> Result<Scalar, E> {
                 Ok(Scalar::Text(text.into()))
             }
+
+            fn visit_f64<E: de::Error>(self, number: f64) -> Result<Scalar, E> {
+                if number.fract() == 0.0 {
+                    return Ok(Scalar::Integer(number as i64));
+                }
+                Err(E::invalid_type(de::Unexpected::Float(number), &self))
+            }
         }
         deserializer.deserialize_any(Either)
     }
@@ -94,40 +115,54 @@ impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Text<T> {
 impl<'de> Deserialize<'de> for Word {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Scalar::deserialize(deserializer)? {
-            Scalar::Integer(number) => {
-                number.try_into().map_err(|_| format!("word {number} is out of range (0 to 0xFFFF)"))
-            }
-            Scalar::Text(text) => super::word(text.trim()).map_err(|cause| format!("{text:?}: {cause}")),
+            Scalar::Integer(number) => words::of_number(number),
+            Scalar::Text(text) => words::word(text.trim()).map_err(|cause| cause.at(format_args!("{text:?}"))),
         }
         .map(Self)
         .map_err(de::Error::custom)
     }
 }
 
+/// Turns a string or a list into text that [`words::words`] reads.
+struct WordsAsText;
+
+impl<'de> Visitor<'de> for WordsAsText {
+    type Value = String;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("words, as in \"1111 2222\" or [0x1111, 0x2222]")
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<String, E> {
+        Ok(text.into())
+    }
+
+    /// Whether `1111` alone is hexadecimal or decimal would be a guess.
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<String, E> {
+        Err(E::custom(format_args!("write a word in quotes if it is hexadecimal, or as [{number}] if it is a number")))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<String, A::Error> {
+        let mut texts = Vec::new();
+        while let Some(item) = items.next_element()? {
+            texts.push(match item {
+                Scalar::Integer(number) => format!("{:04X}", words::of_number(number).map_err(de::Error::custom)?),
+                Scalar::Text(text) => text,
+            });
+        }
+        Ok(texts.join(" "))
+    }
+}
+
 impl<'de> Deserialize<'de> for Words {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Either;
+        words::words(&deserializer.deserialize_any(WordsAsText)?).map(Self).map_err(de::Error::custom)
+    }
+}
 
-        impl<'de> Visitor<'de> for Either {
-            type Value = Words;
-
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("words, as in \"1111 2222\" or [0x1111, 0x2222]")
-            }
-
-            fn visit_str<E: de::Error>(self, text: &str) -> Result<Words, E> {
-                super::words(text).map(Words).map_err(E::custom)
-            }
-
-            fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Words, A::Error> {
-                let mut words = Vec::new();
-                while let Some(Word(word)) = items.next_element()? {
-                    words.push(word);
-                }
-                super::data(&words).map(Words).map_err(de::Error::custom)
-            }
-        }
-        deserializer.deserialize_any(Either)
+impl<'de> Deserialize<'de> for Patterns {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        words::patterns(&deserializer.deserialize_any(WordsAsText)?).map(Self).map_err(de::Error::custom)
     }
 }
 

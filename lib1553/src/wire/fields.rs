@@ -3,6 +3,8 @@
 use core::fmt;
 use core::str::FromStr;
 
+use mil1553_text::typed;
+
 /// A value that MIL-STD-1553B has no place for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -29,7 +31,7 @@ pub enum ValueError {
 }
 
 macro_rules! field {
-    ($(#[$doc:meta])* $name:ident, $what:literal, $min:literal, $max:literal) => {
+    ($(#[$doc:meta])* $name:ident, $what:literal, $min:literal, $max:literal, $parse:path) => {
         $(#[$doc])*
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub struct $name(u8);
@@ -105,8 +107,8 @@ macro_rules! field {
             type Err = ValueError;
 
             fn from_str(text: &str) -> Result<Self, ValueError> {
-                let expected = concat!("a decimal ", $what, " from ", $min, " to ", $max);
-                Self::checked(text.trim().parse().map_err(|_| ValueError::Syntax(expected))?)
+                let expected = concat!("the ", $what, " as a number from ", $min, " to ", $max);
+                $parse(text).ok_or(ValueError::Syntax(expected)).and_then(Self::checked)
             }
         }
 
@@ -120,19 +122,25 @@ macro_rules! field {
 
 field! {
     /// The address of one remote terminal, 0 to 30 (4.3.3.5.1.2). For 31 see [`Destination`].
-    RtAddress, "RT address", 0, 30
+    RtAddress, "RT address", 0, 30, typed::whole
 }
 field! {
     /// A data subaddress, 1 to 30 (4.3.3.5.1.4). 0 and 31 announce a [`ModeCode`].
-    Subaddress, "subaddress", 1, 30
+    Subaddress, "subaddress", 1, 30, typed::whole
 }
 field! {
     /// The number of data words in a message, 1 to 32 (4.3.3.5.1.5).
-    WordCount, "word count", 1, 32
+    WordCount, "word count", 1, 32, typed::whole
 }
 field! {
     /// A mode code, 0 to 31 (4.3.3.5.1.7).
-    ModeCode, "mode code", 0, 31
+    ModeCode, "mode code", 0, 31, mode_number
+}
+
+/// A mode code may go by its name.
+fn mode_number(text: &str) -> Option<u64> {
+    let named = || ModeCode::all().find(|code| code.name().is_some_and(|name| typed::spells(text, name)));
+    typed::whole(text).or_else(|| named().map(|code| code.0.into()))
 }
 
 /// Every field of a command word but T/R has five bits.
@@ -274,11 +282,11 @@ impl FromStr for Destination {
     /// Takes 0 to 31, or `broadcast`.
     fn from_str(text: &str) -> Result<Self, ValueError> {
         let (text, max) = (text.trim(), Self::Broadcast.get());
-        match text.parse::<u64>() {
-            Ok(value) if value <= max.into() => Ok(Self::from_field(value as u16)),
-            Ok(value) => Err(ValueError::OutOfRange { field: "RT address", value, min: 0, max }),
-            Err(_) if text.eq_ignore_ascii_case("broadcast") => Ok(Self::Broadcast),
-            Err(_) => Err(ValueError::Syntax("a decimal RT address from 0 to 31, or broadcast")),
+        match typed::whole::<u64>(text) {
+            Some(value) if value <= max.into() => Ok(Self::from_field(value as u16)),
+            Some(value) => Err(ValueError::OutOfRange { field: "RT address", value, min: 0, max }),
+            None if text.eq_ignore_ascii_case("broadcast") => Ok(Self::Broadcast),
+            None => Err(ValueError::Syntax("the RT address as a number from 0 to 31, or broadcast")),
         }
     }
 }

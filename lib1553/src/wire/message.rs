@@ -4,7 +4,7 @@ use core::fmt;
 use core::time::Duration;
 
 use super::word::write_names;
-use super::{Bus, Command, Direction, Format, Status};
+use super::{Bus, Command, Direction, Format, Status, StatusFlags};
 
 bitflags::bitflags! {
     /// An observer's verdict on a message. The bits are those of IRIG 106 Chapter 10.
@@ -78,6 +78,13 @@ impl<'a> Parts<'a> {
         let closing = if status_closes { rest.split_off_last().copied().map(Status::from_bits) } else { None };
         let (status, second_status) = if status_leads { (leading, closing) } else { (closing, None) };
         Some(Self { command, transmit_command, status, second_status, data: rest })
+    }
+
+    /// The flags of both status words together.
+    #[inline]
+    #[must_use]
+    pub fn flags(&self) -> StatusFlags {
+        self.status.into_iter().chain(self.second_status).map(Status::flags).collect()
     }
 }
 

@@ -149,6 +149,12 @@ impl Transfer {
         self.transmit_command
     }
 
+    /// The terminals that it addresses one by one.
+    pub fn terminals(&self) -> impl Iterator<Item = RtAddress> + use<> {
+        let commands = [self.command].into_iter().chain(self.transmit_command);
+        commands.filter_map(|command| RtAddress::new(command.destination().get()).ok())
+    }
+
     /// The data that the bus controller sends.
     #[inline]
     #[must_use]

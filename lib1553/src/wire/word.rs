@@ -63,6 +63,11 @@ impl Command {
         Self::pack(to.into(), code.direction(), 0, code.get().into())
     }
 
+    /// The same with subaddress field 31, which means what 0 does (4.3.3.5.1.4).
+    pub fn mode_on_31(to: impl Into<Destination>, code: ModeCode) -> Self {
+        Self::pack(to.into(), code.direction(), FIELD_MASK as u8, code.get().into())
+    }
+
     /// Whom it addresses.
     #[inline]
     #[must_use]

@@ -313,7 +313,7 @@ impl<'de> Visitor<'de> for ColumnVisitor {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Column, E> {
-        let number = |text: &str| text.trim().parse::<u8>().ok();
+        let number = mil1553_text::typed::whole::<u8>;
         let cell = match text.split_once(':') {
             None if text.trim().eq_ignore_ascii_case("fill") => Some(Cell::Fill),
             None => number(text).map(|channel| Cell::Channel(None, channel)),

@@ -1,10 +1,10 @@
 //! Commands to a running bus controller, as lines of text.
 
 use std::str::FromStr;
-use std::time::Duration;
 
 use lib1553::{Bus, Destination, ModeCode, RtAddress, ValueError, WordCount};
 use mil1553_ccsds::{CucTime, Packet, PacketError};
+use mil1553_text::typed::{self, spells};
 
 use super::Request;
 use crate::wire::{Channel, MAX_SHORT_OCTETS, MAX_TC_OCTETS, UnitStatus};
@@ -105,8 +105,7 @@ impl FromStr for Command {
         }
         let line = line.trim_start_matches('\u{FEFF}').trim();
         let (name, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
-        let Some((name, (form, _))) = names().zip(Self::SYNTAX).find(|(known, _)| known.eq_ignore_ascii_case(name))
-        else {
+        let Some((name, (form, _))) = names().zip(Self::SYNTAX).find(|(known, _)| spells(name, known)) else {
             return Err(CommandError::Unknown(name.into()));
         };
         if name == "profile" && !rest.is_empty() {
@@ -118,7 +117,7 @@ impl FromStr for Command {
 }
 
 fn parse(name: &str, arguments: &[&str], wrong: &CommandError) -> Result<Command, CommandError> {
-    let words = |texts: &[&str]| texts.iter().map(|text| word(text)).collect::<Option<Vec<_>>>().ok_or(wrong.clone());
+    let words = |texts: &[&str]| lib1553::syntax::words(&texts.join(" ")).map_err(|_| wrong.clone());
     let count = |texts: &[&str], usual: usize| match texts {
         [] => Ok(WordCount::try_from(usual)?),
         [text] => Ok(text.parse::<WordCount>()?),
@@ -156,10 +155,6 @@ fn digits(text: &str) -> Option<&str> {
     Some(text.strip_prefix("0x").unwrap_or(text)).filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()))
 }
 
-fn word(text: &str) -> Option<u16> {
-    u16::from_str_radix(digits(text)?, 16).ok()
-}
-
 /// Groups of whole octets, as `packet build --hex` prints them.
 fn octets(groups: &[&str]) -> Option<Vec<u8>> {
     let mut octets = Vec::new();
@@ -173,7 +168,7 @@ fn octets(groups: &[&str]) -> Option<Vec<u8>> {
 }
 
 fn time(text: &str) -> Option<CucTime> {
-    let since_epoch = Duration::try_from_secs_f64(text.parse().ok()?).ok()?;
+    let since_epoch = typed::time(text, typed::SECOND)?;
     (since_epoch.as_secs() <= u32::MAX.into()).then(|| CucTime::from_duration(since_epoch))
 }
 

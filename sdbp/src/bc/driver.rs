@@ -2,13 +2,15 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::path::Path;
 use std::time::Duration;
 
-use lib1553::bc::{self, BusController, Event, Frame, Schedule, Sequencer, TransferError};
+use lib1553::bc::{self, BusController, Event, Frame, Relay, Schedule, Sequencer, TransferError};
 use lib1553::{Bus, Destination, Device, Error, HardwareFault};
 use mil1553_ccsds::CucTime;
 
 use super::plan::{self, Entry, Outcome, Plan};
+use super::relayed::Relayed;
 use super::{Conditions, Machine, TickSource};
 use crate::wire::{self, FRAME_TIME, SUBFRAME_TIME, Slot, Subframe, subaddress};
 
@@ -42,6 +44,8 @@ pub struct Driver {
     idle_time: CucTime,
     ticks: Option<Box<dyn TickSource>>,
     start_at: Option<Duration>,
+    /// Last, so that the card has stopped before other programs find the bus free.
+    relayed: Option<Relayed>,
 }
 
 impl fmt::Debug for Driver {
@@ -66,6 +70,7 @@ impl Driver {
             idle_time,
             ticks: None,
             start_at: None,
+            relayed: None,
         })
     }
 
@@ -78,6 +83,16 @@ impl Driver {
         self.start_at = ticks.latest(now).map(|tick| next(tick.at).saturating_sub(lib1553::capabilities().tick));
         self.ticks = Some(Box::new(ticks));
         self
+    }
+
+    /// Sends the messages that other programs hand over at the [socket of a turn](bc::Turn::socket), in the slots 2 to 4.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Relay::listen`].
+    pub fn relay(&mut self, socket: &Path) -> Result<(), Error> {
+        self.relayed = Some(Relayed::new(Relay::listen(socket, self.device().waker(), "sdbp")?));
+        Ok(())
     }
 
     /// The card, for its clock, health and waker.
@@ -177,6 +192,9 @@ impl Driver {
         }
         if let Event::Done(frame) | Event::Cancelled(frame) = event {
             self.held.retain(|held| held.number > frame.number);
+            if let Some(relayed) = &mut self.relayed {
+                relayed.note_end(frame.number, self.sequencer.outcomes(), machine);
+            }
         }
     }
 
@@ -184,10 +202,16 @@ impl Driver {
         if let Some(tick) = self.ticks.as_mut().and_then(|ticks| ticks.latest(self.sequencer.device().now())) {
             machine.tick(tick);
         }
+        if let Some(relayed) = &mut self.relayed {
+            relayed.supply(&self.sequencer, machine);
+        }
         let marked = machine.profile().async_telecommands();
         while machine.can_plan() {
             let Some(plan) = machine.plan(self.sequencer.next_frame()?.number) else { break };
             self.translate(plan, marked);
+            if let Some(relayed) = &mut self.relayed {
+                relayed.note_plan(plan);
+            }
             if !self.sequencer.queue(&self.frame)? {
                 return Err(Error::other(
                     lib1553::ErrorKind::OutOfRam,

@@ -108,6 +108,11 @@ impl Machine {
         Ok(ticket)
     }
 
+    /// Has the message of another program planned, once.
+    pub(super) fn relay(&mut self, message: lib1553::bc::Slot) {
+        self.state.relayed = message.transfer().map(|&transfer| (transfer, message.bus()));
+    }
+
     /// The oldest TM packet or event. While these are not taken, further ones are left in the terminals.
     pub fn receive(&mut self) -> Option<(Source, Packet<'_>)> {
         self.state.received.pop()

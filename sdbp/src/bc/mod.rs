@@ -14,6 +14,7 @@ mod machine;
 mod outcomes;
 mod plan;
 mod planner;
+mod relayed;
 mod report;
 mod request;
 mod service;

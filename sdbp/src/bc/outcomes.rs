@@ -53,7 +53,7 @@ impl State {
         for (entry, task) in plan.tasks() {
             let outcome = outcomes.next().flatten();
             if let Some(outcome) = outcome
-                && !matches!(task, Task::Sample(_))
+                && !matches!(task, Task::Sample(_) | Task::Relayed)
             {
                 self.account(entry, outcome.conditions);
             }
@@ -131,7 +131,7 @@ impl State {
         let data = outcome.and_then(Outcome::good);
         let handshake = data.and_then(|data| <[u16; 2]>::try_from(data).ok());
         match task {
-            Task::Broadcast | Task::Filler | Task::TmConfirmation => {}
+            Task::Broadcast | Task::Filler | Task::Relayed | Task::TmConfirmation => {}
             // It may have been the unit's only visit in half a second.
             Task::Poll(rt) if outcome.is_none() => {
                 self.terminals[rt].poll_from.get_or_insert(number);

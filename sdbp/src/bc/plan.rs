@@ -66,6 +66,8 @@ pub(super) enum Task {
     Status(RtAddress),
     Sample(RtAddress),
     Request(Ticket),
+    /// The message of another program. What becomes of it says nothing of the protocol.
+    Relayed,
 }
 
 /// The messages of one subframe.
@@ -79,6 +81,8 @@ pub(super) struct Plan {
     pub(super) acquisition: Option<(RtAddress, Acquisition)>,
     /// The packets that it will probably bring.
     pub(super) expected: u64,
+    /// The slot that has the message of another program.
+    pub(super) relayed: Option<Slot>,
     slots: [Option<(Entry, Task)>; SLOTS],
 }
 
@@ -102,6 +106,7 @@ impl Plan {
         self.stretch = 0;
         self.acquisition = None;
         self.expected = 0;
+        self.relayed = None;
         for slot in &mut self.slots {
             *slot = None;
         }

@@ -50,6 +50,7 @@ impl State {
             self.visit(due);
         }
         self.plan_samples(plan);
+        self.plan_relayed(plan);
         // Neither the user nor the terminals can starve the other.
         self.plan_request(plan);
         self.plan_terminal_steps(plan);
@@ -227,6 +228,15 @@ impl State {
             for (&bus, slot) in buses.iter().zip(&mut slots) {
                 plan.put(slot, Task::Sample(rt), plan::sample(rt)).bus = bus;
             }
+        }
+    }
+
+    fn plan_relayed(&mut self, plan: &mut Plan) {
+        if let Some(slot) = self.relayed.and_then(|_| plan.free(Slot::COMMAND))
+            && let Some((transfer, bus)) = self.relayed.take()
+        {
+            plan.put(slot, Task::Relayed, transfer).bus = bus;
+            plan.relayed = Some(slot);
         }
     }
 

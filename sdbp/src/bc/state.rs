@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use lib1553::RtAddress;
+use lib1553::{Bus, RtAddress, Transfer};
 use mil1553_transport::{Mailbox, Notices};
 
 use super::clock::Clock;
@@ -35,6 +35,8 @@ pub(super) struct State {
     /// The first subframe whose unit has not been visited.
     pub next_visit: u64,
     pub requests: VecDeque<(Ticket, Request)>,
+    /// The message of another program, until it has a slot.
+    pub relayed: Option<(Transfer, Bus)>,
     pub fdir: Fdir,
     pub clock: Clock,
     /// The TM packet that is being put together.
@@ -67,6 +69,7 @@ impl State {
             next_visit: 0,
             // Those of a cancelled subframe come back.
             requests: VecDeque::with_capacity(2 * REQUEST_QUEUE),
+            relayed: None,
             fdir: Fdir::new(config.bus, config.automatic_switch),
             clock: Clock::new(config.time),
             packet: [0; MAX_TM_OCTETS],

@@ -1,11 +1,12 @@
 //! `mil1553 fault`
 
+use std::num::NonZeroU32;
 use std::time::Duration;
 
-use clap::value_parser;
 use lib1553::mock::{Fault, FaultKind};
 use lib1553::shared::{self, Control};
 use lib1553::{Bus, Destination, Direction, HardwareFault, RtAddress, Subaddress};
+use mil1553_text::typed;
 use serde_json::json;
 
 use crate::support::device::DEVICE_VARIABLE;
@@ -16,6 +17,7 @@ const EXAMPLES: &str = "\
 Examples:
   mil1553 fault -d mock:lab parity --word 1 --rt 5 --times 1
   mil1553 fault -d mock:lab no-response --rt 5 --bus A
+  mil1553 fault -d mock:lab late-response --us 13 --every 10
   mil1553 fault -d mock:lab cut-bus A
   mil1553 fault -d mock:lab hardware dma --rt 5
   mil1553 fault -d mock:lab list
@@ -24,9 +26,9 @@ Examples:
 A new fault is printed after its number. It stays in force until it is cleared or has hit --times times.";
 
 /// RT to RT with 32 data words is the longest message.
-const LAST_WORD: i64 = 35;
-const LAST_CARD: i64 = 63;
-const MAX_MICROSECONDS: f64 = 1e6;
+const LAST_WORD: u8 = 35;
+const LAST_CARD: u8 = 63;
+const MAX_TIME: Duration = Duration::from_secs(1);
 
 /// Put faults on a running virtual bus, list them and clear them
 #[derive(clap::Args)]
@@ -53,14 +55,14 @@ enum Action {
         #[arg(value_parser = parse::probability)]
         rate: f64,
         /// The seed from which the errors are drawn
-        #[arg(long, value_name = "N", default_value_t = 0)]
+        #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::whole)]
         seed: u64,
     },
     /// Show the faults in force
     List,
     /// End the faults with these numbers, or all of them and the word errors
     Clear {
-        #[arg(value_name = "NUMBER")]
+        #[arg(value_name = "NUMBER", value_parser = parse::whole)]
         ids: Vec<u64>,
     },
 }
@@ -176,7 +178,7 @@ impl From<Failure> for HardwareFault {
 #[derive(clap::Args)]
 struct WordAim {
     /// Which word of the message, in bus order from 0 for the command
-    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(..=LAST_WORD))]
+    #[arg(long, value_name = "N", value_parser = parse::within(0..=LAST_WORD))]
     word: u8,
     #[command(flatten)]
     message: MessageAim,
@@ -196,29 +198,31 @@ struct MessageAim {
     /// Only messages on this bus
     #[arg(long, value_name = "A|B")]
     bus: Option<Bus>,
-    #[command(flatten)]
+    #[command(flatten, value_parser = parse::within(0..=LAST_CARD))]
     card: CardAim,
 }
 
 #[derive(clap::Args)]
 struct CardAim {
     /// Only this card, by its number in `bus --status`
-    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(..=LAST_CARD))]
+    #[arg(long, value_name = "N", value_parser = parse::within(0..=LAST_CARD))]
     card: Option<u8>,
     /// Hit this many times, and then end
-    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "N", value_parser = parse::within(1..=u32::MAX))]
     times: Option<u32>,
+    /// Hit only every Nth time that it could
+    #[arg(long, value_name = "N", value_parser = parse::within(1..=u32::MAX))]
+    every: Option<u32>,
 }
 
 fn difference<const MAX: u8>(text: &str) -> Result<i8, String> {
     let legal = |more: &i8| (1..=MAX).contains(&more.unsigned_abs());
-    text.parse().ok().filter(legal).ok_or_else(|| format!("expected 1 to {MAX}, or -1 to -{MAX}"))
+    typed::whole(text).filter(legal).ok_or_else(|| format!("expected 1 to {MAX}, or -1 to -{MAX}"))
 }
 
 fn microseconds(text: &str) -> Result<Duration, String> {
-    let us = text.parse().ok().filter(|us| (0.0..=MAX_MICROSECONDS).contains(us));
-    us.map(|us: f64| Duration::from_nanos((us * 1e3).round() as u64))
-        .ok_or_else(|| format!("expected microseconds, 0 to {MAX_MICROSECONDS}"))
+    let time = typed::time(text, typed::MICROSECOND).filter(|&time| time <= MAX_TIME);
+    time.ok_or_else(|| format!("expected microseconds, 0 to {}", MAX_TIME.as_micros()))
 }
 
 fn narrow<T>(fault: Fault, value: Option<T>, by: impl FnOnce(Fault, T) -> Fault) -> Fault {
@@ -228,6 +232,7 @@ fn narrow<T>(fault: Fault, value: Option<T>, by: impl FnOnce(Fault, T) -> Fault)
 impl CardAim {
     fn aim(self, fault: Fault) -> anyhow::Result<Fault> {
         let fault = narrow(fault, self.times, Fault::times);
+        let fault = narrow(fault, self.every.and_then(NonZeroU32::new), Fault::every);
         // Outside the bus's process, a card is known only by its number in a fault's text.
         Ok(self.card.map_or(Ok(fault), |card| format!("{fault} card={card}").parse())?)
     }

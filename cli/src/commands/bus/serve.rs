@@ -33,14 +33,13 @@ pub struct Args {
     #[arg(long, value_name = "lockstep|real", default_value = "lockstep")]
     pace: Pace,
     /// The longest that lockstep waits for a host
-    #[arg(long, value_name = "N", default_value_t = Config::DEFAULT_PATIENCE.as_millis() as u64,
-        value_parser = clap::value_parser!(u64).range(1..=MAX_PATIENCE_MS))]
+    #[arg(long, value_name = "N", default_value_t = Config::DEFAULT_PATIENCE.as_millis() as u64, value_parser = parse::count_of("ms", 1..=MAX_PATIENCE_MS))]
     patience_ms: u64,
     /// Damage this share of the words
     #[arg(long, value_name = "P", default_value_t = 0.0, value_parser = parse::probability)]
     word_error_rate: f64,
     /// The seed of the word errors
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::whole)]
     seed: u64,
     /// Give every card's chip this other behaviour (repeatable, or with commas)
     #[arg(long, value_name = "NAME", value_delimiter = ',')]

@@ -11,7 +11,8 @@ use mil1553_transport::links::Endpoint;
 use super::medium::{Medium, MediumArgs};
 use super::{ScheduleArgs, control, fill_slots};
 use crate::support::control::SocketArgs;
-use crate::support::end::{EndArgs, GenerateArgs, Place};
+use crate::support::device::listen_and_give_way;
+use crate::support::end::{EndArgs, FORCE_HELP, GenerateArgs, Place};
 use crate::support::links::{self, ControllerLinks};
 use crate::support::{output, stop};
 
@@ -21,6 +22,7 @@ const CONNECT_PATIENCE: Duration = Duration::from_secs(5);
 /// Be the spacecraft: run the schedule, send telecommands and collect telemetry
 #[derive(clap::Args)]
 #[command(after_help = format!("{}\n\n{EXAMPLES}", links::HELP))]
+#[command(mut_arg("force", |arg| arg.help(FORCE_HELP)))]
 pub struct Args {
     #[command(flatten)]
     links: ControllerLinks,
@@ -72,9 +74,12 @@ impl Args {
         self.end.run(&place, &links, || {
             let (mut end, ready) = match &medium {
                 Medium::Card(device) => {
-                    let (device, rt) = (device.open()?, config.schedule.layout().rt);
+                    let (device, turn) = device.open_controller(None, self.end.beside())?;
+                    let rt = config.schedule.layout().rt;
                     let ready = format!("bus controller for RT {rt} ready on {}", device.name());
-                    (End::spacecraft(device, &config)?, ready)
+                    let mut end = End::spacecraft(device, &config)?;
+                    listen_and_give_way(turn, |socket| end.relay(socket));
+                    (end, ready)
                 }
                 Medium::Tcp(host, ports) => {
                     let mut controller = tcp::Controller::new(*host, *ports, &config)?;

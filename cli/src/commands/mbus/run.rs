@@ -28,7 +28,7 @@ pub struct Args {
     #[arg(long, exclusive = true)]
     show_table: bool,
     /// Major frames to run
-    #[arg(long, value_name = "N", default_value_t = 1)]
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = parse::whole)]
     frames: u64,
     /// Run the bus at this rate instead of the table's
     #[arg(long, value_name = "N", value_parser = bit_rate)]
@@ -37,13 +37,13 @@ pub struct Args {
     #[arg(long, value_name = "P", default_value_t = 0.0, value_parser = parse::probability)]
     bit_error_rate: f64,
     /// Seed of the bit errors
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::whole)]
     seed: u64,
     /// Make a slave hold a line, such as 1:clock:high or 2:data:low
     #[arg(long, value_name = "SLAVE:LINE:LEVEL", value_parser = stuck_line)]
     stuck: Option<(Address, Line, bool)>,
     /// Bus time at which the line sticks [default: 0]
-    #[arg(long, value_name = "N", requires = "stuck")]
+    #[arg(long, value_name = "N", requires = "stuck", value_parser = parse::count_of("us", 0..=u64::MAX))]
     stuck_after_us: Option<u64>,
     /// Run without bus guardians
     #[arg(long)]
@@ -66,7 +66,9 @@ pub struct Args {
 }
 
 fn bit_rate(text: &str) -> Result<BitRate, String> {
-    text.parse().ok().and_then(BitRate::from_kbps).ok_or(format!("expected kb/s, 1 to {}", BitRate::MAX.kbps()))
+    mil1553_text::typed::whole(text)
+        .and_then(BitRate::from_kbps)
+        .ok_or(format!("expected kb/s, 1 to {}", BitRate::MAX.kbps()))
 }
 
 fn stuck_line(text: &str) -> Result<(Address, Line, bool), &'static str> {
@@ -76,7 +78,11 @@ fn stuck_line(text: &str) -> Result<(Address, Line, bool), &'static str> {
         [slave, "data", level @ ("high" | "low")] => (slave, Line::Data, level == "high"),
         _ => return Err("expected SLAVE:clock or SLAVE:data, then :high or :low"),
     };
-    Ok((slave.parse().ok().and_then(Address::new).ok_or("expected a slave address, 1 to 14")?, line, high))
+    Ok((
+        mil1553_text::typed::whole(slave).and_then(Address::new).ok_or("expected a slave address, 1 to 14")?,
+        line,
+        high,
+    ))
 }
 
 impl Args {

@@ -40,7 +40,7 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", requires_all = ["tm", "mission"], value_parser = time)]
     time: Option<Duration>,
     /// The data as hexadecimal words
-    #[arg(value_parser = lib1553::syntax::word)]
+    #[arg(value_parser = lib1553::syntax::word, allow_negative_numbers = true)]
     words: Vec<u16>,
     /// The data as hexadecimal octets, such as 0A0B0C, where their number may be odd
     #[arg(long, value_name = "HEX", conflicts_with = "words", value_parser = octets)]

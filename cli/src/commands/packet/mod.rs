@@ -34,9 +34,9 @@ impl Command {
 
 /// A field of a header: decimal, or hexadecimal after `0x`.
 fn number(text: &str, max: u16) -> Result<u16, String> {
-    let text = text.trim().to_ascii_lowercase();
-    let value = text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u16::from_str_radix(digits, 16));
-    value.ok().filter(|&value| value <= max).ok_or_else(|| format!("expected 0 to {max}, or 0x0 to 0x{max:X}"))
+    mil1553_text::typed::whole(text)
+        .filter(|&value| value <= max)
+        .ok_or_else(|| format!("expected 0 to {max}, or 0x0 to 0x{max:X}"))
 }
 
 fn apid(text: &str) -> Result<Apid, String> {

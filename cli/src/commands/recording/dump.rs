@@ -7,7 +7,8 @@ use crate::support::messages::{PrintArgs, RecordingArgs, SelectionArgs};
 
 const EXAMPLES: &str = "\
 A line is: (time) channel, bus, terminal-direction-subaddress-count, every word, then response
-times and errors. It is a line of the text log, so other commands read it back.
+times and the errors that the monitor has found. After `# status:` come the flags that the terminals
+have set. It is a line of the text log, so other commands read it back.
 
 Examples:
   mil1553 dump flight.c10 --rt 9 --sa 3 --count 10

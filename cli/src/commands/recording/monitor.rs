@@ -18,13 +18,15 @@ const BATCH: usize = 256;
 
 const TIMEOUT_HELP: &str = "Stop after this long; it is an error if --count or --after has not been met by then";
 const EXAMPLES: &str = "\
-A line is: (time in UTC) channel, bus, terminal-direction-subaddress-count, every word, then errors.
+A line is: (time in UTC) channel, bus, terminal-direction-subaddress-count, every word, then the errors
+that the monitor has found. After `# status:` come the flags that the terminals have set.
 
 Examples:
   mil1553 monitor -d mock:lab
   mil1553 monitor -d mock:lab --rt 5 --sa 1-3 --json --count 10
   mil1553 monitor -d mock:lab --record flight.c10 --quiet --timeout 60
   mil1553 monitor -d mock:lab --trigger errors --before 100 --after 10 --record fault.log
+  mil1553 monitor -d mock:lab --exact --flags busy,service_request
   mil1553 monitor -d mock:lab --parameters parameters.toml --csv";
 
 #[derive(clap::Args)]
@@ -41,6 +43,9 @@ pub struct Args {
     /// Also answer as this terminal; the chip does not monitor its own messages, so they go to standard error
     #[arg(long, value_name = "RT")]
     as_rt: Option<RtAddress>,
+    /// On a virtual bus, give the true times, response times and kinds of error, which a card cannot see
+    #[arg(long, conflicts_with = "as_rt")]
+    exact: bool,
     #[command(flatten)]
     print: PrintArgs,
     #[command(flatten)]
@@ -55,12 +60,20 @@ impl Args {
         if self.records_to_output() && self.print.is_chosen() {
             return Err(usage("--record - takes standard output; leave out --json, --csv, --log and --parameters"));
         }
+        if self.exact && !self.device.is_mock() {
+            return Err(usage("--exact needs a virtual bus: give -d mock:NAME"));
+        }
         let parameters = self.print.parameters()?;
         if self.record.record.is_none() {
             selection = selection.carrying(parameters.clone());
         }
         stop::requested();
-        let listener = Listener::new(self.device.open()?, selection.terminals(), self.as_rt)?;
+        let device = self.device.open()?;
+        let listener = if self.exact {
+            Listener::exact(device)
+        } else {
+            Listener::new(device, selection.terminals(), self.as_rt)
+        }?;
         let recorder = self.record.create()?;
         let prints = !self.quiet && !self.records_to_output();
         let printer = prints.then(|| self.print.open(parameters)).transpose()?;

@@ -11,9 +11,9 @@ use indicatif::ProgressBar;
 use lib1553::bc::BusController;
 use lib1553::{Destination, Message, RtAddress};
 use mil1553_capture::Record;
-use mil1553_capture::replay::{Replay, Report, SPEEDS, Terminal};
+use mil1553_capture::replay::{Loop, Replay, Report, SPEEDS, Terminal};
 
-use crate::support::device::DeviceArgs;
+use crate::support::device::{Beside, DeviceArgs};
 use crate::support::exit::usage;
 use crate::support::messages::{FilterArgs, Recording, RecordingArgs, Selection};
 use crate::support::{output, parse, progress, stop};
@@ -25,7 +25,8 @@ and are no failure.
 Examples:
   mil1553 replay -d mock:lab session.log
   mil1553 replay -d mock:lab flight.c10 --channel 6 --simulate
-  mil1553 replay -d mock:lab flight.c10 --channel 6 --simulate=1,2 --speed 0.5 --to 1";
+  mil1553 replay -d mock:lab flight.c10 --channel 6 --simulate=1,2 --speed 0.5 --to 1
+  mil1553 replay -d mock:lab session.log --loop --timeout 60";
 
 /// How many messages are read ahead.
 const READ_AHEAD: usize = 4096;
@@ -48,6 +49,9 @@ pub struct Args {
     /// A card for a simulated terminal, once for each; a mock bus needs none
     #[arg(long, value_name = "DEVICE", requires = "simulate")]
     terminal_device: Vec<String>,
+    /// Play the recording again and again, or N times in all
+    #[arg(long = "loop", value_name = "N", num_args = 0..=1, require_equals = true, value_parser = parse::positive)]
+    passes: Option<Option<u64>>,
     /// Stop after this long
     #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
     timeout: Option<Duration>,
@@ -59,7 +63,7 @@ pub struct Args {
 }
 
 pub fn speed(text: &str) -> Result<f64, String> {
-    let speed = text.parse().ok().filter(|speed| SPEEDS.contains(speed));
+    let speed = mil1553_text::typed::share(text.trim_end_matches(['x', 'X'])).filter(|speed| SPEEDS.contains(speed));
     speed.ok_or_else(|| format!("expected a factor from {} to {}", SPEEDS.start(), SPEEDS.end()))
 }
 
@@ -80,6 +84,9 @@ impl Args {
         if channels.len() > 1 && !self.filter.names_channels() {
             return Err(several_buses(channels));
         }
+        if self.passes.is_some() && !previewed {
+            return Err(usage("a pipe can be read only once, so --loop needs a file"));
+        }
         let addresses = match &self.simulate {
             None => BTreeSet::new(),
             Some(listed) if !listed.is_empty() => listed.iter().copied().collect(),
@@ -87,7 +94,8 @@ impl Args {
             Some(_) => return Err(usage("a pipe cannot be searched for terminals; list them, as in --simulate=5,9")),
         };
         let terminals = self.start_terminals(&addresses)?;
-        let mut replay = Replay::new(BusController::new(self.device.open()?)?, terminals, self.speed)?;
+        let (device, _turn) = self.device.open_controller(None, Beside::Warn)?;
+        let mut replay = Replay::new(BusController::new(device)?, terminals, self.speed)?;
         output::note(format_args!(
             "replay ready on {}, with {} simulated terminals",
             self.device.name(),
@@ -95,7 +103,8 @@ impl Args {
         ));
 
         let (sender, receiver) = mpsc::sync_channel(READ_AHEAD);
-        let progress = progress::bar(previewed.then_some(total), "messages");
+        let progress =
+            progress::bar(self.passes().filter(|_| previewed).map(|passes| passes.saturating_mul(total)), "messages");
         let (played, fed) = thread::scope(|scope| {
             let feeder = scope.spawn(|| self.feed(&mut recording, selection, sender));
             let played = self.play(&mut replay, receiver, &progress);
@@ -133,7 +142,33 @@ impl Args {
         addresses.iter().zip(names).map(start).collect()
     }
 
-    fn feed(&self, recording: &mut Recording, mut selection: Selection, sender: SyncSender<Fed>) -> anyhow::Result<()> {
+    /// `None` stands for ever.
+    fn passes(&self) -> Option<u64> {
+        self.passes.unwrap_or(Some(1))
+    }
+
+    fn feed(&self, recording: &mut Recording, selection: Selection, sender: SyncSender<Fed>) -> anyhow::Result<()> {
+        let mut timeline = Loop::default();
+        self.feed_once(recording, selection, &mut timeline, &sender)?;
+        for _ in 1..self.passes().unwrap_or(u64::MAX) {
+            if stop::requested() || !timeline.begin_again() {
+                break;
+            }
+            // Its warnings have been given in the first pass.
+            let mut again = self.input.open()?;
+            again.defer_warnings();
+            self.feed_once(&mut again, self.filter.selection()?, &mut timeline, &sender)?;
+        }
+        Ok(())
+    }
+
+    fn feed_once(
+        &self,
+        recording: &mut Recording,
+        mut selection: Selection,
+        timeline: &mut Loop,
+        sender: &SyncSender<Fed>,
+    ) -> anyhow::Result<()> {
         let merges = self.filter.names_channels();
         let mut first_channel = None;
         recording.try_for_each_sorted(merges && recording.is_stored(), &mut selection, |selection, record| {
@@ -143,7 +178,7 @@ impl Args {
                 if first != record.channel && !merges {
                     return Err(several_buses([first, record.channel].into()));
                 }
-                if sender.send((record.time_ns, record.to_message())).is_err() {
+                if sender.send((timeline.time_of(record), record.to_message())).is_err() {
                     flow = ControlFlow::Break(());
                 }
                 Ok(())

@@ -92,9 +92,14 @@ fn print(out: &mut impl Write, summary: &Summary, depth: Depth) -> io::Result<()
         None => writeln!(out)?,
     }
     writeln!(out, "Words      {}\nRT to RT   {}\nOn bus B   {}", counts.words, counts.rt_to_rt, counts.bus_b)?;
-    writeln!(out, "Errors     {}", counts.errors)?;
-    for (kind, count) in counts.error_kinds.iter().filter(|&(_, &count)| count > 0) {
-        writeln!(out, "  {kind:<14} {count}")?;
+    for (name, total, kinds, meaning) in [
+        ("Errors", counts.errors, &counts.error_kinds, " (found by the monitor)"),
+        ("Flagged", counts.flagged, &counts.flags, " (by terminals, in their status words)"),
+    ] {
+        writeln!(out, "{name:<10} {total}{}", if total > 0 { meaning } else { "" })?;
+        for (kind, count) in kinds.iter().filter(|&(_, &count)| count > 0) {
+            writeln!(out, "  {kind:<14} {count}")?;
+        }
     }
     if counts.overruns > 0 {
         writeln!(out, "Overruns   {} (the recorder lost messages there)", counts.overruns)?;
@@ -135,6 +140,10 @@ fn print(out: &mut impl Write, summary: &Summary, depth: Depth) -> io::Result<()
             ]
         });
         table(out, ["channel", "RT", "messages", "errors", "words", "msg/s", RESPONSE], rows)?;
+        let flagged = terminals.clone().filter(|(_, terminal)| terminal.flagged > 0);
+        let rows =
+            flagged.map(|(channel, terminal)| [name(channel), terminal.rt.to_string(), terminal.flagged.to_string()]);
+        table(out, ["channel", "RT", "status words with flags"], rows)?;
     }
     if depth >= Depth::Subaddress {
         let rows = terminals.flat_map(|(channel, terminal)| {

@@ -11,14 +11,16 @@ use serde_json::json;
 
 use super::{FaultArgs, load_profile, profile_file, profile_help};
 use crate::support::control::SocketArgs;
-use crate::support::device::DeviceArgs;
-use crate::support::end::{EndArgs, GenerateArgs, Place, Spoken, Summary, Told};
+use crate::support::device::{DeviceArgs, listen_and_give_way};
+use crate::support::end::{EndArgs, FORCE_HELP, GenerateArgs, Place, Spoken, Summary, Told};
 use crate::support::links::{self, ControllerLinks};
+use crate::support::parse;
 
 /// Be the bus controller: a CDMS simulator on a card
 #[derive(clap::Args)]
 #[command(after_help = format!("{}\n\n{EXAMPLES}", links::HELP))]
 #[command(mut_arg("generate", |arg| arg.conflicts_with("tc")))]
+#[command(mut_arg("force", |arg| arg.help(FORCE_HELP)))]
 pub struct Args {
     #[arg(long, value_name = "NAME|FILE", default_value = "a", help = profile_help())]
     profile: PathBuf,
@@ -39,13 +41,13 @@ pub struct Args {
     #[arg(long, value_enum, ignore_case = true, default_value = "card")]
     clock: Clock,
     /// On-board time at the start, in whole seconds [default: 0, or that of --clock system]
-    #[arg(long, value_name = "SECONDS")]
+    #[arg(long, value_name = "SECONDS", value_parser = parse::within(0..=u32::MAX))]
     time: Option<u32>,
     /// The day from which the system clock's time counts [default: 1958-01-01]
     #[arg(long, value_name = "YYYY-MM-DD", value_parser = days_since_1970)]
     epoch: Option<i32>,
     /// TAI less UTC
-    #[arg(long, value_name = "N", default_value_t = SystemClock::DEFAULT_LEAP_SECONDS)]
+    #[arg(long, value_name = "N", default_value_t = SystemClock::DEFAULT_LEAP_SECONDS, value_parser = parse::within(i32::MIN..=i32::MAX))]
     leap_seconds: i32,
     #[command(flatten)]
     faults: FaultArgs,
@@ -112,7 +114,9 @@ impl Args {
             machine.set_time(CucTime { seconds: seconds.wrapping_add(1), fraction: 0 });
         }
         let clock = SystemClock::new(self.epoch.unwrap_or(SystemClock::DEFAULT_EPOCH_DAYS), self.leap_seconds);
-        let mut driver = Driver::new(self.device.open()?, &machine)?;
+        let (device, turn) = self.device.open_controller(None, self.end.beside())?;
+        let mut driver = Driver::new(device, &machine)?;
+        listen_and_give_way(turn, |socket| driver.relay(socket));
         if self.clock == Clock::System {
             driver = driver.following(clock);
         }

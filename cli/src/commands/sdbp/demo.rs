@@ -16,6 +16,7 @@ use sdbp::testbed::{Delivery, Options, Simulation};
 use sdbp::wire::{self, SUBFRAME_TIME, SyncWord, TmRequest, subaddress};
 
 use crate::support::output::line;
+use crate::support::parse;
 
 const CALM: Duration = Duration::from_secs(8);
 const NOISY: Duration = Duration::from_secs(8);
@@ -31,7 +32,7 @@ const TEST_SERVICE: u8 = 17;
 #[command(after_help = "Examples:\n  mil1553 demo\n  mil1553 demo --seed 7")]
 pub struct Args {
     /// Seed of the packets and the noise
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::whole)]
     seed: u64,
 }
 

@@ -18,6 +18,7 @@ use crate::support::device::DeviceArgs;
 use crate::support::end::{EndArgs, Place, Spoken, Summary, Told};
 use crate::support::exit::usage;
 use crate::support::links::{self, TerminalLinks};
+use crate::support::parse;
 
 /// Be an instrument, or the test bed of all simulated units of a profile
 #[derive(clap::Args)]
@@ -43,7 +44,7 @@ pub struct Args {
     #[arg(long)]
     burst: bool,
     /// Seed of the generated load
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::whole)]
     seed: u64,
     #[command(flatten)]
     faults: FaultArgs,

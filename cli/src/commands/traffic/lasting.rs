@@ -8,17 +8,17 @@ use lib1553::Waker;
 use lib1553::control::Inbox;
 
 use crate::support::live::StopArgs;
-use crate::support::output;
+use crate::support::{output, parse};
 
 #[derive(clap::Args)]
-#[command(mut_arg("count", |arg| arg.value_parser(clap::value_parser!(u64).range(1..))))]
+#[command(mut_arg("count", |arg| arg.value_parser(parse::positive)))]
 pub struct Lasting {
     #[command(flatten)]
     pub stop: StopArgs,
     /// Take commands from this file or pipe while running; - is standard input
     #[arg(long, value_name = "FILE")]
     commands: Option<PathBuf>,
-    /// Print only what fails or is lost
+    /// Print only what fails, is refused or is lost
     #[arg(short, long)]
     pub quiet: bool,
     /// Print JSON Lines

@@ -1,6 +1,8 @@
 //! Basic traffic: single transfers, schedules, terminals, and the card's own test.
 
+mod batch;
 mod bc;
+mod control;
 mod lasting;
 mod message;
 mod rt;
@@ -14,6 +16,7 @@ pub enum Command {
     Receive(transfer::ReceiveArgs),
     Rt(rt::Args),
     Bc(bc::Args),
+    Control(control::Args),
     Scan(scan::Args),
     Selftest(selftest::Args),
 }
@@ -25,6 +28,7 @@ impl Command {
             Self::Receive(args) => args.run(),
             Self::Rt(args) => args.run(),
             Self::Bc(args) => args.run(),
+            Self::Control(args) => args.run(),
             Self::Scan(args) => args.run(),
             Self::Selftest(args) => args.run(),
         }

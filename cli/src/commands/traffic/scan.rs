@@ -2,18 +2,18 @@
 
 use anyhow::ensure;
 use lib1553::Bus;
-use lib1553::bc::{BusController, Heard, Outcome};
+use lib1553::bc::{Heard, Outcome};
 
 use crate::support::device::DeviceArgs;
-use crate::support::{output, stop};
+use crate::support::output;
 
 const EXAMPLES: &str = "\
 Examples:
   mil1553 scan -d mock:lab
   mil1553 scan -d 0000:03:00.0 --bus B --json
 
-Each address is asked for its status word, which changes nothing in a terminal. The card acts as
-bus controller, so no other may be active. Finding no terminal is an error.";
+Each address is asked for its status word, which changes nothing in a terminal. While a bus controller
+is running, it does the asking. Finding no terminal is an error.";
 
 /// Find the terminals on buses A and B
 #[derive(clap::Args)]
@@ -43,21 +43,20 @@ fn cell(outcome: &Outcome) -> String {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        stop::requested();
         let buses = self.bus.map_or(Bus::BOTH.to_vec(), |bus| vec![bus]);
-        let mut bc = BusController::new(self.device.open_controller(&[])?)?;
-        let heard = bc.scan(&buses)?;
+        let mut controller = self.device.share_controller(&[])?;
+        let heard = controller.scan(&buses)?;
+        let has_found = heard.iter().any(Heard::is_terminal);
+        let emptiness = if has_found { None } else { controller.turns().emptiness() };
+        drop(controller);
         if self.json {
             heard.iter().flat_map(|heard| &heard.outcomes).try_for_each(output::json)?;
         } else if !heard.is_empty() {
             row("RT", buses.iter().map(|bus| format!("bus {bus}")))?;
             heard.iter().try_for_each(|heard| row(heard.address, heard.outcomes.iter().map(cell)))?;
         }
-        ensure!(
-            heard.iter().any(Heard::is_terminal) || stop::requested(),
-            "{}: no terminal answers",
-            self.device.name()
-        );
+        let hint = emptiness.map(|emptiness| format!("; {emptiness}")).unwrap_or_default();
+        ensure!(has_found, "{}: no terminal answers{hint}", self.device.name());
         Ok(())
     }
 }

@@ -1,14 +1,21 @@
 //! `mil1553 send` and `mil1553 receive`
 
-use anyhow::bail;
-use lib1553::bc::{BusController, RetryBus};
-use lib1553::syntax::{self, Spelling};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{bail, ensure};
+use lib1553::bc::{Failure, Outcome, SharedController, Transaction, TransferError};
+use lib1553::syntax::{Request, Spelling};
 use lib1553::{ModeCode, RtAddress, Subaddress, Transfer, WordCount};
 
-use super::message::{Attempts, Message};
+use super::batch::{self, Verdict};
+use super::message::{AttemptArgs, ExpectArgs, Message};
 use crate::support::device::DeviceArgs;
 use crate::support::exit::usage;
-use crate::support::output;
+use crate::support::{output, parse, stop};
+
+/// Repeats that go to the card together.
+const AT_ONCE: u64 = 128;
 
 const SEND_EXAMPLES: &str = "\
 Examples:
@@ -18,13 +25,22 @@ Examples:
   mil1553 send -d mock:lab --rt 5 --mode transmit-status
   mil1553 send -d mock:lab --rt 6 --sa 1 --from-rt 5 --from-sa 2 --words 4
   mil1553 send -d mock:lab --rt 5 --sa 1 --retries 1 --retry-bus other 1111
+  mil1553 send -d mock:lab --rt 5 --sa 1 --count 100 --interval 20ms +1000 -1000
+  mil1553 send -d mock:lab --command 2C02
+  mil1553 send -d mock:lab --batch checks.txt --junit report.xml
 
-Words that a terminal sends back are printed. A silent, busy or refusing terminal is an error.";
+A batch has the options of send or receive on each line, and gets an outcome for each:
+  --rt 5 --sa 30 1111 2222
+  --rt 5 --sa 30 --expect 1111 22XX --expect-flags none    # the data wraps around
+
+Words that a terminal sends back are printed. A silent, busy or refusing terminal is an error.
+Commands take turns on a bus. While a bus controller is running there, it sends the message.";
 
 const RECEIVE_EXAMPLES: &str = "\
 Examples:
   mil1553 receive -d mock:lab --rt 5 --sa 1 --words 2
   mil1553 receive -d mock:lab --rt 5 --sa 1 --bus B --json
+  mil1553 receive -d mock:lab --rt 5 --sa 2 --expect CAFE F0XX --expect-flags none
 
 A silent, busy or refusing terminal is an error.";
 
@@ -34,8 +50,14 @@ A silent, busy or refusing terminal is an error.";
 pub struct SendArgs {
     #[command(flatten)]
     message: Message,
+    /// Make the transfers of this file or pipe, one a line; - is standard input
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["Message", "ExpectArgs", "count", "interval"])]
+    batch: Option<PathBuf>,
+    /// Also write the results of the batch as JUnit XML
+    #[arg(long, value_name = "FILE", requires = "batch", conflicts_with = "Message")]
+    junit: Option<PathBuf>,
     #[command(flatten)]
-    once: Once,
+    options: Options,
 }
 
 /// Read data words from a terminal and print them
@@ -48,21 +70,26 @@ pub struct ReceiveArgs {
     /// Its subaddress, 1 to 30
     #[arg(long, value_name = "N")]
     sa: Subaddress,
-    /// How many words, 1 to 32
-    #[arg(long, value_name = "N", default_value_t = WordCount::MAX)]
-    words: WordCount,
+    /// How many words, 1 to 32 [default: those of --expect, or else 32]
+    #[arg(long, value_name = "N")]
+    words: Option<WordCount>,
     #[command(flatten)]
-    once: Once,
+    options: Options,
 }
 
 #[derive(clap::Args)]
-struct Once {
+struct Options {
     #[command(flatten)]
-    attempts: Attempts,
-    /// The bus of each retry: that of the try before, or the other one
-    #[arg(long, value_name = "same|other", default_value = "same", value_parser = syntax::retry_bus)]
-    retry_bus: RetryBus,
-    /// Print the outcome as JSON
+    attempts: AttemptArgs,
+    #[command(flatten)]
+    expect: ExpectArgs,
+    /// Make the transfer this many times [default: once, or with --interval until stopped]
+    #[arg(long, value_name = "N", value_parser = parse::positive)]
+    count: Option<u64>,
+    /// The time from one to the next, on the host's clock [default: back to back]
+    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
+    interval: Option<Duration>,
+    /// Print each outcome as JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -71,47 +98,130 @@ struct Once {
 
 impl SendArgs {
     pub fn run(self) -> anyhow::Result<()> {
-        let request = self.message.request();
-        if request.sa.is_some() && request.mode.is_none() && request.from_rt.is_none() && request.data.is_empty() {
+        let Options { attempts, json, device, .. } = &self.options;
+        if let Some(path) = &self.batch {
+            return batch::run(path, self.junit.as_deref(), attempts.attempts(), *json, device);
+        }
+        let request = self.message.request()?;
+        let transfer = request.transfer(Spelling::Flags);
+        let is_read = request.mode.is_none() && request.from_rt.is_none() && request.data.is_empty();
+        if is_read && request.sa.is_some() && request.command.is_empty() {
             return Err(usage("there are no data words to send; `mil1553 receive` reads from a terminal"));
         }
-        let transfer = request.transfer(Spelling::Flags).map_err(usage)?;
-        self.once.make(transfer, &request.terminals().collect::<Vec<_>>())
+        self.options.make(transfer.map_err(usage)?)
     }
 }
 
 impl ReceiveArgs {
     pub fn run(self) -> anyhow::Result<()> {
-        self.once.make(Transfer::rt_to_bc(self.rt, self.sa, self.words), &[self.rt])
+        let mut request = Request::default();
+        request.rt = Some(self.rt.into());
+        request.sa = Some(self.sa.into());
+        request.words = self.words;
+        request.count_by_default(&self.options.expect.expectation()?);
+        self.options.make(request.transfer(Spelling::Flags).map_err(usage)?)
     }
 }
 
-impl Once {
-    fn make(&self, transfer: Transfer, terminals: &[RtAddress]) -> anyhow::Result<()> {
-        let mut bc = BusController::new(self.device.open_controller(terminals)?)?;
-        bc.set_retry_bus(self.retry_bus)?;
-        let outcome = bc.attempt(self.attempts.slot(transfer))?;
-        if self.json {
-            output::json(&outcome)?;
+impl Options {
+    fn make(&self, transfer: Transfer) -> anyhow::Result<()> {
+        let expected = self.expect.expectation()?;
+        expected.check(&transfer).map_err(usage)?;
+        let transaction = self.attempts.attempts().of(transfer, expected);
+        let mut controller = self.device.share_controller(&transfer.terminals().collect::<Vec<_>>())?;
+        if self.count.is_some() || self.interval.is_some() {
+            return self.repeat(&transaction, &mut controller);
         }
-        if let Some(cause) = outcome.failure() {
-            bail!("{}: {cause}", outcome.request());
+        let outcome = controller.attempt(transaction.clone())?;
+        let hint = silence_hint(&outcome, &controller);
+        // A slow reader must not keep the next command waiting.
+        drop(controller);
+        match self.show(&transaction, &outcome) {
+            (Some(failure), _) => bail!("{}{hint}", describe(&outcome, failure)),
+            (None, printed) => Ok(printed?),
         }
-        if self.json {
-            return Ok(());
-        }
-        let Some(response) = outcome.result.ok() else { return Ok(()) };
-        for status in response.status.into_iter().chain(response.second_status) {
-            if outcome.command.mode_code() == Some(ModeCode::TRANSMIT_STATUS) {
-                output::line(format_args!("{:04X}", status.bits()))?;
+    }
+
+    fn repeat(&self, transaction: &Transaction, controller: &mut SharedController) -> anyhow::Result<()> {
+        let (mut made, mut failed, mut hint) = (0, 0, String::new());
+        let (count, mut due) = (self.count.unwrap_or(u64::MAX), Instant::now());
+        let mut printed = Ok(());
+        while made < count && !stop::requested() && printed.is_ok() {
+            let early = due.saturating_duration_since(Instant::now());
+            if !early.is_zero() {
+                controller.rest(early.min(stop::CHECK_INTERVAL));
+                continue;
             }
-            if !status.flags().is_empty() {
-                output::note(format_args!("RT {} has status {status}", status.address()));
+            let at_once = if self.interval.is_some() { 1 } else { AT_ONCE.min(count - made) };
+            let outcomes = match controller.attempt_some(&vec![transaction.clone(); at_once as usize]) {
+                Err(error) if stop::requested() && error.kind() == lib1553::ErrorKind::TryLater => break,
+                outcomes => outcomes?,
+            };
+            for outcome in &outcomes {
+                let (failure, shown) = self.show(transaction, outcome);
+                printed = printed.and(shown);
+                made += 1;
+                let Some(failure) = failure else { continue };
+                output::note(describe(outcome, failure));
+                failed += 1;
+                if failed == 1 {
+                    hint = silence_hint(outcome, controller);
+                }
             }
+            // A transfer that came late is not made up for with a burst.
+            due = (due + self.interval.unwrap_or_default()).max(Instant::now());
         }
-        if !response.data.is_empty() {
-            output::line(response.data)?;
-        }
+        ensure!(failed == 0, "{failed} of {made} transfers failed{hint}");
+        printed?;
+        ensure!(self.count.is_none_or(|count| made == count), "stopped after {made} of {count} transfers");
         Ok(())
     }
+
+    /// Prints what came, and gives what was wrong with it.
+    fn show(&self, transaction: &Transaction, outcome: &Outcome) -> (Option<Failure>, std::io::Result<()>) {
+        let failure = transaction.expected.judge(outcome).err();
+        let printed = match failure {
+            _ if self.json => {
+                let verdict = (!transaction.expected.is_empty()).then(|| Verdict::of(failure.map(|it| it.to_string())));
+                output::json(&Judged { outcome, verdict })
+            }
+            Some(Failure::Transfer(_)) => Ok(()),
+            _ => print(outcome, failure.is_none() && transaction.expected.flags.is_none()),
+        };
+        (failure, printed)
+    }
+}
+
+#[derive(serde::Serialize)]
+struct Judged<'a> {
+    #[serde(flatten)]
+    outcome: &'a Outcome,
+    #[serde(flatten)]
+    verdict: Option<Verdict>,
+}
+
+pub fn describe(outcome: &Outcome, failure: Failure) -> String {
+    format!("{}: {failure}{}", outcome.request(), outcome.retries())
+}
+
+/// What to add to the text of a failure, if the bus is too empty for an answer.
+pub fn silence_hint(outcome: &Outcome, controller: &SharedController) -> String {
+    let emptiness = (outcome.result == Err(TransferError::NoResponse)).then(|| controller.turns().emptiness());
+    emptiness.flatten().map(|emptiness| format!("; {emptiness}")).unwrap_or_default()
+}
+
+fn print(outcome: &Outcome, notes_flags: bool) -> std::io::Result<()> {
+    let Ok(response) = outcome.result else { return Ok(()) };
+    if let (Some(tries @ 2..), Some(bus)) = (outcome.tries, outcome.answered_on) {
+        output::note(format_args!("answered at try {tries}, on bus {bus}"));
+    }
+    for status in response.status.into_iter().chain(response.second_status) {
+        if outcome.command.mode_code() == Some(ModeCode::TRANSMIT_STATUS) {
+            output::line(format_args!("{:04X}", status.bits()))?;
+        }
+        if notes_flags && !status.flags().is_empty() {
+            output::note(format_args!("RT {} has status {status}", status.address()));
+        }
+    }
+    if response.data.is_empty() { Ok(()) } else { output::line(response.data) }
 }

@@ -9,11 +9,13 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
+use lib1553::bc::Turn;
 use lib1553::{Bus, RtAddress};
 use mil1553_validate::{Outcome, Report, Test, Validator};
 
-use crate::support::device::OptionalDeviceArgs;
+use crate::support::device::{Beside, OptionalDeviceArgs};
 use crate::support::exit::{describe, usage};
+use crate::support::parse;
 use crate::support::{files, output, progress, stop};
 use terminal::TerminalArgs;
 
@@ -52,7 +54,7 @@ pub struct Args {
     #[arg(long, value_name = "A|B")]
     bus: Option<Bus>,
     /// Seed of the random data words and gaps
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = parse::whole)]
     seed: u64,
     /// Print a JSON object for each test on each bus
     #[arg(long)]
@@ -84,7 +86,8 @@ impl Command {
         if xml_only && args.json {
             return Err(usage("--json and --junit - cannot both have standard output"));
         }
-        let mut validator = args.validator()?.seed(args.seed);
+        let (validator, _turn) = args.validator()?;
+        let mut validator = validator.seed(args.seed);
         // Opened first, so that a bad path does not cost a whole run.
         let junit = args.junit.as_deref().map(|path| files::create(path, true)).transpose()?;
         let mut rows = Vec::new();
@@ -113,18 +116,20 @@ impl Args {
         Ok(Test::all().iter().filter(|test| wanted.is_empty() || wanted.iter().any(|w| test.is_under(w))).collect())
     }
 
-    fn validator(&self) -> anyhow::Result<Validator> {
+    /// Through a card, it keeps its turn as bus controller to the end.
+    fn validator(&self) -> anyhow::Result<(Validator, Option<Turn>)> {
         match (self.device.given(), self.rt) {
             (Some(device), Some(address)) => {
                 let terminal = self.terminal.describe(address)?;
-                Ok(Validator::with_card(device.open_controller(&[address])?, terminal)?)
+                let (card, turn) = device.open_controller(Some(&[address]), Beside::Warn)?;
+                Ok((Validator::with_card(card, terminal)?, Some(turn)))
             }
             (Some(device), None) if self.device.is_typed() || self.terminal.is_given() => {
                 Err(usage(format!("testing through {} needs the terminal's address, --rt", device.name())))
             }
             (None, _) if self.terminal.is_given() => Err(usage("describing the terminal needs -d; our own is known")),
             // A device that is only in the environment is no request to test through it.
-            (_, address) => Ok(Validator::own_terminal(address.unwrap_or(OWN_ADDRESS))?),
+            (_, address) => Ok((Validator::own_terminal(address.unwrap_or(OWN_ADDRESS))?, None)),
         }
     }
 

@@ -28,6 +28,8 @@ pub struct Listener {
     clock: Clock,
     message: Option<Message>,
     overrun: bool,
+    /// What times are rounded down to.
+    resolution_ns: i64,
     /// The least number of messages lost so far.
     pub lost: u64,
     pub faults: Faults,
@@ -49,7 +51,18 @@ impl Listener {
             Some(address) => Feed::of_terminal(RemoteTerminal::new(device, &rt::Config::new(address).monitor(config))?),
             None => Feed::new(Monitor::new(device, &config)?),
         };
-        Ok(Self { feed: feed?, clock, message: None, overrun: false, lost: 0, faults: Faults::default() })
+        // The time tag is far coarser, and so every format holds the time exactly.
+        Ok(Self::of(feed?, clock, MICROSECOND_NS))
+    }
+
+    /// Starts to listen to the wire of the virtual bus that `device` is on.
+    pub fn exact(device: Device) -> anyhow::Result<Self> {
+        let clock = Clock::system(nanoseconds(device.now()));
+        Ok(Self::of(Feed::exact(device)?, clock, 1))
+    }
+
+    fn of(feed: Feed, clock: Clock, resolution_ns: i64) -> Self {
+        Self { feed, clock, message: None, overrun: false, resolution_ns, lost: 0, faults: Faults::default() }
     }
 
     /// The card's time, and what ties it to the time of day.
@@ -75,8 +88,7 @@ impl Listener {
         Ok(match event {
             Some(Event::Message(message)) => {
                 let mut record = Record::from(&*self.message.insert(message));
-                // The time tag is far coarser, and so every format holds the time exactly.
-                record.time_ns -= record.time_ns % MICROSECOND_NS;
+                record.time_ns -= record.time_ns % self.resolution_ns;
                 let intervals = (record.time_ns - self.clock.time_ns()) / CLOCK_INTERVAL_NS;
                 if intervals > 0 {
                     self.clock = self.clock.read_at(self.clock.time_ns() + intervals * CLOCK_INTERVAL_NS);

@@ -8,6 +8,7 @@ use mil1553_capture::{Filter, Record, Trigger};
 
 use crate::support::exit::usage;
 use crate::support::output::{note, warn};
+use crate::support::parse;
 
 /// Bounds the trigger's memory at about 20 MB.
 const MAX_BEFORE: u64 = 100_000;
@@ -24,7 +25,7 @@ pub struct FilterArgs {
     /// Only these subaddresses
     #[arg(long, value_name = "LIST")]
     sa: Vec<String>,
-    /// Only these mode codes; with --sa, those subaddresses too
+    /// Only these mode codes, by number or name; with --sa, those subaddresses too
     #[arg(long, value_name = "LIST")]
     mode: Vec<String>,
     /// Only what terminals receive (r) or transmit (t)
@@ -33,9 +34,18 @@ pub struct FilterArgs {
     /// Only this bus
     #[arg(long, value_name = "A|B")]
     bus: Option<String>,
-    /// Only messages with an error
+    /// Only messages in which the monitor has found an error
     #[arg(long)]
     errors: bool,
+    /// Only those with one of these errors: no_response, word_count, invalid_word, sync, format
+    #[arg(long, value_name = "KINDS")]
+    error: Vec<String>,
+    /// Only messages whose status words have one of these flags, such as busy,service_request; or any
+    #[arg(long, value_name = "FLAGS")]
+    flags: Vec<String>,
+    /// Only messages with this value in data word N, counted from 1; X is any digit
+    #[arg(long, value_name = "N=WORD")]
+    word: Vec<String>,
     /// From this time: seconds after the first message, HH:MM:SS, DAY:HH:MM:SS or YYYY-MM-DDTHH:MM:SS
     #[arg(long, value_name = "TIME")]
     from: Option<String>,
@@ -59,6 +69,9 @@ impl FilterArgs {
             ("direction", self.direction.as_slice()),
             ("bus", self.bus.as_slice()),
             ("errors", errors.as_slice()),
+            ("error", &self.error),
+            ("flags", &self.flags),
+            ("word", &self.word),
             ("from", self.from.as_slice()),
             ("to", self.to.as_slice()),
         ];
@@ -76,18 +89,18 @@ impl FilterArgs {
 pub struct SelectionArgs {
     #[command(flatten)]
     filter: FilterArgs,
-    /// Start at the first message that meets these filters, as in errors or rt=5,sa=1-3,bus=B
+    /// Start at the first message that meets these filters, as in errors, flags=busy or rt=5,sa=1-3,word=3:12XX
     #[arg(long, value_name = "FILTERS", help_heading = "Start and end")]
     trigger: Option<Filter>,
     /// Keep this many messages from before the trigger
-    #[arg(long, value_name = "N", requires = "trigger", value_parser = clap::value_parser!(u64).range(..=MAX_BEFORE))]
+    #[arg(long, value_name = "N", requires = "trigger", value_parser = parse::within(0..=MAX_BEFORE))]
     #[arg(help_heading = "Start and end")]
     before: Option<u64>,
     /// Stop this many messages after the trigger
-    #[arg(long, value_name = "N", requires = "trigger", help_heading = "Start and end")]
+    #[arg(long, value_name = "N", requires = "trigger", help_heading = "Start and end", value_parser = parse::whole)]
     after: Option<u64>,
     /// Stop after this many messages
-    #[arg(long, value_name = "N", help_heading = "Start and end")]
+    #[arg(long, value_name = "N", help_heading = "Start and end", value_parser = parse::whole)]
     count: Option<u64>,
 }
 

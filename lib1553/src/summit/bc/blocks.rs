@@ -1,7 +1,7 @@
 //! Single command blocks.
 
 use crate::Bus;
-use crate::bc::Slot;
+use crate::bc::{RetryBus, Slot};
 use crate::summit::tables::{Block, BlockControl, Opcode, block};
 
 pub(crate) const END: Block = Block([Opcode::EndOfList.bits(), 0, 0, 0, 0, 0, 0, 0]);
@@ -51,4 +51,22 @@ pub(super) fn message(slot: &Slot, data: u16) -> Block {
         .with(block::DATA, data)
         .with(block::STATUS_1, block::NO_STATUS)
         .with(block::STATUS_2, block::NO_STATUS)
+}
+
+/// From the block of one try to that of the next, where each has its own.
+pub(super) const TRY_WORDS: u16 = 2 * block::WORDS;
+
+/// The blocks of a message at `at`, with one for each try. The retry opcode would leave no sign of its tries.
+///
+/// Each try but the last branches to the next if a condition is met. Otherwise a Go To leads past the last.
+#[inline]
+pub(super) fn tries(slot: &Slot, data: u16, at: u16, retry_bus: RetryBus) -> impl Iterator<Item = Block> + use<> {
+    let (slot, place) = (*slot, move |retry: u8| at.wrapping_add(u16::from(retry) * TRY_WORDS));
+    let once = move |retry| Slot { retries: 0, bus: retry_bus.of_retry(slot.bus, retry), ..slot };
+    let after = place(slot.retries).wrapping_add(block::WORDS);
+    let earlier = (0..slot.retries).flat_map(move |retry| {
+        let branching = message(&once(retry).skip_if(slot.conditions, 0), data).with(block::BRANCH, place(retry + 1));
+        [branching, jump(Opcode::GoTo, after)]
+    });
+    earlier.chain([message(&once(slot.retries), data)])
 }

@@ -30,7 +30,9 @@ pub(super) struct Shift {
 pub(super) struct Hook {
     pub(super) block: u16,
     delay_ns: u64,
-    room_ns: u64,
+    pub(super) room_ns: u64,
+    /// Whether a skip can lead the card past it.
+    pub(super) may_be_skipped: bool,
     /// For a hook that moves the rest of the frame later: what its block would have loaded.
     shift: Option<(u16, Shift)>,
 }
@@ -40,14 +42,20 @@ impl Hook {
     #[inline]
     pub(super) fn in_place(block: u16, segment: &Segment) -> Self {
         let delay_ns = if segment.busy { 0 } else { segment.delay_ns };
-        Self { block, delay_ns, room_ns: segment.room_ns.saturating_sub(delay_ns), shift: None }
+        Self { block, delay_ns, room_ns: segment.room_ns.saturating_sub(delay_ns), may_be_skipped: false, shift: None }
     }
 
     /// A hook in place of a segment's load. It needs [`complete`](Self::complete).
     #[inline]
     pub(super) fn shifting(block: u16, segment: &Segment) -> Self {
         let (delay_ns, shift) = (segment.delay_ns, Some((segment.load, Shift::default())));
-        Self { block, delay_ns, room_ns: u64::from(SHIFT_TICKS) * TICK_NS - delay_ns, shift }
+        Self { block, delay_ns, room_ns: u64::from(SHIFT_TICKS) * TICK_NS - delay_ns, may_be_skipped: false, shift }
+    }
+
+    /// The card comes to it unless it `may_be_skipped`.
+    #[inline]
+    pub(super) fn unless(self, may_be_skipped: bool) -> Self {
+        Self { may_be_skipped, ..self }
     }
 
     #[inline]
@@ -58,7 +66,11 @@ impl Hook {
     }
 
     pub(super) fn has_room_for(&self, slot: &Slot, quirks: &Quirks) -> bool {
-        longest_ns(slot, quirks) + u64::from(ROUTINE_BLOCKS) * quirks.block_ns <= self.room_ns
+        Self::needed_ns(slot, quirks) <= self.room_ns
+    }
+
+    pub(super) fn needed_ns(slot: &Slot, quirks: &Quirks) -> u64 {
+        longest_ns(slot, quirks) + u64::from(ROUTINE_BLOCKS) * quirks.block_ns
     }
 
     pub(super) fn message_block(routine: u16) -> u16 {

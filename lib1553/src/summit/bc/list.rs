@@ -8,12 +8,18 @@ use crate::{Device, Error};
 
 /// Far longer than a message with all its retries, so that only a dead card exceeds it.
 pub(crate) const LIMIT: Duration = Duration::from_millis(100);
+/// What each further message of a list adds to that.
+pub(super) const MESSAGE_LIMIT: Duration = Duration::from_millis(10);
 /// The events with which the chip leaves its list.
 pub(crate) const ENDINGS: Interrupts =
     Interrupts::END_OF_LIST.union(Interrupts::ILLEGAL_OPCODE).union(Interrupts::ILLOGICAL_COMMAND);
 
 pub(super) fn start<const N: usize>(device: &mut Device, address: u16, blocks: &[Block; N]) -> Result<(), Error> {
     device.write(address, blocks.map(|block| block.0).as_flattened())?;
+    start_written(device, address)
+}
+
+pub(super) fn start_written(device: &mut Device, address: u16) -> Result<(), Error> {
     device.set_register(registers::POINTER, address)?;
     device.set_control(Control::START, true)
 }

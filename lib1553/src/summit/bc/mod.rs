@@ -13,15 +13,19 @@ pub(crate) mod timing;
 
 use mil1553_driver::Variant;
 
+use self::blocks::TRY_WORDS;
 use self::placed::Placed;
 use self::quirks::Quirks;
-use crate::bc::{NotStarted, Outcome, Response, RetryBus, Runner, Schedule, Sequencer, Slot};
+use crate::bc::{NotStarted, Outcome, Response, RetryBus, Runner, Schedule, Sequencer, Slot, Transaction};
 use crate::summit::memory::Region;
 use crate::summit::registers::{Control, Interrupts, Operational};
 use crate::summit::tables::{Block, DATA_WORDS, block};
 use crate::{Bus, Data, Destination, Device, Error, RtAddress, Subaddress, Transfer, WordCount};
 
 const INTERRUPTS: Interrupts = list::ENDINGS.union(Interrupts::BLOCK_REACHED);
+
+/// The most RAM that a message takes in a list: its tries, a block after them, and its data.
+const LIST_ENTRY_WORDS: usize = ((Slot::MAX_RETRIES as u16 + 1) * TRY_WORDS + DATA_WORDS) as usize;
 
 /// A card as bus controller.
 ///
@@ -44,6 +48,7 @@ pub struct BusController {
     free: Region,
     /// That of `send` and `receive`.
     bus: Bus,
+    retry_bus: RetryBus,
     /// Found out before the first schedule runs.
     quirks: Option<Quirks>,
 }
@@ -58,7 +63,7 @@ impl BusController {
         let mut device = device.into();
         let mut free = device.set_up(Operational::empty(), Control::BROADCAST, INTERRUPTS)?;
         let one_shot = free.take((2 * block::WORDS + DATA_WORDS).into(), "a one-shot transfer")?;
-        let mut controller = Self { device, one_shot, free, bus: Bus::A, quirks: None };
+        let mut controller = Self { device, one_shot, free, bus: Bus::A, retry_bus: RetryBus::Same, quirks: None };
         controller.set_retry_bus(RetryBus::Same)?;
         Ok(controller)
     }
@@ -86,6 +91,7 @@ impl BusController {
     ///
     /// If the card fails or has gone.
     pub fn set_retry_bus(&mut self, bus: RetryBus) -> Result<(), Error> {
+        self.retry_bus = bus;
         let is_inverted = self.device.info().behaviour.variants.has(Variant::RetryBitInverted);
         self.device.set_control(Control::RETRY_OTHER_BUS, (bus == RetryBus::Other) != is_inverted)
     }
@@ -137,13 +143,57 @@ impl BusController {
     /// [`Error::Invalid`] for a mark or too many retries, or if the card fails.
     pub fn attempt(&mut self, slot: impl Into<Slot>) -> Result<Outcome, Error> {
         let slot = slot.into().standalone(&Quirks::declared(&self.device.info().behaviour))?;
-        let placed = Placed::new(&slot, self.one_shot, self.one_shot + 2 * block::WORDS);
-        let device = &mut self.device;
-        device.write(placed.data, slot.data())?;
-        list::start(device, self.one_shot, &[blocks::message(&slot, placed.data), Block::default()])?;
-        list::await_end(device, list::LIMIT)?;
-        let outcome = placed.outcome(device)?;
-        outcome.count_failure(device);
+        // Nothing else lies in the free RAM while no schedule runs.
+        let first =
+            if slot.retries == 0 { self.one_shot } else { self.free.clone().take(LIST_ENTRY_WORDS, "retries")? };
+        let placed = self.place(&slot, self.retry_bus, first, self.one_shot + 2 * block::WORDS)?;
+        self.run_list(first, placed.last_block() + block::WORDS, 1)?;
+        self.outcome_of(&placed)
+    }
+
+    /// Makes as many of `transactions` as the RAM holds, back to back, and at least one.
+    pub(crate) fn attempt_list(&mut self, transactions: &[Transaction]) -> Result<Vec<Outcome>, Error> {
+        if let [Transaction { slot: slot @ Slot { retries: 0, .. }, .. }] = transactions {
+            return Ok(vec![self.attempt(*slot)?]);
+        }
+        let count = transactions.len().min(self.free.len() / LIST_ENTRY_WORDS).max(1);
+        let mut ram = self.free.clone().split(count * LIST_ENTRY_WORDS, "a list of transfers")?;
+        let mut data = ram.take(count * usize::from(DATA_WORDS), "a list of transfers")?;
+        let (quirks, mut next) = (Quirks::declared(&self.device.info().behaviour), ram.start());
+        let mut list = Vec::with_capacity(count);
+        for Transaction { slot, retry_bus, .. } in transactions.iter().take(count) {
+            let slot = match slot.standalone(&quirks) {
+                Ok(slot) => slot,
+                Err(error) if list.is_empty() => return Err(error),
+                Err(_) => break,
+            };
+            let placed = self.place(&slot, *retry_bus, next, data)?;
+            next = placed.last_block() + block::WORDS;
+            data += DATA_WORDS;
+            list.push(placed);
+        }
+        self.run_list(ram.start(), next, list.len())?;
+        list.iter().map(|placed| self.outcome_of(placed)).collect()
+    }
+
+    fn place(&mut self, slot: &Slot, retry_bus: RetryBus, block: u16, data: u16) -> Result<Placed, Error> {
+        self.device.write(data, slot.data())?;
+        for (index, one) in (0..).zip(blocks::tries(slot, data, block, retry_bus)) {
+            self.device.write(block + index * block::WORDS, &one.0)?;
+        }
+        Ok(Placed::new(slot, block, data, retry_bus).apart())
+    }
+
+    fn run_list(&mut self, first: u16, end: u16, messages: usize) -> Result<(), Error> {
+        self.device.write(end, &Block::default().0)?;
+        list::start_written(&mut self.device, first)?;
+        list::await_end(&mut self.device, list::LIMIT + list::MESSAGE_LIMIT * (messages as u32).saturating_sub(1))?;
+        Ok(())
+    }
+
+    fn outcome_of(&mut self, placed: &Placed) -> Result<Outcome, Error> {
+        let outcome = placed.outcome(&mut self.device)?;
+        outcome.count_failure(&self.device);
         Ok(outcome)
     }
 

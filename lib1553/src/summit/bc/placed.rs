@@ -1,18 +1,24 @@
 //! Reading the outcomes of messages from their blocks.
 
-use crate::bc::{Conditions, Outcome, Response, Skip, Slot, TransferError};
+use super::blocks::TRY_WORDS;
+use crate::bc::{Conditions, Outcome, Response, RetryBus, Skip, Slot, TransferError};
 use crate::summit::tables::{BlockControl, block};
 use crate::{Bus, Command, Device, Direction, Error, Status, Transfer};
 
 /// A message whose block is in the card's RAM.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Placed {
+    /// Its block, or that of its first try.
     pub(super) block: u16,
     pub(super) data: u16,
     pub(super) tag: u32,
     pub(super) command: Command,
     transmit_command: Option<Command>,
     bus: Bus,
+    retries: u8,
+    retry_bus: RetryBus,
+    /// Whether each try has a block of its own.
+    is_apart: bool,
     conditions: Conditions,
     skip: Option<Skip>,
     /// Its slot's index in the frame.
@@ -24,7 +30,7 @@ pub(super) struct Placed {
 
 impl Placed {
     #[inline]
-    pub(super) fn new(slot: &Slot, block: u16, data: u16) -> Self {
+    pub(super) fn new(slot: &Slot, block: u16, data: u16, retry_bus: RetryBus) -> Self {
         let transfer = slot.transfer.as_ref();
         Self {
             block,
@@ -33,12 +39,31 @@ impl Placed {
             command: transfer.map_or(Command::from_bits(0), Transfer::command),
             transmit_command: transfer.and_then(Transfer::transmit_command),
             bus: slot.bus,
+            retries: slot.retries,
+            retry_bus,
+            is_apart: false,
             conditions: slot.conditions,
             skip: slot.skip,
             slot: 0,
             release: None,
             was_held: slot.held,
         }
+    }
+
+    /// Notes that its blocks are those of [`tries`](super::blocks::tries).
+    pub(super) fn apart(self) -> Self {
+        Self { is_apart: self.retries > 0, ..self }
+    }
+
+    /// The blocks that send it, in order.
+    pub(super) fn blocks(&self) -> impl DoubleEndedIterator<Item = u16> + use<> {
+        let (first, retries) = (self.block, if self.is_apart { self.retries } else { 0 });
+        (0..=retries).map(move |retry| first + u16::from(retry) * TRY_WORDS)
+    }
+
+    #[inline]
+    pub(super) fn last_block(&self) -> u16 {
+        self.blocks().next_back().unwrap_or(self.block)
     }
 
     pub(super) fn is_answered(&self) -> bool {
@@ -48,7 +73,7 @@ impl Placed {
     #[inline]
     pub(super) fn with(&self, result: Result<Response, TransferError>) -> Outcome {
         let Self { tag, command, transmit_command, bus, .. } = *self;
-        Outcome { tag, command, transmit_command, bus, result, silent: command }
+        Outcome::of_one_try(tag, (command, transmit_command), bus, result)
     }
 
     /// The outcome of a message that the card has passed.
@@ -59,10 +84,29 @@ impl Placed {
     /// Also gives the conditions that the card found met.
     #[inline]
     fn read(&self, device: &mut Device) -> Result<(Outcome, Conditions), Error> {
-        let [control] = device.read_words(self.block + block::CONTROL)?;
+        let (mut outcome, mut met) = self.read_block(self.block, device)?;
+        if self.retries == 0 || outcome.result == Err(TransferError::Skipped) || !self.is_answered() {
+            return Ok((outcome, met));
+        }
+        let mut retries = 0;
+        for block in self.blocks().skip(1) {
+            let later = if met.intersects(self.conditions) { Some(self.read_block(block, device)?) } else { None };
+            let Some(later) = later.filter(|(later, _)| later.result != Err(TransferError::Skipped)) else { break };
+            (outcome, met) = later;
+            retries += 1;
+        }
+        // The retry opcode shows only that it has used every try. A damaged status word may not be what the chip saw.
+        let is_exhausted = outcome.conditions().intersects(self.conditions);
+        let retries = if self.is_apart { Some(retries) } else { is_exhausted.then_some(self.retries) };
+        Ok((outcome.after_retries(retries, self.retry_bus), met))
+    }
+
+    #[inline]
+    fn read_block(&self, block: u16, device: &mut Device) -> Result<(Outcome, Conditions), Error> {
+        let [control] = device.read_words(block + block::CONTROL)?;
         let due = usize::from(self.transmit_command.is_some()) + usize::from(!self.command.is_broadcast());
         let mut words = [block::NO_STATUS; 2];
-        device.read(self.block + block::STATUS_1, &mut words[..due])?;
+        device.read(block + block::STATUS_1, &mut words[..due])?;
         let [status, second_status] = words.map(|word| (word != block::NO_STATUS).then_some(Status::from_bits(word)));
         let mut response = Response { status, second_status, ..Response::default() };
         let mut met = response.statuses().map(Conditions::of).collect();

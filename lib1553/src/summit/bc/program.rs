@@ -8,12 +8,12 @@
 //! link loads the remaining tick. A frame with less than a tick to spare has no gate; the card then
 //! waits in the next frame's first load.
 
-use super::blocks::{jump, load_timer, message, nothing, plain};
+use super::blocks::{jump, load_timer, message, nothing, plain, tries};
 use super::hook::{Hook, SHIFT_TICKS, Shift};
 use super::placed::Placed;
 use super::quirks::Quirks;
 use super::timing::Segment;
-use crate::bc::{Frame, Slot};
+use crate::bc::{Frame, RetryBus, Slot};
 use crate::summit::tables::{Block, Opcode, block};
 use crate::summit::{MESSAGE_GAP_NS, NS_PER_US, TICK_NS};
 
@@ -67,6 +67,7 @@ pub(super) struct Target {
 #[derive(Debug, Default)]
 pub(super) struct Assembler {
     pub(super) quirks: Quirks,
+    pub(super) retry_bus: RetryBus,
     base: u16,
     blocks: Vec<[u16; block::WORDS as usize]>,
     /// The index after the last block that takes time.
@@ -90,6 +91,17 @@ impl Assembler {
         Self { quirks, ..Self::default() }
     }
 
+    /// Gives each try a block of its own, in those of the planned segments that have the time for that.
+    pub(super) fn set_tries_apart(&mut self, frame: &Frame) {
+        for segment in &mut self.segments {
+            let retried = frame.slots[segment.slots.clone()].iter().filter(|slot| slot.retries > 0);
+            let more_ns = retried.map(|slot| u64::from(slot.retries) * self.quirks.block_ns).sum();
+            // The time for a gate stays, since the host has to be able to link the next frame.
+            segment.has_tries_apart = more_ns == 0 || segment.slack_ns >= more_ns + TICK_NS;
+            segment.slack_ns -= if segment.has_tries_apart { more_ns } else { 0 };
+        }
+    }
+
     /// No frame with the planned segments takes more words than this.
     pub(super) fn most_words(&self, frame: &Frame) -> usize {
         const PER_FRAME: usize = 9;
@@ -101,7 +113,10 @@ impl Assembler {
             let hook = usize::from(slot.offset_ns.is_none());
             1 + spacer + hook + usize::from(slot.notifies) + slot.skip.map_or(0, |_| PER_SKIP)
         });
-        (PER_FRAME + segments.sum::<usize>() + slots.sum::<usize>()) * usize::from(block::WORDS)
+        let apart = self.segments.iter().filter(|segment| segment.has_tries_apart);
+        let tries =
+            apart.flat_map(|segment| &frame.slots[segment.slots.clone()]).map(|slot| 2 * usize::from(slot.retries));
+        (PER_FRAME + segments.sum::<usize>() + slots.sum::<usize>() + tries.sum::<usize>()) * usize::from(block::WORDS)
     }
 
     pub(super) fn words(&self) -> &[u16] {
@@ -199,6 +214,8 @@ impl Assembler {
         }
         listing.landmarks.first_load = self.here();
         let mut last_segment = 0;
+        // The slots before this one may be left out.
+        let mut skips_reach = 0;
         for index in 0..=last {
             let segment = self.segments[index].clone();
             let entry = self.here();
@@ -212,7 +229,7 @@ impl Assembler {
                 }
                 let load = self.emit_lasting(load_timer(segment.load));
                 if shifts {
-                    listing.hooks.push(Hook::shifting(load, &segment));
+                    listing.hooks.push(Hook::shifting(load, &segment).unless(segment.slots.start < skips_reach));
                 }
             }
             if segment.busy && segment.delay_ns > 0 {
@@ -226,9 +243,10 @@ impl Assembler {
                 // Nothing is ever put before a frame's first slot, which users time their frames by.
                 if target.is_queued && slot > 0 && !(leads && shifts) {
                     self.space();
-                    listing.hooks.push(Hook::in_place(self.emit(nothing()), &segment));
+                    listing.hooks.push(Hook::in_place(self.emit(nothing()), &segment).unless(slot < skips_reach));
                 }
-                self.emit_slot(slot, &frame.slots[slot], target.is_queued, &mut data_of, listing);
+                self.emit_slot((slot, &frame.slots[slot]), target.is_queued, &segment, &mut data_of, listing);
+                skips_reach = skips_reach.max(frame.slots[slot].skip.map_or(0, |skip| slot + 1 + skip.slots));
             }
             if index == last {
                 self.entries.push((self.here(), last));
@@ -272,27 +290,35 @@ impl Assembler {
     #[inline]
     fn emit_slot(
         &mut self,
-        index: usize,
-        slot: &Slot,
+        (index, slot): (usize, &Slot),
         is_queued: bool,
+        segment: &Segment,
         data_of: &mut impl FnMut(usize, &Slot) -> u16,
         listing: &mut Listing,
     ) {
         if slot.transfer.is_some() {
             self.space();
         }
-        let message_block = self.blocks.len();
         if slot.transfer.is_some() {
-            let mut placed = Placed::new(slot, self.here(), data_of(index, slot));
+            let first = self.blocks.len();
+            let mut placed = Placed::new(slot, self.here(), data_of(index, slot), self.retry_bus);
             placed.slot = index;
-            let mut block = message(slot, placed.data);
-            if slot.held {
-                placed.release = Some(block.get(block::CONTROL));
-                block = block.with(block::CONTROL, Opcode::Skip.bits());
+            if segment.has_tries_apart && slot.retries > 0 {
+                placed = placed.apart();
+                for block in tries(slot, placed.data, placed.block, self.retry_bus) {
+                    self.emit_lasting(block);
+                }
+            } else {
+                self.emit_lasting(message(slot, placed.data));
             }
-            self.emit_lasting(block);
+            if slot.held {
+                let control = &mut self.blocks[first][usize::from(block::CONTROL)];
+                placed.release = Some(std::mem::replace(control, Opcode::Skip.bits()));
+            }
             listing.placed.push(placed);
         }
+        // Only a message can skip, and its last try is the one that branches.
+        let message_block = self.blocks.len().saturating_sub(1);
         match slot.skip {
             Some(skip) if skip.when_met => self.skips.push((index, message_block)),
             // The chip can only branch when a condition is met, so the opposite needs a Go To.

@@ -64,6 +64,28 @@ pub enum ScheduleError {
         /// The index of the slot that they run into, unless it is the next frame.
         next_slot: Option<usize>,
     },
+    /// A single message is longer than any gap that it could go into.
+    #[error(
+        "the message fits no gap: {words} words x 20 us + {responses} responses x 12 us + {messages} gaps x {gap_us} us \
+         + {blocks_us} us of block fetches = {needed_us} us, but the longest gap is {available_us} us"
+    )]
+    #[non_exhaustive]
+    NoGap {
+        /// Its words, with every retry.
+        words: u64,
+        /// Its status words, with every retry.
+        responses: u64,
+        /// Its tries.
+        messages: u64,
+        /// The gap after each.
+        gap_us: u64,
+        /// What the card's fetching of blocks costs.
+        blocks_us: u64,
+        /// The sum.
+        needed_us: u64,
+        /// The time that there is.
+        available_us: u64,
+    },
     /// A slot's settings are impossible.
     #[error("frame {}, slot {}: {cause}", frame + 1, slot + 1)]
     #[non_exhaustive]
@@ -119,6 +141,24 @@ pub(crate) fn longest_ns(slot: &Slot, quirks: &Quirks) -> u64 {
     load.ns(quirks)
 }
 
+/// Makes sure that `slot`, which takes `needed_ns` with its blocks, fits a gap.
+pub(super) fn check_gap(slot: &Slot, quirks: &Quirks, needed_ns: u64, available_ns: u64) -> Result<(), ScheduleError> {
+    if needed_ns <= available_ns {
+        return Ok(());
+    }
+    let mut load = Load::default();
+    load.add(slot, quirks);
+    Err(ScheduleError::NoGap {
+        words: load.words,
+        responses: load.responses,
+        messages: load.messages,
+        gap_us: quirks.gap_ns / NS_PER_US,
+        blocks_us: (needed_ns - load.ns(quirks)).div_ceil(NS_PER_US),
+        needed_us: needed_ns.div_ceil(NS_PER_US),
+        available_us: available_ns / NS_PER_US,
+    })
+}
+
 /// The blocks that a segment runs beside those of its slots: a load with its spacer, a delay and a Return.
 fn segment_blocks(quirks: &Quirks) -> u64 {
     3 + u64::from(quirks.reads_ahead)
@@ -165,6 +205,8 @@ pub(super) struct Segment {
     pub(super) has_gate: bool,
     /// Set by the assembler: how much of the slack an insertion may use.
     pub(super) room_ns: u64,
+    /// Set by the assembler: whether each try of its messages has a block of its own.
+    pub(super) has_tries_apart: bool,
 }
 
 /// Divides `frame` into `segments`, and makes sure that each fits.

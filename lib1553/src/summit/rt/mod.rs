@@ -202,6 +202,19 @@ impl RemoteTerminal {
         self.device.set_control(Control::enabling(bus), enabled)
     }
 
+    pub(crate) fn hears_a_bus(&self) -> bool {
+        self.device.control().intersects(Control::BUS_A | Control::BUS_B)
+    }
+
+    pub(crate) fn flags(&mut self) -> Result<StatusFlags, Error> {
+        Ok(StatusFlags::from_bits_retain(self.device.register(registers::STATUS_BITS)?) & registers::HOST_FLAGS)
+    }
+
+    /// Writes are posted, on PCI and on a shared bus alike. A read comes after all of them.
+    pub(crate) fn await_writes(&mut self) -> Result<(), Error> {
+        self.flags().map(drop)
+    }
+
     /// Whether the chip's subsystem-fail pin is asserted. The mock's never is.
     ///
     /// # Errors

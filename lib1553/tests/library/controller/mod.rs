@@ -5,6 +5,7 @@ mod random_frames;
 mod runner;
 mod sequencer;
 mod stalls;
+mod tries;
 
 use lib1553::bc::BusController;
 use lib1553::mock::{Tap, VirtualBus};

@@ -101,6 +101,8 @@ pub struct Channel<'a> {
     pub errors: u64,
     pub overruns: u64,
     pub error_kinds: BTreeMap<&'static str, u64>,
+    /// Messages with each status flag.
+    pub flags: BTreeMap<&'static str, u64>,
     /// The latest first.
     pub recent_errors: VecDeque<(i64, Message)>,
     pub traffic: BTreeMap<Place, Traffic>,
@@ -154,6 +156,9 @@ impl<'a> Activity<'a> {
         channel.busy_ns.at(record.time_ns, [0; 2])[record.bus as usize] += record.duration_ns();
         for kind in record.errors.names() {
             *channel.error_kinds.entry(kind).or_default() += 1;
+        }
+        for flag in record.flags().names() {
+            *channel.flags.entry(flag).or_default() += 1;
         }
         for reading in self.parameters.readings(record) {
             let trace =

@@ -230,6 +230,8 @@ fn data_lines(channel: &Channel<'_>, now_ns: i64) -> Vec<Line<'static>> {
         let parts = traffic.latest.parts();
         let words: String = parts.data.iter().map(|word| format!("{word:04X} ")).collect();
         let mode = parts.command.mode_code().map(|code| format!("mode {code} ")).unwrap_or_default();
+        let flags: Vec<_> = parts.flags().names().collect();
+        let flags = if flags.is_empty() { String::new() } else { format!("[status: {}] ", flags.join(" ")) };
         let causes = Some(causes(traffic.latest.errors)).filter(|causes| !causes.is_empty());
         Line::from(vec![
             Span::styled(
@@ -239,6 +241,7 @@ fn data_lines(channel: &Channel<'_>, now_ns: i64) -> Vec<Line<'static>> {
             format!(" {:9} {:7.1}  {}   ", traffic.messages, traffic.rate_hz(now_ns), traffic.latest.bus).into(),
             mode.yellow(),
             causes.map(|causes| causes + " ").unwrap_or_default().red(),
+            flags.yellow(),
             words.into(),
         ])
     });
@@ -254,7 +257,12 @@ fn error_lines(activity: &Activity<'_>, channel: &Channel<'_>) -> Vec<Line<'stat
         let place = format!(" {} RT {rt:2} {} SA {sa:2} ", message.bus, letter(direction));
         Line::from(vec![time_text(activity, *time_ns).dim(), place.into(), causes(message.errors).red()])
     });
-    [counts.collect()].into_iter().chain(recent).collect()
+    let flags = channel
+        .flags
+        .iter()
+        .flat_map(|(flag, count)| [format!("{flag} ").into(), format!("{count}  ").yellow().bold()]);
+    let flags = (!channel.flags.is_empty()).then(|| ["status flags: ".dim()].into_iter().chain(flags).collect());
+    [counts.collect()].into_iter().chain(flags).chain(recent).collect()
 }
 
 fn trace_lines(channel: &Channel<'_>, now_ns: i64, width: u16) -> Vec<Line<'static>> {

@@ -14,6 +14,7 @@ use crate::commands::sdbp::load_profile;
 use crate::support::device::{DeviceArgs, OptionalDeviceArgs};
 use crate::support::live::{Job, StopArgs};
 use crate::support::messages::Recording;
+use crate::support::parse;
 use crate::support::{exit, files, output, stop};
 
 pub const EXAMPLES: &str = "\
@@ -32,7 +33,7 @@ pub struct Args {
     /// A Chapter 10 file or a text log; - is standard input
     file: Option<PathBuf>,
     /// The recording's channel [default: that of its first message]
-    #[arg(long, value_name = "N", requires = "file")]
+    #[arg(long, value_name = "N", requires = "file", value_parser = parse::within(0..=u16::MAX))]
     channel: Option<u16>,
     /// Exit with status 1 if the recording is damaged
     #[arg(long, requires = "file")]
@@ -44,11 +45,11 @@ pub struct Args {
     #[arg(long, conflicts_with = "profile")]
     simplified: bool,
     /// How late a host may be with a handshake; 0 enforces the protocol's own deadlines
-    #[arg(long, value_name = "N", default_value_t = Options::HOST_LATENESS.as_millis() as u32)]
-    allow_late_ms: u32,
+    #[arg(long, value_name = "N", default_value_t = Options::HOST_LATENESS.as_millis() as u64, value_parser = parse::count_of("ms", 0..=u32::MAX.into()))]
+    allow_late_ms: u64,
     /// How coarse the time stamps are [default: 64 for a card's time tags, else 0]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=1000))]
-    resolution_us: Option<u16>,
+    #[arg(long, value_name = "N", value_parser = parse::count_of("us", 0..=1000))]
+    resolution_us: Option<u64>,
     #[command(flatten)]
     outputs: Outputs,
     #[command(flatten)]

@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use lib1553::bc::{BusController, Command, Player, ScheduleFile, SlotNames, Totals};
-use lib1553::control::{Caller, Inbox};
+use lib1553::control::Inbox;
 
 use super::lasting::Lasting;
-use crate::support::device::OptionalDeviceArgs;
+use crate::support::control::syntax_table;
+use crate::support::device::{Beside, OptionalDeviceArgs, listen_and_give_way};
 use crate::support::exit::{self, usage};
 use crate::support::live::{Faults, Job};
 use crate::support::{files, output, stop};
@@ -30,18 +31,15 @@ A schedule:
   slot = [
     { name = \"demand\", rt = 5, sa = 1, data = \"1111 2222\" },
     { offset_us = 5000, rt = 5, sa = 2, words = 4, retries = 1 },
+    { rt = 5, sa = 3, expect = \"CAFE F0XX\", expect_flags = \"none\" },
   ]
 
-Lines that --commands takes:
-  update demand 3333 4444             new data for the slots of that name
-  insert --rt 5 --mode reset          one message between two slots, with the options of send
-  schedule other.toml                 another schedule, from the end of a major frame
-
-It is an error if any message got no valid response, or if a frame was overrun.";
+It is an error if any message got no valid response or was not as its slot expects, or if a frame was overrun.
+While it runs, it sends the messages of `send`, `receive` and `scan`, and `mil1553 control` commands it.";
 
 /// Run a schedule of frames as bus controller
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = format!("{EXAMPLES}\n\nLines that --commands takes:\n{}", syntax_table(Command::SYNTAX)))]
 #[command(mut_arg("count", |arg| arg.help("Stop after this many times the schedule's frames")))]
 pub struct Args {
     /// The schedule, in TOML
@@ -49,6 +47,12 @@ pub struct Args {
     /// Only make sure that the schedule fits; no card is needed
     #[arg(long)]
     check: bool,
+    /// Exit with status 1 also for a terminal that is busy or refuses, a retry, or a lost outcome
+    #[arg(long)]
+    strict: bool,
+    /// Run even beside another bus controller
+    #[arg(long)]
+    force: bool,
     #[command(flatten)]
     lasting: Lasting,
     #[command(flatten)]
@@ -78,15 +82,20 @@ impl Args {
         }
         let device = self.device.given().ok_or_else(|| usage("give a card with -d, or --check"))?;
         stop::requested();
-        let controller = BusController::new(device.open_controller(&plan.terminals)?)?;
-        let inbox = self.lasting.inbox(controller.device().waker(), Command::read)?;
+        let (card, turn) = device.open_controller(Some(&plan.terminals), Beside::forced(self.force))?;
+        let controller = BusController::new(card)?;
+        let emptiness = if plan.terminals.is_empty() { None } else { device.turns()?.emptiness() };
+        let mut inbox = self.lasting.inbox(controller.device().waker(), Command::read)?;
         let player = Player::start(controller, &plan, names).with_context(|| files::input_name(&self.schedule))?;
+        listen_and_give_way(turn, |socket| inbox.listen(socket));
         output::note(format_args!("ready: {} on {}", describe(&plan), device.name()));
 
         let (options, frames) = (&self.lasting, frames_of(&plan));
-        let playing = Playing { options, player, frames, inbox, waiting: None, faults: Faults::default() };
+        let playing = Playing { options, player, frames, inbox, faults: Faults::default() };
         let ((totals, stopped), played) = self.lasting.stop.run(playing);
-        let verdict = if totals.is_success() { Ok(()) } else { Err(anyhow!("{totals}")) };
+        let has_passed = if self.strict { totals.is_flawless() } else { totals.is_success() };
+        let hint = emptiness.filter(|_| totals.failed > 0).map(|emptiness| format!("; at the start, {emptiness}"));
+        let verdict = if has_passed { Ok(()) } else { Err(anyhow!("{totals}{}", hint.unwrap_or_default())) };
         // Unless the totals are the error that ends the command, they are told here.
         let ended = exit::gravest([played, stopped]);
         if verdict.is_ok() || ended.as_ref().is_err_and(|error| !exit::is_closed_pipe(error)) {
@@ -113,8 +122,6 @@ struct Playing<'a> {
     /// Minor frames in a major one.
     frames: u64,
     inbox: Inbox<Command>,
-    /// A command that has to wait for earlier ones.
-    waiting: Option<(Command, Caller)>,
     faults: Faults,
 }
 
@@ -128,12 +135,8 @@ impl Job for Playing<'_> {
     }
 
     fn serve(&mut self) -> anyhow::Result<bool> {
-        while let Some((command, caller)) = self.waiting.take().or_else(|| self.inbox.take()) {
-            let Some(reply) = self.player.obey(&command) else {
-                self.waiting = Some((command, caller));
-                break;
-            };
-            caller.reply(reply);
+        while let Some((command, caller)) = self.inbox.take() {
+            self.player.obey(command, caller);
         }
         for _ in 0..MAX_EVENTS {
             if self.options.stop.count.is_some_and(|count| self.counted() >= count) {

@@ -2,10 +2,11 @@
 
 use std::io;
 
-use lib1553::bc::{Event, FrameInfo, Outcome, Player};
+use lib1553::bc::{Event, FrameInfo, Outcome, Played, Player};
 use serde::Serialize;
 use serde_json::json;
 
+use crate::commands::traffic::batch::{Verdict, text_of};
 use crate::commands::traffic::lasting::Lasting;
 use crate::support::output;
 
@@ -17,14 +18,16 @@ struct MessageLine<'a> {
     name: Option<&'a str>,
     #[serde(flatten)]
     fields: &'a Outcome,
+    #[serde(flatten)]
+    verdict: Option<Verdict>,
 }
 
 pub fn print(event: &Event, player: &Player, options: &Lasting) -> io::Result<()> {
     let fields = match event {
         Event::Done(frame) => {
-            return player.outcomes().try_for_each(|(name, outcome)| message("message", frame, name, outcome, options));
+            return player.outcomes().try_for_each(|played| message("message", frame, &played, options));
         }
-        Event::Inserted { frame, outcome } => return message("inserted", frame, None, outcome, options),
+        Event::Inserted { frame, outcome } => return message("inserted", frame, &Played::of(outcome), options),
         Event::Missed(frames) => {
             output::warn(format_args!("the host was late: {frames} frames ran on time, but their outcomes are lost"));
             json!({ "event": "missed", "frames": frames })
@@ -39,23 +42,20 @@ pub fn print(event: &Event, player: &Player, options: &Lasting) -> io::Result<()
     if options.json { output::json(&fields) } else { Ok(()) }
 }
 
-fn message(
-    event: &'static str,
-    at: &FrameInfo,
-    name: Option<&str>,
-    outcome: &Outcome,
-    options: &Lasting,
-) -> io::Result<()> {
-    let frame = at.number;
-    if options.quiet && !outcome.is_unanswered() {
+fn message(event: &'static str, at: &FrameInfo, played: &Played<'_>, options: &Lasting) -> io::Result<()> {
+    let (frame, &Played { name, outcome, failure, is_checked, .. }) = (at.number, played);
+    if options.quiet && failure.is_none() {
         return Ok(());
     }
     if options.json {
         let frame_time_ns = at.start.as_nanos() as u64;
-        return output::json(&MessageLine { event, frame, frame_time_ns, name, fields: outcome });
+        let was_sent = outcome.tries != Some(0);
+        let verdict = (is_checked && was_sent).then(|| Verdict::of(failure.map(|failure| failure.to_string())));
+        return output::json(&MessageLine { event, frame, frame_time_ns, name, fields: outcome, verdict });
     }
+    let text = text_of(outcome, failure);
     match name.or((event != "message").then_some(event)) {
-        Some(name) => output::line(format_args!("frame {frame} {}: {outcome}", mil1553_text::printable(name))),
-        None => output::line(format_args!("frame {frame}: {outcome}")),
+        Some(name) => output::line(format_args!("frame {frame} {}: {text}", mil1553_text::printable(name))),
+        None => output::line(format_args!("frame {frame}: {text}")),
     }
 }

@@ -6,13 +6,14 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use lib1553::control::Inbox;
+use lib1553::control::{Addressee, Inbox};
 use lib1553::rt::{Bank, Buffering, Command, Config, Event, RemoteTerminal, Setup};
 use lib1553::shared::{self, Control};
-use lib1553::{Data, Health, RtAddress, StatusFlags, Subaddress, syntax};
+use lib1553::{Data, ErrorKind, Health, RtAddress, StatusFlags, Subaddress, syntax};
 
 use self::report::Line;
 use super::lasting::Lasting;
+use crate::support::control::syntax_table;
 use crate::support::device::DeviceArgs;
 use crate::support::exit::{self, usage};
 use crate::support::live::{Faults, Job};
@@ -30,19 +31,15 @@ A terminal file:
   transmit = [{ sa = 2, data = \"CAFE F00D\" }]
   illegal_receive = [7, 8]
 
-Lines that --commands takes:
-  data 5 2 1111 2222       what RT 5 transmits from subaddress 2
-  flags 5 busy             its status flags; none clears them
-  vector 5 0001            its vector word
-
-Subaddress 30 transmits what it last received, unless it is given data.";
+Subaddress 30 transmits what it last received, unless it is given data.
+While it runs, `mil1553 control` commands it.";
 
 /// Events that are taken at a time: more than a card can hold, and few enough that the turn ends under traffic.
 const MAX_EVENTS: usize = 4096;
 
 /// Be one or more remote terminals: serve data and print what arrives
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+#[command(after_help = format!("{EXAMPLES}\n\nLines that --commands takes:\n{}", syntax_table(Command::SYNTAX)), allow_negative_numbers = true)]
 #[command(mut_arg("count", |arg| arg.help("Stop after printing this many messages")))]
 #[command(group = clap::ArgGroup::new("terminals").args(["rt", "file"]).required(true).multiple(true))]
 pub struct Args {
@@ -55,7 +52,7 @@ pub struct Args {
     /// What a subaddress transmits; all others transmit zeros
     #[arg(long, value_name = "SA=WORD,...", value_parser = subaddress_data)]
     data: Vec<(Subaddress, Data)>,
-    /// Status flags: busy, service_request, subsystem_flag, terminal_flag, instrumentation
+    /// Status flags: busy, service_request, subsystem_flag, terminal_flag, instrumentation; or none
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = syntax::host_flag)]
     flags: Vec<StatusFlags>,
     /// The chip's buffer mode: single, indexed, ping_pong, circular1 or circular2
@@ -120,7 +117,8 @@ impl Args {
             running.push((address, setup.start(card).with_context(|| format!("RT {address}"))?));
         }
         let bank = Bank::new(running)?;
-        let inbox = self.lasting.inbox(bank.waker(), str::parse)?;
+        let mut inbox = self.lasting.inbox(bank.waker(), str::parse)?;
+        self.listen(&terminals, &mut inbox)?;
         output::note(format_args!("ready: {}", self.describe(&terminals)));
 
         let printer = Printer { args: &self, messages: 0, faults: Faults::default() };
@@ -129,6 +127,19 @@ impl Args {
             output::note(format_args!("RT {address}: {health}"));
         }
         exit::gravest([served, closed])
+    }
+
+    /// A terminal works without its socket, as the second at one address has to. That one has had its warning.
+    fn listen(&self, terminals: &[Setup], inbox: &mut Inbox<Command>) -> anyhow::Result<()> {
+        let options = self.device.open_options()?;
+        for setup in terminals {
+            let addressee = Addressee::Terminal(setup.config.address());
+            let path = addressee.socket(self.card_of(setup), &options)?;
+            if let Some(error) = inbox.listen(&path).err().filter(|error| error.kind() != ErrorKind::Unavailable) {
+                output::warn(format_args!("`mil1553 control` cannot reach this {addressee}: {error}"));
+            }
+        }
+        Ok(())
     }
 
     fn card_of<'a>(&'a self, terminal: &'a Setup) -> &'a str {

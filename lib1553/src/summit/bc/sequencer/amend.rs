@@ -36,7 +36,7 @@ impl Sequencer {
                 let queued = self.frames.iter_mut().flat_map(|frame| &mut frame.listing.placed);
                 for placed in queued.filter(|placed| placed.data == old && placed.tag == tag) {
                     placed.data = new;
-                    device.write(placed.block + block::DATA, &[new])?;
+                    placed.blocks().rev().try_for_each(|address| device.write(address + block::DATA, &[new]))?;
                 }
                 source.blocks.iter().try_for_each(|address| device.write(address + block::DATA, &[new]))?;
                 if self.quirks.reads_ahead {
@@ -90,7 +90,7 @@ impl Sequencer {
             frame.at.number == number && (frame.entry..=frame.listing.landmarks.link).contains(&position)
         };
         if let Some(frame) = self.frames.iter().find(running) {
-            let passed = frame.listing.placed.partition_point(|placed| placed.block < position);
+            let passed = frame.listing.placed.partition_point(|placed| placed.last_block() < position);
             // Errors are counted when the frame is done.
             let health = device.health();
             placed::collect(&frame.listing.placed[..passed], device, &mut self.outcomes)?;

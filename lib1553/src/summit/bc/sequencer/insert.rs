@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::{Event, Progress, Sequencer, State};
 use crate::Error;
-use crate::bc::{Slot, TransferError};
+use crate::bc::{Outcome, ScheduleError, Slot, TransferError};
 use crate::summit::bc::hook::{Hook, ROUTINE_WORDS};
 use crate::summit::bc::placed::Placed;
 use crate::summit::bc::program::{Assembler, Listing, Target};
@@ -17,11 +17,13 @@ const MAX_WAITING: usize = 16;
 pub(super) struct Inserts {
     waiting: VecDeque<Slot>,
     armed: bool,
+    /// Whether the card has left the first one out once, as it would each time behind a skip that is always taken.
+    was_passed_over: bool,
 }
 
 impl Inserts {
     pub(super) fn new() -> Self {
-        Self { waiting: VecDeque::with_capacity(MAX_WAITING), armed: false }
+        Self { waiting: VecDeque::with_capacity(MAX_WAITING), armed: false, was_passed_over: false }
     }
 }
 
@@ -76,16 +78,36 @@ impl Sequencer {
         self.arm_insertion()
     }
 
-    pub(crate) fn schedule_has_room_for(&self, slot: &Slot) -> bool {
-        let (cycle, mut assembler, mut listing) =
-            (&self.cycles[self.next.bank], Assembler::new(self.quirks), Listing::default());
-        cycle.loop_frames.iter().any(|in_loop| {
+    /// The most time that any frame of the schedule is sure to have for an insertion.
+    pub(crate) fn longest_gap_ns(&self) -> u64 {
+        let cycle = &self.cycles[self.next.bank];
+        let (mut assembler, mut listing, mut longest) = (Assembler::new(self.quirks), Listing::default(), 0);
+        for in_loop in &cycle.loop_frames {
             let frame = &cycle.schedule.frames[in_loop.place.index].1;
-            timing::plan(frame, in_loop.place, &self.quirks, &mut assembler.segments).is_ok() && {
+            if timing::plan(frame, in_loop.place, &self.quirks, &mut assembler.segments).is_ok() {
+                assembler.set_tries_apart(frame);
                 assembler.assemble(frame, Target { base: 0, next: None, is_queued: true }, |_, _| 0, &mut listing);
-                listing.hooks.iter().any(|hook| hook.has_room_for(slot, &self.quirks))
+                let certain = listing.hooks.iter().filter(|hook| !hook.may_be_skipped);
+                longest = certain.map(|hook| hook.room_ns).fold(longest, u64::max);
             }
-        })
+        }
+        longest
+    }
+
+    pub(crate) fn check_insertion(&self, slot: &Slot, gap_ns: u64) -> Result<(), ScheduleError> {
+        timing::check_gap(slot, &self.quirks, Hook::needed_ns(slot, &self.quirks), gap_ns)
+    }
+
+    /// Stops the chip, and gives what became of the message that was armed, unless it was not sent.
+    pub(crate) fn stop_inserting(&mut self) -> Result<Option<Outcome>, Error> {
+        self.bc.device.stop()?;
+        let mut insertions = self.frames.iter().filter_map(|frame| frame.insertion.as_ref());
+        let Some(armed) = insertions.find(|insertion| insertion.stage != Stage::Reported) else { return Ok(None) };
+        // A broadcast leaves no sign of itself.
+        if !armed.placed.is_answered() && armed.stage != Stage::Sent {
+            return Ok(Some(armed.placed.with(Err(TransferError::Unknown))));
+        }
+        Ok(Some(armed.placed.outcome(&mut self.bc.device)?).filter(|sent| sent.result != Err(TransferError::Skipped)))
     }
 
     pub(super) fn arm_insertion(&mut self) -> Result<(), Error> {
@@ -104,9 +126,11 @@ impl Sequencer {
                 continue;
             }
             let routine = frame.ram.start;
-            let placed = Placed::new(slot, Hook::message_block(routine), Hook::data(routine));
-            for hook in frame.listing.hooks.iter().filter(|hook| hook.has_room_for(slot, &self.quirks)) {
-                if running == Some(index) && hook.block <= position {
+            let placed = Placed::new(slot, Hook::message_block(routine), Hook::data(routine), self.bc.retry_bus);
+            let roomy = || frame.listing.hooks.iter().filter(|hook| hook.has_room_for(slot, &self.quirks));
+            let avoids_skips = self.inserts.was_passed_over && roomy().any(|hook| !hook.may_be_skipped);
+            for hook in roomy() {
+                if (running == Some(index) && hook.block <= position) || (avoids_skips && hook.may_be_skipped) {
                     continue;
                 }
                 hook.arm(slot, routine, &self.quirks, device)?;
@@ -141,6 +165,7 @@ impl Sequencer {
         };
         let (stage, placed) = (std::mem::replace(&mut insertion.stage, Stage::Reported), insertion.placed);
         self.inserts.armed = false;
+        self.inserts.was_passed_over = true;
         let outcome = match stage {
             _ if frame.progress == Progress::Cancelled => return Ok(None),
             Stage::Armed if !placed.is_answered() => return Ok(None),
@@ -151,6 +176,7 @@ impl Sequencer {
             return Ok(None);
         }
         self.inserts.waiting.pop_front();
+        self.inserts.was_passed_over = false;
         outcome.count_failure(&self.bc.device);
         let (at, index) = (frame.at, frame.index);
         Ok(Some(Event::Inserted { frame: self.info(at, index), outcome }))

@@ -37,13 +37,13 @@ use super::program::{Assembler, Listing};
 use super::quirks::Quirks;
 use super::{BusController, INTERRUPTS, blocks, list, timing};
 use crate::bc::Outcome;
-use crate::bc::{NotStarted, Schedule, Slot, TransferError};
-use crate::summit::TICK;
+use crate::bc::{NotStarted, Schedule, ScheduleError, Slot, TransferError};
 use crate::summit::bc::placed;
 use crate::summit::device::{Events, event_methods};
 use crate::summit::memory::Region;
 use crate::summit::registers::Operational;
 use crate::summit::tables::Opcode;
+use crate::summit::{TICK, nanos};
 use crate::{Device, Error};
 
 /// How long after a frame should have ended the host looks even without an interrupt.
@@ -59,6 +59,8 @@ pub struct FrameInfo {
     pub index: usize,
     /// When it starts, on the clock of [`Device::now`].
     pub start: Duration,
+    /// It changes with the schedule.
+    pub(crate) bank: usize,
 }
 
 /// What a [`Sequencer`] or a [`Runner`](super::Runner) reports.
@@ -198,6 +200,8 @@ impl Sequencer {
             Ok(installed) => installed,
             Err(error) => return Err(Box::new(NotStarted { controller: bc, error })),
         };
+        let mut assembler = Assembler::new(quirks);
+        assembler.retry_bus = bc.retry_bus;
         Ok(Self {
             bc,
             quirks,
@@ -209,7 +213,7 @@ impl Sequencer {
             retired: None,
             spare: Vec::with_capacity(queue::MAX_QUEUED + 1),
             most_slots: 0,
-            assembler: Assembler::new(quirks),
+            assembler,
             state: State::NotStarted,
             earliest: Cursor::default(),
             next: Cursor::default(),
@@ -245,6 +249,15 @@ impl Sequencer {
     #[must_use]
     pub fn longest(&self, slot: &Slot) -> Duration {
         Duration::from_nanos(timing::longest_with_blocks_ns(slot, &self.quirks))
+    }
+
+    /// Makes sure that `slot` takes no [longer](Self::longest) than `gap`.
+    ///
+    /// # Errors
+    ///
+    /// [`ScheduleError::NoGap`], with the arithmetic.
+    pub fn check_gap(&self, slot: &Slot, gap: Duration) -> Result<(), ScheduleError> {
+        timing::check_gap(slot, &self.quirks, nanos(self.longest(slot)), nanos(gap))
     }
 
     /// The silence that this card leaves before a slot that has no offset.
@@ -287,7 +300,7 @@ impl Sequencer {
             State::NotStarted => self.device().now() + TICK + Duration::from_nanos(at.start_ns),
             _ => self.clock.time_of(at.start_ns),
         };
-        FrameInfo { number: at.number, index, start }
+        FrameInfo { number: at.number, index, start, bank: at.bank }
     }
 
     /// The next event among what is already known.

@@ -103,12 +103,16 @@ impl Sequencer {
         }
     }
 
+    /// One frame runs, the next is linked, and a third covers what the ring's end wastes.
+    fn largest_frame(&self) -> usize {
+        self.queue_ram.len() / 3
+    }
+
     /// Frames take the queue_ram in turn, as a ring.
     fn find_room(&self, words: usize) -> Result<Option<u16>, Error> {
         let (start, size) = (usize::from(self.queue_ram.start()), self.queue_ram.len());
-        // One frame runs, the next is linked, and a third covers what the ring's end wastes.
-        if words > size / 3 {
-            return Err(Error::OutOfRam { what: "a frame", needed: words, available: size / 3 });
+        if words > self.largest_frame() {
+            return Err(Error::OutOfRam { what: "a frame", needed: words, available: self.largest_frame() });
         }
         let mut live = self.retired.iter().chain(&self.frames);
         let Some(oldest) = live.next() else { return Ok(Some(start as u16)) };
@@ -150,6 +154,12 @@ impl Sequencer {
         }
         timing::plan(frame, place, &self.quirks, &mut self.assembler.segments)?;
         let before_blocks = usize::from(ROUTINE_WORDS) + frame.slots.iter().map(Slot::data_words).sum::<usize>();
+        if own.is_none() {
+            self.assembler.set_tries_apart(frame);
+            if before_blocks + self.assembler.most_words(frame) > self.largest_frame() {
+                timing::plan(frame, place, &self.quirks, &mut self.assembler.segments)?;
+            }
+        }
         let Some(base) = self.find_room(before_blocks + self.assembler.most_words(frame))? else {
             return Ok(None);
         };

@@ -1,0 +1,64 @@
+//! A schedule file with the changes that commands have made to it.
+
+use std::time::Duration;
+
+use super::{Expectation, Frame, Schedule, ScheduleFile, Slot};
+use crate::Transfer;
+
+/// The frames of a pause: short, so that it ends soon, and with room for any message of another program.
+const PAUSE_FRAME: Duration = Duration::from_micros(5_120);
+
+#[derive(Debug, Clone)]
+pub(super) struct Lineup {
+    pub file: ScheduleFile,
+    /// The tags of the slots that are left out.
+    pub disabled: Vec<u32>,
+    pub is_paused: bool,
+}
+
+impl Lineup {
+    pub fn new(file: ScheduleFile) -> Self {
+        Self { file, disabled: Vec::new(), is_paused: false }
+    }
+
+    pub fn has_slot(&self, tag: u32) -> bool {
+        self.file.schedule.frames.iter().flat_map(|(_, frame)| &frame.slots).any(|slot| slot.tag == tag)
+    }
+
+    /// False if no slot has this tag and sends this many words.
+    pub fn update(&mut self, tag: u32, data: &[u16]) -> bool {
+        let slots = self.file.schedule.frames.iter_mut().flat_map(|(_, frame)| &mut frame.slots);
+        let mut is_found = false;
+        for transfer in slots.filter(|slot| slot.tag == tag).filter_map(|slot| slot.transfer.as_mut()) {
+            let sends_data = !transfer.data().is_empty();
+            if let Some(updated) = Transfer::from_command(transfer.command(), data).ok().filter(|_| sends_data) {
+                *transfer = updated;
+                is_found = true;
+            }
+        }
+        is_found
+    }
+
+    /// What the card is to run.
+    pub fn schedule(&self) -> Schedule {
+        if self.is_paused {
+            return Schedule::new().frame(PAUSE_FRAME, Frame::new());
+        }
+        let mut schedule = self.file.schedule.clone();
+        for slot in schedule.frames.iter_mut().flat_map(|(_, frame)| &mut frame.slots) {
+            // It keeps its place, since skips count slots.
+            if self.disabled.contains(&slot.tag) {
+                *slot = Slot { transfer: None, retries: 0, skip: None, ..*slot };
+            }
+        }
+        schedule
+    }
+
+    /// What is expected of each message that the card sends in a frame.
+    pub fn expectations(&self, index: usize) -> impl Iterator<Item = &Expectation> {
+        let frame = self.file.schedule.frames.get(index).zip(self.file.expectations.get(index));
+        let slots = frame.into_iter().flat_map(|((_, frame), expected)| frame.slots.iter().zip(expected));
+        let is_sent = |slot: &Slot| slot.transfer.is_some() && !self.disabled.contains(&slot.tag);
+        slots.filter(move |(slot, _)| is_sent(slot)).map(|(_, expected)| expected)
+    }
+}
