@@ -98,6 +98,6 @@ fn csv_has_a_column_for_each_field() {
         named.join(";"),
         "time_ns=1000000000;clock=;channel=3;bus=B;format=rt_to_rt;rt=5;direction=receive;sa=1;mode_code=;word_count=1;\
          transmit_rt=6;transmit_sa=1;status=0x3000;second_status=;response_ns=6500;second_response_ns=;\
-         errors=message_error no_response;overrun=0;data=0x1E10;words=0x2821 0x3421 0x3000 0x1E10"
+         errors=message_error no_response;overrun=0;data=0x1E10;words=0x2821 0x3421 0x3000 0x1E10;flags="
     );
 }

@@ -20,7 +20,8 @@ struct File {
     telemetry_sa: Option<u8>,
     telemetry_messages: Option<u8>,
     wrap_sa: Option<u8>,
-    frame: Option<Vec<Frame>>,
+    #[serde(default)]
+    frame: Vec<Frame>,
 }
 
 #[derive(Deserialize)]
@@ -93,7 +94,7 @@ impl File {
 
     fn frames(&self) -> Result<[Vec<Slot>; FRAMES], Error> {
         let mut frames: [Option<Vec<Slot>>; FRAMES] = Default::default();
-        for frame in self.frame.iter().flatten() {
+        for frame in &self.frame {
             if frame.numbers.is_empty() {
                 return Err(Error::config("numbers", "a [[frame]] table must name at least one frame"));
             }
@@ -114,20 +115,42 @@ impl File {
         }
         Ok(frames.map(Option::unwrap_or_default))
     }
+
+    fn parse(text: &str) -> Result<Self, Error> {
+        mil1553_text::parse_toml(text, VERSION).map_err(|error| Error::Syntax(error.to_string()))
+    }
+
+    fn schedule(&self) -> Result<Schedule, Error> {
+        if self.frame.is_empty() {
+            Schedule::for_layout(self.layout()?)
+        } else {
+            Schedule::new(self.layout()?, self.frames()?)
+        }
+    }
+}
+
+impl Schedule {
+    /// Reads a user's file, as [`from_str`](Self::from_str) does. One that says nothing at all is a mistake.
+    ///
+    /// # Errors
+    ///
+    /// What is wrong with the file, or that it is empty.
+    pub fn parse_file(text: &str) -> Result<Self, Error> {
+        let file = File::parse(text)?;
+        let addresses =
+            [file.rt, file.cmd_rx_sa, file.cmd_tx_sa, file.telemetry_sa, file.telemetry_messages, file.wrap_sa];
+        if file.frame.is_empty() && addresses.iter().all(Option::is_none) {
+            return Err(Error::Syntax("the schedule is empty: it has no [[frame]] and no address".into()));
+        }
+        file.schedule()
+    }
 }
 
 impl FromStr for Schedule {
     type Err = Error;
 
-    /// Reads the TOML form. With addresses and no `[[frame]]` at all, the frames are the document's.
+    /// Reads the TOML form. With no `[[frame]]` at all, the frames are the document's.
     fn from_str(text: &str) -> Result<Self, Error> {
-        let file: File = mil1553_text::parse_toml(text, VERSION).map_err(|error| Error::Syntax(error.to_string()))?;
-        let addresses =
-            [file.rt, file.cmd_rx_sa, file.cmd_tx_sa, file.telemetry_sa, file.telemetry_messages, file.wrap_sa];
-        match &file.frame {
-            Some(frames) if !frames.is_empty() => Self::new(file.layout()?, file.frames()?),
-            _ if addresses.iter().any(Option::is_some) => Self::for_layout(file.layout()?),
-            _ => Err(Error::Syntax("the schedule is empty: it has no [[frame]] and no address".into())),
-        }
+        File::parse(text)?.schedule()
     }
 }

@@ -100,10 +100,8 @@ impl Bank {
         let shown = if flags.is_empty() { "none".into() } else { flags.join(",") };
         let reply = Reply::success(format_args!("RT {address}: {state}; flags {shown}; {received} received; {health}"));
         let reply = reply.with("role", "rt").with("rt", address.get()).with("online", is_online).with("flags", flags);
-        Ok(health
-            .counters()
-            .into_iter()
-            .fold(reply.with("received", received), |reply, (name, count)| reply.with(name, count)))
+        let reply = reply.with("received", received);
+        Ok(health.counters().fold(reply, |reply, (name, count)| reply.with(name, count)))
     }
 
     /// The health counters of each terminal's card.

@@ -70,7 +70,7 @@ struct ScheduleArgs {
 
 impl ScheduleArgs {
     fn load(&self) -> anyhow::Result<Schedule> {
-        let loaded = self.schedule.as_deref().map(|path| files::load(path, str::parse::<Schedule>));
+        let loaded = self.schedule.as_deref().map(|path| files::load(path, Schedule::parse_file));
         let schedule = loaded.transpose()?.unwrap_or_default();
         let mut layout: Layout = *schedule.layout();
         layout.rt = self.rt.unwrap_or(layout.rt);

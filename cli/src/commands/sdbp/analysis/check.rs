@@ -63,8 +63,8 @@ impl Args {
         let mut options = Options::default();
         options.profile = self.profile.as_deref().map(load_profile).transpose()?;
         options.handshake = self.simplified.then_some(Handshake::Simplified);
-        options.host_lateness = Duration::from_millis(self.allow_late_ms.into());
-        options.resolution = self.resolution_us.map(|us| Duration::from_micros(us.into()));
+        options.host_lateness = Duration::from_millis(self.allow_late_ms);
+        options.resolution = self.resolution_us.map(Duration::from_micros);
         // The file wins, as the device may come from the environment.
         match (&self.file, self.device.given()) {
             (Some(path), _) => self.check_recording(path, options),
