@@ -85,7 +85,7 @@ pub fn unit(name: &str) -> Option<Duration> {
     Some(*unit)
 }
 
-/// A time with its [unit], to the nearest nanosecond.
+/// A time with its [unit](unit()), to the nearest nanosecond.
 #[must_use]
 pub fn time_with_unit(text: &str) -> Option<Duration> {
     let text = text.trim();
@@ -93,7 +93,7 @@ pub fn time_with_unit(text: &str) -> Option<Duration> {
     scaled(number, unit(&text[number.len()..])?)
 }
 
-/// A time with its [unit], or else a number of `usual`.
+/// A time with its [unit](unit()), or else a number of `usual`.
 #[must_use]
 pub fn time(text: &str, usual: Duration) -> Option<Duration> {
     time_with_unit(text).or_else(|| scaled(text, usual))
