@@ -133,3 +133,9 @@ impl Faults {
         self.0.map_or(Ok(()), Err)
     }
 }
+
+/// The verdict on a command that has lost at least `lost` of the messages that its card took in.
+pub fn fail_if_lost(lost: u64) -> anyhow::Result<()> {
+    anyhow::ensure!(lost == 0, "the host was too late; messages lost in all: at least {lost}");
+    Ok(())
+}

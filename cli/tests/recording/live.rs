@@ -71,7 +71,8 @@ fn an_overrun_is_reported_and_marked_in_the_recording() {
     lab.write("last.log", "0 A F821 CAFE");
     lab.ok("replay -d mock:lab last.log");
     monitor.await_line("CAFE");
-    assert!(monitor.interrupt().stderr.contains("lost in all"));
+    let ended = monitor.interrupt();
+    assert!(ended.code == Some(1) && ended.stderr.contains("lost in all"), "{}", ended.stderr);
     assert_eq!(column(&lab.ok("stats out.c10 --json"), "overruns"), json!([1]));
 }
 

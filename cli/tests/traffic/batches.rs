@@ -61,6 +61,16 @@ fn a_long_batch_is_on_the_bus_once_and_in_order_with_its_retries() {
 }
 
 #[test]
+fn a_batch_without_transfers_is_no_success() {
+    let lab = Lab::new();
+    for text in ["", "# nothing yet\n\n"] {
+        lab.write("checks.txt", text);
+        assert!(lab.fails("send -d mock:lab --batch checks.txt --junit report.xml", 1).contains("has no transfers"));
+        assert!(String::from_utf8(lab.read("report.xml")).unwrap().contains(r#"errors="1""#));
+    }
+}
+
+#[test]
 fn a_batch_whose_reader_has_gone_is_no_success() {
     let lab = Lab::new();
     lab.write("many.txt", "--rt 5 --sa 1 1\n".repeat(5000));

@@ -1,5 +1,6 @@
 //! What the commands report, held against what was on the wire.
 
+use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
 use crate::common::{Lab, json_lines};
@@ -40,6 +41,36 @@ fn busy_refused_and_unexpected_messages_are_counted_and_printed() {
     let ended = lab.run("bc -d mock:lab schedule.toml --count 1 --quiet");
     assert!(ended.stdout.starts_with("frame 0 bad:") && ended.stdout.ends_with("word 1 is CAFE, expected 0001\n"));
     assert!(ended.code == Some(1) && ended.stderr.contains("0 failed, 1 not as expected"), "{ended:#?}");
+}
+
+#[test]
+fn a_terminal_that_has_lost_messages_fails() {
+    let lab = Lab::new();
+    let _bus = lab.start("bus lab --pace real", "ready");
+    let mut terminal = terminal(&lab, "--rt 5 --quiet");
+    terminal.signal(Signal::SIGSTOP);
+    lab.ok("send -d mock:lab --rt 5 --sa 1 --count 500 1 2 3");
+    terminal.signal(Signal::SIGCONT);
+    terminal.await_line("lost receive");
+    let ended = terminal.interrupt();
+    assert!(ended.code == Some(1) && ended.stderr.contains("lost in all"), "{ended:#?}");
+}
+
+#[test]
+fn a_schedule_fails_if_it_could_not_check_what_it_expects() {
+    for (slot, code) in [("words = 1", 0), ("expect = '0000'", 1)] {
+        let lab = Lab::new();
+        lab.write("schedule.toml", format!("period_us = 1024\n[[frame]]\nslot = {{ rt = 5, sa = 2, {slot} }}"));
+        let _bus = lab.start("bus lab --pace real", "ready");
+        let _terminal = terminal(&lab, "--rt 5 --quiet");
+        let mut controller = lab.start("bc -d mock:lab schedule.toml --quiet", "ready");
+        controller.signal(Signal::SIGSTOP);
+        lab.ok("monitor -d mock:lab --exact --count 1000");
+        controller.signal(Signal::SIGCONT);
+        controller.await_note("their outcomes are lost");
+        let ended = controller.interrupt();
+        assert_eq!((ended.code, ended.stderr.contains("not checked")), (Some(code), code == 1), "{ended:#?}");
+    }
 }
 
 #[test]

@@ -38,7 +38,7 @@ impl Command {
     pub const SYNTAX: &[(&str, &str)] = &[
         ("status", "show the state and the counts"),
         ("update NAME WORD...", "new data for the slots of that name"),
-        ("insert OPTION...", "one message between two slots, with the options of send"),
+        ("insert OPTION...", "one message between two slots, given as for send"),
         ("schedule FILE", "another schedule, from the end of a major frame"),
         ("pause", "send nothing more of the schedule, from the end of a major frame"),
         ("resume", "begin the schedule again"),

@@ -54,6 +54,12 @@ impl Lineup {
         schedule
     }
 
+    /// Whether any message that the card sends is expected to bring something in particular.
+    pub fn has_expectations(&self) -> bool {
+        let frames = 0..self.file.schedule.frames.len();
+        frames.flat_map(|index| self.expectations(index)).any(|expected| !expected.is_empty())
+    }
+
     /// What is expected of each message that the card sends in a frame.
     pub fn expectations(&self, index: usize) -> impl Iterator<Item = &Expectation> {
         let frame = self.file.schedule.frames.get(index).zip(self.file.expectations.get(index));

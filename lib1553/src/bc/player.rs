@@ -169,6 +169,7 @@ impl Player {
             Event::Missed(frames) if !self.lineup.is_paused => {
                 self.totals.frames += frames;
                 self.totals.missed += frames;
+                self.totals.unchecked += if self.may_have_expectations() { *frames } else { 0 };
             }
             Event::Overrun(_) => {
                 self.totals.overruns += 1;
@@ -177,6 +178,13 @@ impl Player {
             _ => {}
         }
         !self.lineup.is_paused
+    }
+
+    /// A schedule that is on its way may have begun in the frames that were missed.
+    fn may_have_expectations(&self) -> bool {
+        let is_expecting =
+            |next: &UnderWay| matches!(next, UnderWay::Change { lineup, .. } if lineup.has_expectations());
+        self.lineup.has_expectations() || self.under_way.as_ref().is_some_and(is_expecting)
     }
 
     fn take_frame(&mut self, frame: &FrameInfo) {
@@ -270,7 +278,8 @@ impl Player {
     }
 
     fn update(&mut self, name: &str, data: &[u16]) -> Result<(), String> {
-        let unknown = || format!("no slot named {name} sends {} words", data.len());
+        let plural = if data.len() == 1 { "" } else { "s" };
+        let unknown = || format!("no slot named {name} sends {} word{plural}", data.len());
         let tag = self.names.find(name).ok_or_else(unknown)?;
         // A slot that is paused or disabled has the new data when it comes back.
         let mut is_known = self.lineup.update(tag, data);

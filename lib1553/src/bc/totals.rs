@@ -35,15 +35,17 @@ pub struct Totals {
     pub first_failure: Option<(Outcome, Failure)>,
     /// Frames whose outcomes a late host lost.
     pub missed: u64,
+    /// Frames and messages whose outcomes were lost while something was expected of them.
+    pub unchecked: u64,
     /// Frames that outlasted their period.
     pub overruns: u64,
 }
 
 impl Totals {
-    /// Whether every message got a valid response and was as expected, and every frame kept to its period.
+    /// Whether every message got a valid response and was seen to be as expected, and every frame kept to its period.
     #[must_use]
     pub fn is_success(&self) -> bool {
-        self.failed + self.unexpected + self.overruns == 0
+        self.failed + self.unexpected + self.unchecked + self.overruns == 0
     }
 
     /// Whether, besides, no terminal was busy or refused a message, no retry was seen, and no outcome is missing.
@@ -61,7 +63,11 @@ impl Totals {
         self.busy += u64::from(matches!(failure, Failure::Transfer(TransferError::Busy(_))));
         self.refused += u64::from(matches!(failure, Failure::Transfer(TransferError::Refused(_))));
         match outcome.result {
-            Err(TransferError::Unknown) => return self.unknown += 1,
+            Err(TransferError::Unknown) => {
+                self.unknown += 1;
+                self.unchecked += u64::from(is_checked);
+                return;
+            }
             Err(_) => self.failed += 1,
             Ok(_) if is_checked => self.unexpected += 1,
             Ok(_) => return,
@@ -83,6 +89,7 @@ impl fmt::Display for Totals {
             (self.retries, if self.retries == 1 { "retry" } else { "retries" }),
             (self.perhaps_retried, "perhaps retried"),
             (self.missed, "frames without outcomes"),
+            (self.unchecked, "not checked"),
             (self.overruns, "overruns"),
             (self.relayed, "sent for other commands"),
         ];

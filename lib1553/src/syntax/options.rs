@@ -130,6 +130,8 @@ pub fn message(text: &str) -> Result<Slot, SyntaxError> {
 
 /// One line of a batch: the options of `send` or `receive`, perhaps after that word. They take the place of `attempts`.
 ///
+/// Without the word `receive`, a read needs `--words` or `--expect`.
+///
 /// # Errors
 ///
 /// Those of [`message`].
@@ -141,7 +143,8 @@ pub fn transaction(line: &str, attempts: Attempts) -> Result<Transaction, Syntax
     if is_receive && !request.data.is_empty() {
         return Err(SyntaxError::new("`receive` takes no data words; --expect gives those that have to come"));
     }
-    if !is_send {
+    // A write whose words were left out must not pass as a read.
+    if is_receive || (!is_send && !expected.data.is_empty()) {
         request.count_by_default(&expected);
     }
     let transfer = request.transfer(Spelling::Flags)?;
@@ -176,7 +179,7 @@ mod tests {
     #[test]
     fn lines_of_a_batch() {
         for (line, commands, expected) in [
-            ("--rt 5 --sa 2", [0x2C40].as_slice(), 0),
+            ("receive --rt 5 --sa 2", [0x2C40].as_slice(), 0),
             ("Receive --rt 0x05 --sa 2 --expect CAFE F0XX", &[0x2C42], 2),
             ("--expect='CAFE F0XX' --rt 5 --sa 2 --words 2", &[0x2C42], 2),
             ("send --rt 5 --sa 31 --mode 'transmit status' --expect 28XX", &[0x2FE2], 1),
@@ -191,6 +194,7 @@ mod tests {
         }
         for (line, cause) in [
             ("send --rt 5 --sa 2", "a message needs data words"),
+            ("--rt 5 --sa 2 --expect-flags none", "a message needs data words"),
             ("--rt 5 --sa 2 --words 3 --expect 1 2", "2 words are expected, but the message brings 3"),
             ("--rt 5 --sa 2 1111 --expect 1", "1 word is expected, but the message brings none"),
             ("--rt 31 --sa 2 1111 --expect-flags none", "a broadcast brings no status word"),

@@ -8,7 +8,7 @@ use lib1553::{RtAddress, rt};
 
 use crate::support::device::DeviceArgs;
 use crate::support::exit::{self, usage};
-use crate::support::live::{Job, StopArgs, TimeArgs};
+use crate::support::live::{Job, StopArgs, TimeArgs, fail_if_lost};
 use crate::support::messages::{Heard, Listener, PrintArgs, RecordArgs, Recorder, Selection, SelectionArgs};
 use crate::support::output::{self, note, warn};
 use crate::support::{files, stop};
@@ -83,12 +83,9 @@ impl Args {
         let watch = Watch { listener, selection, recorder, printer, is_piped, messages: 0 };
         let ((watch, drained), watched) = StopArgs { count: None, time: self.time }.run(watch);
         let Watch { listener, selection, recorder, printer, messages, .. } = watch;
-        if listener.lost > 0 {
-            warn(format_args!("at least {} messages were lost in all", listener.lost));
-        }
         // Whatever ended the watch, the recording is completed first.
         let [recorded, printed] = [recorder, printer].map(|output| output.map_or(Ok(()), Recorder::finish));
-        exit::gravest([recorded, watched, drained, listener.faults.finish(), printed])?;
+        exit::gravest([recorded, watched, drained, listener.faults.finish(), printed, fail_if_lost(listener.lost)])?;
         selection.finish();
         let was_stopped = stop::requested() || (is_piped && output::closed());
         if selection.is_counted() && !selection.is_complete() && !was_stopped {

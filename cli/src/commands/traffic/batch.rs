@@ -101,6 +101,8 @@ impl Report {
             let since = Instant::now();
             let answers = match batch.answer(&mut controller, stop::CHECK_INTERVAL) {
                 Ok(Some(answers)) => answers,
+                // A program that was to write the lines may have died.
+                Ok(None) if self.lines == 0 => return Err(anyhow!("{}: the batch has no transfers", self.name)),
                 Ok(None) => return Ok(()),
                 Err(error) if error.kind() == ErrorKind::TryLater && stop::requested() => break,
                 Err(error) => return Err(error).with_context(|| self.stopped()),
@@ -122,7 +124,7 @@ impl Report {
     }
 
     fn stopped(&self) -> String {
-        format!("{}: stopped after {} transfers", self.name, self.lines)
+        format!("{}: stopped after {} of its transfers", self.name, self.lines)
     }
 
     fn count(&mut self, answer: &Answer, controller: &SharedController, took: std::time::Duration) {

@@ -34,7 +34,7 @@ A schedule:
     { rt = 5, sa = 3, expect = \"CAFE F0XX\", expect_flags = \"none\" },
   ]
 
-It is an error if any message got no valid response or was not as its slot expects, or if a frame was overrun.
+It is an error if any message got no valid response or was not seen to be as its slot expects, or if a frame was overrun.
 While it runs, it sends the messages of `send`, `receive` and `scan`, and `mil1553 control` commands it.";
 
 /// Run a schedule of frames as bus controller

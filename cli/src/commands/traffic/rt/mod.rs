@@ -16,7 +16,7 @@ use super::lasting::Lasting;
 use crate::support::control::syntax_table;
 use crate::support::device::DeviceArgs;
 use crate::support::exit::{self, usage};
-use crate::support::live::{Faults, Job};
+use crate::support::live::{Faults, Job, fail_if_lost};
 use crate::support::{files, output, stop};
 
 const EXAMPLES: &str = "\
@@ -121,7 +121,7 @@ impl Args {
         self.listen(&terminals, &mut inbox)?;
         output::note(format_args!("ready: {}", self.describe(&terminals)));
 
-        let printer = Printer { args: &self, messages: 0, faults: Faults::default() };
+        let printer = Printer { args: &self, messages: 0, lost: 0, faults: Faults::default() };
         let ((health, closed), served) = self.lasting.stop.run(Serving { bank, inbox, printer, drained: Ok(()) });
         for (address, health) in health.into_iter().filter(|(_, health)| *health != Health::default()) {
             output::note(format_args!("RT {address}: {health}"));
@@ -159,6 +159,8 @@ impl Args {
 struct Printer<'a> {
     args: &'a Args,
     messages: u64,
+    /// One loss can take any number of messages, so this is the least that it can be.
+    lost: u64,
     faults: Faults,
 }
 
@@ -172,6 +174,7 @@ impl Printer<'_> {
         if lasting.stop.count == Some(self.messages) {
             return Ok(());
         }
+        self.lost += u64::from(matches!(event, Event::Lost(_)));
         let is_loss = matches!(event, Event::Lost(_) | Event::LogOverrun);
         let is_message = matches!(event, Event::Received(_) | Event::Mode(_) | Event::VectorTransmitted);
         let counts = !is_loss && (*all || is_message);
@@ -234,6 +237,7 @@ impl Job for Serving<'_> {
     }
 
     fn close(self) -> Self::Rest {
-        (self.bank.health().collect(), exit::gravest([self.drained, self.printer.faults.finish()]))
+        let Printer { lost, faults, .. } = self.printer;
+        (self.bank.health().collect(), exit::gravest([self.drained, faults.finish(), fail_if_lost(lost)]))
     }
 }
