@@ -3,6 +3,7 @@
 //! `MIL1553_TEST_VARIANTS=NAME,NAME cargo test` runs them in full on one such chip.
 
 use std::process::Command;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use lib1553::mock::{Variant, Variants, VirtualBus};
@@ -12,7 +13,10 @@ const ROUND: &str = "MIL1553_TEST_ROUND";
 const ROLE_TESTS: [&str; 4] = ["controller::", "terminal::", "monitor::", "whole_bus::"];
 
 fn variants() -> Variants {
-    std::env::var(VARIANTS).map_or(Variants::default(), |names| names.parse().unwrap())
+    // Tests ask for each message that they compare.
+    static GIVEN: LazyLock<Variants> =
+        LazyLock::new(|| std::env::var(VARIANTS).map_or(Variants::default(), |names| names.parse().unwrap()));
+    *GIVEN
 }
 
 /// The bus of a role's test.
