@@ -1,11 +1,10 @@
 //! Single transfers on a bus that other programs use too.
 
-use std::io::{self, ErrorKind};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::{BusController, Heard, Outcome, Slot, Transaction, Turn, Turns, fields, relay, scan};
-use crate::control::Client;
+use crate::control::{Client, was_never_read};
 use crate::{Bus, Error, RtAddress, Transfer};
 
 /// The longest list on the card. Other programs wait for its end: about 90 ms with 32 words in each message.
@@ -176,9 +175,4 @@ impl SharedController {
         }
         Err(self.turns.refusal("its bus controller takes no messages, and does not end"))
     }
-}
-
-/// The kernel tells so of a socket that was closed before the line came, or with the line still in it.
-fn was_never_read(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::BrokenPipe | ErrorKind::ConnectionReset)
 }

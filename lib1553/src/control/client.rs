@@ -27,7 +27,11 @@ impl Client {
     }
 
     /// The same, but it is no error if nothing listens there.
-    pub(crate) fn if_listening(path: &Path) -> Result<Option<Self>, Error> {
+    ///
+    /// # Errors
+    ///
+    /// If this user may not connect.
+    pub fn if_listening(path: &Path) -> Result<Option<Self>, Error> {
         match Self::within(path, REPLY_TIME) {
             Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused) => {
                 Ok(None)
@@ -52,7 +56,10 @@ impl Client {
         if command.trim().is_empty() || command.contains(['\n', '\r']) {
             return Err(Error::other(ErrorKind::InvalidInput, "a command is one line"));
         }
-        Ok(self.exchange(command).map_err(mil1553_driver::Error::io("the command got no reply"))?)
+        match self.exchange(command) {
+            Err(error) if was_never_read(&error) => Ok(Reply::stopped()),
+            reply => Ok(reply.map_err(mil1553_driver::Error::io("the command got no reply"))?),
+        }
     }
 
     pub(crate) fn exchange(&mut self, command: &str) -> io::Result<Reply> {
@@ -66,4 +73,9 @@ impl Client {
         }
         Ok(serde_json::from_str(&line)?)
     }
+}
+
+/// The kernel tells so of a socket that was closed before the line came, or with the line still in it.
+pub(crate) fn was_never_read(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::BrokenPipe | io::ErrorKind::ConnectionReset)
 }

@@ -32,6 +32,7 @@ mod socket;
 use std::time::Duration;
 
 pub use self::client::Client;
+pub(crate) use self::client::was_never_read;
 pub use self::inbox::{Caller, Inbox};
 pub use self::reply::Reply;
 pub use self::running::{Addressee, ask_running};

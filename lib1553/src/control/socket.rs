@@ -7,8 +7,9 @@ use std::os::fd::OwnedFd;
 use std::os::unix::fs::DirBuilderExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
-use std::thread::{self, JoinHandle};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::{Arc, Mutex, Weak};
+use std::thread;
 use std::time::Duration;
 
 use mil1553_driver::shared::{self, Endpoint};
@@ -55,43 +56,22 @@ pub(super) fn bind(path: &Path) -> Result<UnixListener, Error> {
     Ok(listen().map_err(mil1553_driver::Error::io(format_args!("cannot listen at {}", path.display())))?)
 }
 
-/// The number of commands that have been read, and whose reply has not been written.
-#[derive(Debug, Default)]
-struct Unanswered {
-    count: Mutex<usize>,
-    changed: Condvar,
-}
-
-impl Unanswered {
-    fn during<T>(&self, answer: impl FnOnce() -> T) -> T {
-        *self.count.lock().unwrap_or_else(PoisonError::into_inner) += 1;
-        let result = answer();
-        *self.count.lock().unwrap_or_else(PoisonError::into_inner) -= 1;
-        self.changed.notify_all();
-        result
-    }
-
-    fn wait_for_none(&self) {
-        let count = self.count.lock().unwrap_or_else(PoisonError::into_inner);
-        drop(self.changed.wait_timeout_while(count, CLOSING_TIME, |count| *count > 0));
-    }
-}
-
 /// A socket that a thread serves until this is dropped.
 #[derive(Debug)]
 pub(super) struct Listening {
     /// The listener once more, as the type that can be shut down.
     socket: UnixStream,
     owned: Option<PathBuf>,
-    unanswered: Arc<Unanswered>,
+    /// Nothing is sent on it; it ends with the last of the threads. The lock lets it be `Sync`.
+    threads: Mutex<Receiver<()>>,
 }
 
 impl Listening {
     pub(super) fn start(listener: UnixListener, owned: Option<&Path>, ask: Ask) -> io::Result<Self> {
         listener.set_nonblocking(false)?;
-        let (socket, unanswered) = (OwnedFd::from(listener.try_clone()?).into(), Arc::default());
-        let listening = Self { socket, owned: owned.map(Path::to_owned), unanswered: Arc::clone(&unanswered) };
-        thread::Builder::new().name("control".into()).spawn(move || accept(&listener, &ask, &unanswered))?;
+        let (socket, (alive, threads)) = (OwnedFd::from(listener.try_clone()?).into(), mpsc::sync_channel(0));
+        let listening = Self { socket, owned: owned.map(Path::to_owned), threads: Mutex::new(threads) };
+        thread::Builder::new().name("control".into()).spawn(move || accept(&listener, &ask, &alive))?;
         Ok(listening)
     }
 }
@@ -104,44 +84,49 @@ impl Drop for Listening {
             let _ = fs::remove_file(path);
         }
         // The process may end next, and take with it the threads that write the replies.
-        self.unanswered.wait_for_none();
+        let _ = self.threads.get_mut().map(|threads| threads.recv_timeout(CLOSING_TIME));
     }
 }
 
-fn accept(listener: &UnixListener, ask: &Ask, unanswered: &Arc<Unanswered>) {
-    let mut clients: Vec<JoinHandle<io::Result<()>>> = Vec::new();
+fn accept(listener: &UnixListener, ask: &Ask, alive: &SyncSender<()>) {
+    let mut clients: Vec<Weak<UnixStream>> = Vec::new();
     loop {
         let stream = match listener.accept() {
             Ok((stream, _)) => stream,
             // The socket has been shut down.
-            Err(error) if error.kind() == io::ErrorKind::InvalidInput => return,
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => break,
             Err(_) => {
                 thread::sleep(RETRY_INTERVAL);
                 continue;
             }
         };
-        clients.retain(|client| !client.is_finished());
+        clients.retain(|client| client.strong_count() > 0);
         // Whatever fails here concerns that one client, who sees its connection close.
         if clients.len() == MAX_CLIENTS {
             let _ = send(&stream, &Reply::failure(format_args!("it has {MAX_CLIENTS} clients already")));
             continue;
         }
-        let (ask, unanswered) = (Arc::clone(ask), Arc::clone(unanswered));
-        let thread = thread::Builder::new().name("control client".into());
-        clients.extend(thread.spawn(move || converse(&stream, &ask, &unanswered)));
+        let (stream, ask, alive) = (Arc::new(stream), Arc::clone(ask), alive.clone());
+        clients.push(Arc::downgrade(&stream));
+        let _ = thread::Builder::new().name("control client".into()).spawn(move || {
+            let _alive = alive;
+            converse(&stream, &ask)
+        });
+    }
+    // A line that has come is still read and answered, and a later one fails at its sender. So none is in doubt.
+    for client in clients.iter().filter_map(Weak::upgrade) {
+        let _ = client.shutdown(Shutdown::Read);
     }
 }
 
-fn converse(stream: &UnixStream, ask: &Ask, unanswered: &Unanswered) -> io::Result<()> {
+fn converse(stream: &UnixStream, ask: &Ask) -> io::Result<()> {
     stream.set_read_timeout(Some(IDLE_TIME))?;
     stream.set_write_timeout(Some(IDLE_TIME))?;
     let mut reader = Lines::new(stream);
     while let Some(line) = reader.read()? {
         match line {
             Line::Text(line) if line.is_empty() => {}
-            Line::Text(line) => {
-                unanswered.during(|| send(stream, &ask(&line, Origin::Socket).unwrap_or_else(Reply::stopped)))?;
-            }
+            Line::Text(line) => send(stream, &ask(&line, Origin::Socket).unwrap_or_else(Reply::stopped))?,
             // The rest of it must not be taken for commands.
             Line::TooLong => return send(stream, &Reply::failure(format_args!("the command is {}", too_long()))),
         }
@@ -151,4 +136,24 @@ fn converse(stream: &UnixStream, ask: &Ask, unanswered: &Unanswered) -> io::Resu
 
 fn send(mut stream: &UnixStream, reply: &Reply) -> io::Result<()> {
     stream.write_all(format!("{reply}\n").as_bytes())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Client, Inbox};
+    use super::*;
+
+    /// Otherwise a process could end between reading a line and answering it.
+    #[test]
+    fn once_the_inbox_has_gone_no_line_is_read() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("socket");
+        let mut inbox = Inbox::new(crate::Waker::new(|| ()), |line| line.parse::<u8>());
+        inbox.listen(&path).unwrap();
+        let mut client = Client::connect(&path).unwrap();
+        assert!(!client.ask("no number").unwrap().is_ok());
+        drop(inbox);
+        let error = client.exchange("1").unwrap_err();
+        assert!(matches!(error.kind(), io::ErrorKind::BrokenPipe | io::ErrorKind::ConnectionReset), "{error}");
+    }
 }
