@@ -45,9 +45,21 @@ pub fn read_document(source: impl Read) -> Result<String, Error> {
     if bytes.len() > MAX_DOCUMENT_BYTES {
         return Err(Error::TooLarge);
     }
+    text_of(&bytes)
+}
+
+/// As [`read_document`], for a caller that has a limit of its own.
+#[doc(hidden)]
+pub fn read_any_size(file: &[u8]) -> Result<String, Error> {
+    let mut bytes = Vec::new();
+    Utf8Reader::new(file).read_to_end(&mut bytes)?;
+    text_of(&bytes)
+}
+
+fn text_of(bytes: &[u8]) -> Result<String, Error> {
     match bytes.iter().position(|&byte| byte == 0) {
-        Some(offset) => Err(invalid(&bytes, offset, "not UTF-8, UTF-16 or Windows-1252 text; save it as UTF-8")),
-        None => Ok(to_text(&bytes).into_owned()),
+        Some(offset) => Err(invalid(bytes, offset, "not UTF-8, UTF-16 or Windows-1252 text; save it as UTF-8")),
+        None => Ok(to_text(bytes).into_owned()),
     }
 }
 
@@ -63,6 +75,12 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, version: u32) -> Result<T, Er
     if text.len() > MAX_DOCUMENT_BYTES {
         return Err(Error::TooLarge);
     }
+    parse_toml_of_any_size(text, version)
+}
+
+/// As [`parse_toml`], for a caller that has a limit of its own.
+#[doc(hidden)]
+pub fn parse_toml_of_any_size<T: DeserializeOwned>(text: &str, version: u32) -> Result<T, Error> {
     // DOS editors end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').replace("\r\n", "\n").replace('\r', "\n");
     let located = |error: toml::de::Error| {

@@ -20,6 +20,6 @@ mod values;
 #[cfg(feature = "std")]
 pub use {
     decode::{Utf8Reader, to_text},
-    document::{Error, MAX_DOCUMENT_BYTES, parse_toml, read_document},
+    document::{Error, MAX_DOCUMENT_BYTES, parse_toml, parse_toml_of_any_size, read_any_size, read_document},
     terminal::{acts_on_terminal, printable},
 };

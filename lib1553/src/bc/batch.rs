@@ -12,7 +12,7 @@ use mil1553_text::Utf8Reader;
 use super::{Failure, Outcome, SharedController, Transaction};
 use crate::control::lines::{Line, Lines, too_long};
 use crate::syntax::{self, Attempts, SyntaxError};
-use crate::{Error, ErrorKind};
+use crate::{Data, Error, ErrorKind};
 
 /// Lines that are read ahead, and lines that are looked at for one list.
 const READ_AHEAD: usize = 256;
@@ -27,6 +27,8 @@ pub struct Answer {
     pub title: String,
     /// The outcome of its message and what was wrong with that, or why it was not sent.
     pub result: Result<(Outcome, Option<Failure>), SyntaxError>,
+    /// The data words that the line has for the bus controller to send.
+    pub sent: Data,
 }
 
 impl Answer {
@@ -116,7 +118,11 @@ impl Batch {
             Err(error) => return Err(error),
         };
         let answered = self.waiting.drain(..results.len()).zip(results);
-        Ok(Some(answered.map(|(Entry { line, title, .. }, result)| Answer { line, title, result }).collect()))
+        let answer = |(Entry { line, title, transaction }, result)| {
+            let sent = transaction.ok().and_then(|given| Data::new(given.slot.data()).ok()).unwrap_or_default();
+            Answer { line, title, result, sent }
+        };
+        Ok(Some(answered.map(answer).collect()))
     }
 
     fn keep(&mut self, entry: io::Result<Entry>) {

@@ -253,6 +253,20 @@ impl ScheduleFile {
         Ok(Self { schedule, retry_bus: file.retry_bus.0, terminals, expectations })
     }
 
+    /// Gives new data to the slots with `tag`. False if no slot has this tag and sends this many words.
+    pub fn update(&mut self, tag: u32, data: &[u16]) -> bool {
+        let slots = self.schedule.frames.iter_mut().flat_map(|(_, frame)| &mut frame.slots);
+        let mut is_found = false;
+        for transfer in slots.filter(|slot| slot.tag == tag).filter_map(|slot| slot.transfer.as_mut()) {
+            let sends_data = !transfer.data().is_empty();
+            if let Some(updated) = Transfer::from_command(transfer.command(), data).ok().filter(|_| sends_data) {
+                *transfer = updated;
+                is_found = true;
+            }
+        }
+        is_found
+    }
+
     /// The number of messages in a major frame.
     #[must_use]
     pub fn messages(&self) -> usize {

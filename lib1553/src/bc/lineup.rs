@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use super::{Expectation, Frame, Schedule, ScheduleFile, Slot};
-use crate::Transfer;
 
 /// The frames of a pause: short, so that it ends soon, and with room for any message of another program.
 const PAUSE_FRAME: Duration = Duration::from_micros(5_120);
@@ -25,20 +24,6 @@ impl Lineup {
         self.file.schedule.frames.iter().flat_map(|(_, frame)| &frame.slots).any(|slot| slot.tag == tag)
     }
 
-    /// False if no slot has this tag and sends this many words.
-    pub fn update(&mut self, tag: u32, data: &[u16]) -> bool {
-        let slots = self.file.schedule.frames.iter_mut().flat_map(|(_, frame)| &mut frame.slots);
-        let mut is_found = false;
-        for transfer in slots.filter(|slot| slot.tag == tag).filter_map(|slot| slot.transfer.as_mut()) {
-            let sends_data = !transfer.data().is_empty();
-            if let Some(updated) = Transfer::from_command(transfer.command(), data).ok().filter(|_| sends_data) {
-                *transfer = updated;
-                is_found = true;
-            }
-        }
-        is_found
-    }
-
     /// What the card is to run.
     pub fn schedule(&self) -> Schedule {
         if self.is_paused {
@@ -57,14 +42,14 @@ impl Lineup {
     /// Whether any message that the card sends is expected to bring something in particular.
     pub fn has_expectations(&self) -> bool {
         let frames = 0..self.file.schedule.frames.len();
-        frames.flat_map(|index| self.expectations(index)).any(|expected| !expected.is_empty())
+        frames.flat_map(|index| self.sent(index)).any(|(_, expected)| !expected.is_empty())
     }
 
-    /// What is expected of each message that the card sends in a frame.
-    pub fn expectations(&self, index: usize) -> impl Iterator<Item = &Expectation> {
+    /// Each message that the card sends in a frame, and what is expected of it.
+    pub fn sent(&self, index: usize) -> impl Iterator<Item = (&Slot, &Expectation)> {
         let frame = self.file.schedule.frames.get(index).zip(self.file.expectations.get(index));
         let slots = frame.into_iter().flat_map(|((_, frame), expected)| frame.slots.iter().zip(expected));
         let is_sent = |slot: &Slot| slot.transfer.is_some() && !self.disabled.contains(&slot.tag);
-        slots.filter(move |(slot, _)| is_sent(slot)).map(|(_, expected)| expected)
+        slots.filter(move |(slot, _)| is_sent(slot))
     }
 }

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::control::{Caller, Reply};
 use crate::syntax::SyntaxError;
-use crate::{Device, Error};
+use crate::{Device, Error, Transfer};
 
 /// Commands that can wait for their predecessors: more than there can be callers.
 const MAX_WAITING: usize = 256;
@@ -29,6 +29,8 @@ pub struct Played<'a> {
     pub is_checked: bool,
     /// What was wrong with it. A message that was skipped has no failure.
     pub failure: Option<Failure>,
+    /// The time of its slot in the frame, if that has one.
+    pub offset: Option<Duration>,
 }
 
 impl<'a> Played<'a> {
@@ -40,7 +42,7 @@ impl<'a> Played<'a> {
 
     fn judged(name: Option<&'a str>, outcome: &'a Outcome, expected: &Expectation) -> Self {
         let failure = expected.judge(outcome).err().filter(|_| outcome.result != Err(TransferError::Skipped));
-        Self { name, outcome, is_checked: !expected.is_empty(), failure }
+        Self { name, outcome, is_checked: !expected.is_empty(), failure, offset: None }
     }
 }
 
@@ -122,8 +124,11 @@ impl Player {
 
     /// After [`Event::Done`], each of that frame's messages.
     pub fn outcomes(&self) -> impl Iterator<Item = Played<'_>> {
-        let messages = self.runner.outcomes().iter().zip(self.lineup.expectations(self.done));
-        messages.map(|(outcome, expected)| Played::judged(self.names.name(outcome.tag), outcome, expected))
+        let messages = self.runner.outcomes().iter().zip(self.lineup.sent(self.done));
+        messages.map(|(outcome, (slot, expected))| Played {
+            offset: slot.offset(),
+            ..Played::judged(self.names.name(outcome.tag), outcome, expected)
+        })
     }
 
     /// The counts so far.
@@ -277,19 +282,33 @@ impl Player {
         Ok(lineup)
     }
 
-    fn update(&mut self, name: &str, data: &[u16]) -> Result<(), String> {
+    /// The message of the first slot with this name, with the data that it has now.
+    #[must_use]
+    pub fn transfer(&self, name: &str) -> Option<&Transfer> {
+        let tag = self.names.tag(name)?;
+        let mut slots = self.lineup.file.schedule.frames.iter().flat_map(|(_, frame)| &frame.slots);
+        slots.find(|slot| slot.tag == tag)?.transfer()
+    }
+
+    /// Gives new data to the slots with this name. A message has all of the old data or all of the new.
+    ///
+    /// # Errors
+    ///
+    /// If no slot has this name and sends this many words, or the card fails or has gone.
+    pub fn update(&mut self, name: &str, data: &[u16]) -> Result<(), Error> {
         let plural = if data.len() == 1 { "" } else { "s" };
-        let unknown = || format!("no slot named {name} sends {} word{plural}", data.len());
+        let unknown =
+            || Error::from(SyntaxError::new(format_args!("no slot named {name} sends {} word{plural}", data.len())));
         let tag = self.names.find(name).ok_or_else(unknown)?;
         // A slot that is paused or disabled has the new data when it comes back.
-        let mut is_known = self.lineup.update(tag, data);
+        let mut is_known = self.lineup.file.update(tag, data);
         if let Some(UnderWay::Change { lineup, .. }) = &mut self.under_way {
-            is_known |= lineup.update(tag, data);
+            is_known |= lineup.file.update(tag, data);
         }
         match self.runner.update(tag, data) {
             Err(Error::Invalid(_)) if is_known => Ok(()),
             Err(Error::Invalid(_)) => Err(unknown()),
-            result => result.map_err(|error| error.to_string()),
+            result => result,
         }
     }
 

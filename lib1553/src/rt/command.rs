@@ -2,9 +2,10 @@
 
 use std::str::FromStr;
 
+use super::Target;
 use crate::syntax::command::{alone, first_word, list, value, verb};
 use crate::syntax::{self, SyntaxError};
-use crate::{Data, RtAddress, StatusFlags, Subaddress};
+use crate::{Data, Direction, ModeCode, RtAddress, StatusFlags, Subaddress};
 
 /// A command to one terminal of a [`Bank`](super::Bank). [`SYNTAX`](Self::SYNTAX) gives its text.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,6 +33,17 @@ impl Command {
         ("offline RT", "it neither hears nor answers"),
         ("online RT", "it is back on both buses, with its data as it was"),
     ];
+
+    /// What a terminal is to transmit from now on, if that is what it changes.
+    #[must_use]
+    pub fn new_data(&self) -> Option<(RtAddress, Target, Data)> {
+        let (target, data) = match self.change {
+            Change::Data(subaddress, data) => (Target::Subaddress(Direction::Transmit, subaddress), data),
+            Change::Vector(word) => (Target::ModeCode(ModeCode::TRANSMIT_VECTOR_WORD), Data::new(&[word]).ok()?),
+            _ => return None,
+        };
+        Some((self.rt, target, data))
+    }
 }
 
 impl FromStr for Command {

@@ -211,7 +211,9 @@ impl RemoteTerminal {
     }
 
     /// Writes are posted, on PCI and on a shared bus alike. A read comes after all of them.
-    pub(crate) fn await_writes(&mut self) -> Result<(), Error> {
+    #[doc(hidden)]
+    #[allow(clippy::missing_errors_doc, reason = "it is hidden")]
+    pub fn await_writes(&mut self) -> Result<(), Error> {
         self.flags().map(drop)
     }
 
