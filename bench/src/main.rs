@@ -6,6 +6,7 @@ mod recordings;
 mod roles;
 mod sdbp;
 mod shell;
+mod tables;
 
 use clap::{Parser, ValueEnum};
 
@@ -19,6 +20,8 @@ enum Part {
     Realtime,
     /// Transfers from a script.
     Shell,
+    /// Interface tables.
+    Tables,
     /// Chapter 10 beside the peers.
     Recordings,
     /// A simulated week. It takes a long time, so it runs only when named.
@@ -40,7 +43,7 @@ struct Options {
 
 fn main() -> anyhow::Result<()> {
     let options = Options::parse();
-    let usual = [Part::Roles, Part::Sdbp, Part::Realtime, Part::Shell, Part::Recordings];
+    let usual = [Part::Roles, Part::Sdbp, Part::Realtime, Part::Shell, Part::Tables, Part::Recordings];
     for part in if options.parts.is_empty() { &usual[..] } else { &options.parts } {
         println!("\n{part:?}");
         match part {
@@ -49,6 +52,7 @@ fn main() -> anyhow::Result<()> {
             Part::Endurance => sdbp::endurance(&options.sdbp)?,
             Part::Realtime => realtime::run(&options.realtime)?,
             Part::Shell => shell::run()?,
+            Part::Tables => tables::run()?,
             Part::Recordings => recordings::run(&options.recordings)?,
         }
     }

@@ -180,8 +180,10 @@ impl Filter {
         }
     }
 
+    /// Whether its conditions on terminal, subaddress, mode code and direction let `command` pass.
     #[inline]
-    fn admits(&self, command: Command) -> bool {
+    #[must_use]
+    pub fn admits(&self, command: Command) -> bool {
         let has = |bits: u32, value: u8| bits >> value & 1 != 0;
         // Subaddresses and mode codes are alternatives, as no command has both.
         let operation = self.subaddresses | self.mode_codes == 0

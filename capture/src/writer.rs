@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::str::FromStr;
 
+use crate::export::values::Form;
 use crate::parameters::Parameters;
 use crate::{Record, SyntaxError, chapter10, export, log};
 
@@ -57,7 +58,7 @@ enum Encoder {
     Text,
     Csv,
     Json,
-    Values(Format, Parameters),
+    Values(Form, Parameters),
 }
 
 /// Writes messages in the order given.
@@ -92,15 +93,24 @@ impl<W: Write> Writer<W> {
     /// Starts a list of the engineering values in the messages, as text, CSV or JSON.
     ///
     /// Text and CSV have a line for each value; JSON adds `parameters` to the object of each message that has any.
+    /// With an interface table's parameters, text and JSON have every message, with its name and values.
     /// The formats that are read back hold no values, and are written as by [`new`](Self::new).
     pub fn with_parameters(sink: W, format: Format, parameters: Parameters) -> Self {
-        let mut writer = Self::new(sink, format);
-        if matches!(format, Format::Text | Format::Csv | Format::Json) {
-            writer.pending.clear();
-            export::values::header(&mut writer.pending, format);
-            writer.encoder = Encoder::Values(format, parameters);
+        match Form::of(format) {
+            Some(form) => Self::of_values(sink, form, parameters),
+            None => Self::new(sink, format),
         }
-        writer
+    }
+
+    /// Starts CSV with a column for each parameter, and a row for each message that has any.
+    pub fn with_parameter_columns(sink: W, parameters: Parameters) -> Self {
+        Self::of_values(sink, Form::Columns, parameters)
+    }
+
+    fn of_values(sink: W, form: Form, parameters: Parameters) -> Self {
+        let mut pending = Vec::with_capacity(2 * BATCH_BYTES);
+        export::values::header(&mut pending, form, &parameters);
+        Self { sink, encoder: Encoder::Values(form, parameters), pending }
     }
 
     /// Announces a channel before its first message, so that Chapter 10's first setup record lists it.
@@ -126,9 +136,7 @@ impl<W: Write> Writer<W> {
             Encoder::Text => log::text_line(&mut self.pending, record),
             Encoder::Csv => export::csv::message(&mut self.pending, record),
             Encoder::Json => export::json::message(&mut self.pending, record),
-            Encoder::Values(format, parameters) => {
-                export::values::message(&mut self.pending, *format, record, parameters.readings(record));
-            }
+            Encoder::Values(form, parameters) => export::values::message(&mut self.pending, *form, record, parameters),
         }
         if self.pending.len() < BATCH_BYTES { Ok(()) } else { self.drain() }
     }

@@ -7,7 +7,8 @@ use mil1553_text::{parse_toml, printable, typed};
 use serde::Deserialize;
 
 use super::field::{Encoding, Field, WORD_BITS};
-use super::{Parameter, Parameters, Source};
+use super::layout::{Address, Layout, Source};
+use super::{Definition, Parameters};
 
 const VERSION: u32 = 1;
 const TOP_BIT: i64 = WORD_BITS as i64 - 1;
@@ -55,8 +56,13 @@ pub fn parse(text: &str) -> Result<Parameters, String> {
         if !names.insert(parameter.name.clone()) {
             return Err(located("an earlier parameter has this name".into()));
         }
-        parameters.by_source.entry(entry.source().map_err(located)?).or_default().push(index);
-        parameters.all.push(parameter);
+        let address = Address::alone(entry.source().map_err(located)?);
+        let message = *parameters.by_address.entry(address).or_insert(parameters.layouts.len());
+        if message == parameters.layouts.len() {
+            parameters.layouts.push(Layout::new(None, address, None));
+        }
+        parameters.layouts[message].always.push(index);
+        parameters.add_parameter(parameter);
     }
     Ok(parameters)
 }
@@ -161,7 +167,7 @@ impl Entry {
         Ok(states)
     }
 
-    fn parameter(&self) -> Result<Parameter, String> {
+    fn parameter(&self) -> Result<Definition, String> {
         let name = Some(label("name", &self.name)?).filter(|name| !name.is_empty()).ok_or("name is empty")?;
         for (key, number) in [("scale", self.scale), ("offset", self.offset), ("min", self.min), ("max", self.max)] {
             if number.is_some_and(|number| !number.is_finite()) {
@@ -173,7 +179,7 @@ impl Entry {
         }
         let field = self.field()?;
         let calibration = (self.scale.unwrap_or(1.0), self.offset.unwrap_or(0.0));
-        Ok(Parameter {
+        Ok(Definition {
             name,
             unit: self.unit.as_deref().map(|unit| label("unit", unit)).transpose()?.filter(|unit| !unit.is_empty()),
             channel: self
@@ -186,6 +192,8 @@ impl Entry {
             calibration: Some(calibration).filter(|&calibration| calibration != (1.0, 0.0)),
             min: self.min,
             max: self.max,
+            checksum: None,
+            pages: Vec::new(),
         })
     }
 }

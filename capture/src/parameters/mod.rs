@@ -20,177 +20,40 @@
 //! # Ok::<(), mil1553_capture::SyntaxError>(())
 //! ```
 
+mod checksum;
+mod coverage;
 mod field;
 mod file;
+mod layout;
+mod parameter;
+mod value;
 
-use std::collections::BTreeMap;
-use std::fmt;
+use std::collections::HashMap;
 use std::str::FromStr;
 
-use lib1553::{Command, Direction, Operation};
+use lib1553::Command;
 
+pub use self::coverage::Coverage;
+use self::layout::Layout;
+pub use self::parameter::Parameter;
+pub use self::value::{Alarm, Reading, Text, Value};
+#[doc(hidden)]
+pub use self::{
+    checksum::Checksum,
+    field::{Encoding, Field, WORD_BITS},
+    layout::{Address, Source},
+    parameter::Definition,
+};
 use crate::{Record, SyntaxError};
-use field::Field;
 
-/// The messages that carry a parameter, whatever their word count.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Source {
-    rt: u8,
-    direction: Direction,
-    is_mode: bool,
-    /// The subaddress or the mode code.
-    number: u8,
-}
-
-impl From<Command> for Source {
-    fn from(command: Command) -> Self {
-        let (is_mode, number) = match command.operation() {
-            Operation::Data(subaddress, _) => (false, subaddress.get()),
-            Operation::Mode(code) => (true, code.get()),
-        };
-        Self { rt: command.destination().get(), direction: command.direction(), is_mode, number }
-    }
-}
-
-/// One named field.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Parameter {
-    name: String,
-    unit: Option<String>,
-    channel: Option<u16>,
-    field: Field,
-    /// Scale and offset, unless they are 1 and 0.
-    calibration: Option<(f64, f64)>,
-    min: Option<f64>,
-    max: Option<f64>,
-    states: BTreeMap<u64, String>,
-}
-
-impl Parameter {
-    /// Its name, which no other parameter of the file has.
-    #[must_use]
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// The unit of its value.
-    #[must_use]
-    pub fn unit(&self) -> Option<&str> {
-        self.unit.as_deref()
-    }
-
-    fn read(&self, index: usize, data: &[u16]) -> Option<Reading<'_>> {
-        let raw = self.field.extract(data)?;
-        let value = match (self.field.decode(raw), self.calibration) {
-            (value, None) => value,
-            (value, Some((scale, offset))) => {
-                value.to_f64().map_or(Value::Invalid, |number| field::calibrate(number, scale, offset))
-            }
-        };
-        let state = self.states.get(&raw).map(String::as_str);
-        let alarm = match value.to_f64() {
-            None => Some(Alarm::Invalid),
-            Some(_) if state.is_none() && !self.states.is_empty() => Some(Alarm::Invalid),
-            Some(number) if self.min.is_some_and(|min| number < min) => Some(Alarm::Low),
-            Some(number) if self.max.is_some_and(|max| number > max) => Some(Alarm::High),
-            Some(_) => None,
-        };
-        Some(Reading { parameter: self, index, raw, value, state, alarm })
-    }
-}
-
-/// A number in engineering units.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum Value {
-    /// A whole number without scale or offset, exact to 64 bits.
-    Integer(i128),
-    /// Any other finite number.
-    Real(f64),
-    /// A BCD digit above 9, or a float that is infinite or not a number.
-    Invalid,
-}
-
-impl Value {
-    /// The nearest float, unless it is invalid.
-    #[must_use]
-    pub fn to_f64(self) -> Option<f64> {
-        match self {
-            Self::Integer(number) => Some(number as f64),
-            Self::Real(number) => Some(number),
-            Self::Invalid => None,
-        }
-    }
-}
-
-impl fmt::Display for Value {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::Integer(number) => write!(f, "{number}"),
-            Self::Real(number) if number == 0.0 || (1e-5..1e15).contains(&number.abs()) => write!(f, "{number}"),
-            Self::Real(number) => write!(f, "{number:e}"),
-            Self::Invalid => f.write_str("?"),
-        }
-    }
-}
-
-/// What is wrong with a value.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Alarm {
-    /// It is below the parameter's `min`.
-    Low,
-    /// It is above the parameter's `max`.
-    High,
-    /// It is [`Value::Invalid`], or no state of an enumeration.
-    Invalid,
-}
-
-impl Alarm {
-    /// `low`, `high` or `invalid`.
-    #[must_use]
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Low => "low",
-            Self::High => "high",
-            Self::Invalid => "invalid",
-        }
-    }
-}
-
-/// A parameter's value in one message. It prints as its state, or as its value and unit.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct Reading<'a> {
-    /// Whose value it is.
-    pub parameter: &'a Parameter,
-    /// The parameter's place in the file, from 0.
-    pub index: usize,
-    /// The bits of the field.
-    pub raw: u64,
-    /// The number that they stand for.
-    pub value: Value,
-    /// The name that an enumeration has for them.
-    pub state: Option<&'a str>,
-    /// What is wrong with it.
-    pub alarm: Option<Alarm>,
-}
-
-impl fmt::Display for Reading<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.state, self.parameter.unit()) {
-            (Some(state), _) => f.write_str(state),
-            (None, Some(unit)) => write!(f, "{} {unit}", self.value),
-            (None, None) => self.value.fmt(f),
-        }
-    }
-}
-
-/// The parameters of one file, which is parsed from TOML with [`str::parse`].
+/// The parameters of one file, which is parsed from TOML with [`str::parse`], or those of an interface table.
+///
+/// The time that a message takes to decode does not depend on how many others there are.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Parameters {
     all: Vec<Parameter>,
-    by_source: BTreeMap<Source, Vec<usize>>,
+    layouts: Vec<Layout>,
+    by_address: HashMap<Address, usize>,
 }
 
 impl Parameters {
@@ -203,13 +66,73 @@ impl Parameters {
     pub fn readings<'a, 'r>(&'a self, record: &Record<'r>) -> impl Iterator<Item = Reading<'a>> + use<'a, 'r> {
         let parts = if record.errors.is_empty() { record.parts() } else { None };
         let (data, channel) = (parts.map_or(&[][..], |parts| parts.data), record.channel);
-        let commands = parts.map_or([None; 2], |parts| [Some(parts.command), parts.transmit_command]);
-        (commands.into_iter().flatten())
-            .filter_map(|command| self.by_source.get(&command.into()))
-            .flatten()
-            .map(|&index| (index, &self.all[index]))
-            .filter(move |(_, parameter)| parameter.channel.is_none_or(|wanted| wanted == channel))
-            .filter_map(move |(index, parameter)| parameter.read(index, data))
+        let messages = parts.map_or([None; 2], |parts| self.find(parts.command, parts.transmit_command));
+        (messages.into_iter().flatten())
+            .flat_map(move |message| self.decode(message, data))
+            .filter(move |reading| reading.parameter.0.channel.is_none_or(|wanted| wanted == channel))
+    }
+
+    /// The name that an interface table has for a message, whether or not that has an error.
+    #[must_use]
+    pub fn message_name(&self, record: &Record<'_>) -> Option<&str> {
+        let message = self.find(record.command()?, record.transmit_command()).into_iter().flatten().next()?;
+        self.layouts[message].name.as_deref()
+    }
+
+    /// Whether they are those of an interface table, whose messages have names.
+    #[must_use]
+    pub fn has_message_names(&self) -> bool {
+        self.layouts.first().is_some_and(|layout| layout.name.is_some())
+    }
+}
+
+/// For interface tables. Parameters and messages are known by the order in which they were added.
+#[doc(hidden)]
+impl Parameters {
+    pub fn add_parameter(&mut self, definition: Definition) -> usize {
+        self.all.push(Parameter(definition));
+        self.all.len() - 1
+    }
+
+    pub fn add_message(&mut self, name: &str, address: Address, selector: Option<Field>, parameters: &[usize]) {
+        let mut layout = Layout::new(Some(name.into()), address, selector);
+        for &index in parameters {
+            let pages = &self.all[index].0.pages;
+            layout.always.extend(pages.is_empty().then_some(index));
+            pages.iter().for_each(|&page| layout.pages.entry(page).or_default().push(index));
+        }
+        self.by_address.insert(address, self.layouts.len());
+        self.layouts.push(layout);
+    }
+
+    #[must_use]
+    pub fn parameter(&self, index: usize) -> &Parameter {
+        &self.all[index]
+    }
+
+    /// The message of these commands. RT to RT that is not there as such is the messages of its two commands.
+    #[inline]
+    #[must_use]
+    pub fn find(&self, command: Command, transmit_command: Option<Command>) -> [Option<usize>; 2] {
+        let at = |address| self.by_address.get(&address).copied();
+        match (at(Address::new(command, transmit_command)), transmit_command) {
+            (None, Some(transmit)) => [command, transmit].map(|one| at(Address::new(one, None))),
+            (found, _) => [found, None],
+        }
+    }
+
+    /// The parameters that `data` has as this message.
+    pub fn present<'a>(&'a self, message: usize, data: &[u16]) -> impl Iterator<Item = usize> + use<'a> {
+        self.layouts[message].present(data)
+    }
+
+    #[inline]
+    pub fn decode<'a, 'd>(
+        &'a self,
+        message: usize,
+        data: &'d [u16],
+    ) -> impl Iterator<Item = Reading<'a>> + use<'a, 'd> {
+        self.present(message, data).filter_map(move |index| self.all[index].read(index, data))
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod bus;
 mod ctdb;
+mod icd;
 mod mbus;
 mod packet;
 mod recording;
@@ -17,6 +18,8 @@ pub enum Command {
     Traffic(traffic::Command),
     #[command(flatten)]
     Recording(recording::Command),
+    #[command(flatten)]
+    Icd(icd::Command),
     #[command(flatten)]
     Validate(validate::Command),
     #[command(flatten)]
@@ -38,6 +41,7 @@ impl Command {
         match self {
             Self::Traffic(command) => command.run(),
             Self::Recording(command) => command.run(),
+            Self::Icd(command) => command.run(),
             Self::Validate(command) => command.run(),
             Self::Sdbp(command) => command.run(),
             Self::Ctdb(command) => command.run(),

@@ -52,7 +52,7 @@ impl Args {
         }
         let channels = Vec::from_iter(channels);
         // The output is touched only once the input has proved to be a recording.
-        let create = || Recorder::create(&self.output, format, self.force, None, &channels);
+        let create = || Recorder::create(&self.output, format, self.force, &channels);
         let mut created = None;
         recording.try_for_each_sorted(self.sort, &mut selection, |selection, record| {
             let out = match &mut created {

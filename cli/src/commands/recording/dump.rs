@@ -14,6 +14,7 @@ Examples:
   mil1553 dump flight.c10 --rt 9 --sa 3 --count 10
   mil1553 dump flight.c10 --sort --trigger errors --before 20 --after 5
   mil1553 dump flight.c10 --parameters parameters.toml --csv > values.csv
+  mil1553 dump flight.c10 --icd platform.xlsx --wide > values.csv
   zcat flight.c10.gz | mil1553 dump - --json";
 
 #[derive(clap::Args)]
@@ -34,7 +35,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let selection = self.selection.selection()?;
         let parameters = self.print.parameters()?;
-        let mut selection = selection.carrying(parameters.clone());
+        let mut selection = selection.carrying(parameters.as_ref()).expecting(parameters.as_ref());
         self.input.check_is_not(Path::new("-"))?;
         let mut recording = self.input.open()?;
         if io::stdout().is_terminal() {

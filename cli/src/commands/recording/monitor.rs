@@ -27,7 +27,8 @@ Examples:
   mil1553 monitor -d mock:lab --record flight.c10 --quiet --timeout 60
   mil1553 monitor -d mock:lab --trigger errors --before 100 --after 10 --record fault.log
   mil1553 monitor -d mock:lab --exact --flags busy,service_request
-  mil1553 monitor -d mock:lab --parameters parameters.toml --csv";
+  mil1553 monitor -d mock:lab --parameters parameters.toml --csv
+  mil1553 monitor -d mock:lab --icd platform.xlsx";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -38,7 +39,7 @@ pub struct Args {
     #[command(flatten)]
     record: RecordArgs,
     /// Only record; print no messages
-    #[arg(short, long, requires = "record", conflicts_with_all = ["json", "csv", "log", "parameters"])]
+    #[arg(short, long, requires = "record", conflicts_with_all = ["json", "csv", "log", "definitions"])]
     quiet: bool,
     /// Also answer as this terminal; the chip does not monitor its own messages, so they go to standard error
     #[arg(long, value_name = "RT")]
@@ -58,14 +59,17 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut selection = self.selection.selection()?;
         if self.records_to_output() && self.print.is_chosen() {
-            return Err(usage("--record - takes standard output; leave out --json, --csv, --log and --parameters"));
+            return Err(usage(
+                "--record - takes standard output; leave out --json, --csv, --log, --parameters and --icd",
+            ));
         }
         if self.exact && !self.device.is_mock() {
             return Err(usage("--exact needs a virtual bus: give -d mock:NAME"));
         }
         let parameters = self.print.parameters()?;
+        selection = selection.expecting(parameters.as_ref());
         if self.record.record.is_none() {
-            selection = selection.carrying(parameters.clone());
+            selection = selection.carrying(parameters.as_ref());
         }
         stop::requested();
         let device = self.device.open()?;

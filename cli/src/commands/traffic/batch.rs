@@ -8,6 +8,7 @@ use anyhow::{Context, anyhow};
 use lib1553::ErrorKind;
 use lib1553::bc::{Answer, Batch, Failure, Outcome, SharedController};
 use lib1553::syntax::Attempts;
+use mil1553_icd::{Decoded, Icd};
 use mil1553_text::printable;
 use mil1553_transport::links::refuse_overlap;
 use serde::Serialize;
@@ -40,17 +41,21 @@ struct Line<'a> {
     result: Option<&'static str>,
     #[serde(flatten)]
     verdict: Verdict,
+    #[serde(flatten)]
+    decoded: Option<Decoded<'a>>,
 }
 
-/// An outcome in one line. It ends with the data, or with what was wrong.
-pub fn text_of(outcome: &Outcome, failure: Option<Failure>) -> String {
+/// An outcome in one line. It ends with the data, or with what was wrong, and then with what a table makes of it.
+pub fn text_of(outcome: &Outcome, failure: Option<Failure>, decoded: Option<Decoded<'_>>) -> String {
+    let decoded = decoded.unwrap_or_default();
     match failure {
-        Some(failure) if outcome.result.is_ok() => format!("{outcome}; {failure}"),
-        _ => outcome.to_string(),
+        Some(failure) if outcome.result.is_ok() => format!("{outcome}; {failure}{decoded}"),
+        _ => format!("{outcome}{decoded}"),
     }
 }
 
-struct Report {
+struct Report<'a> {
+    icd: Option<&'a Icd>,
     name: String,
     json: bool,
     /// Whether the JUnit report has standard output.
@@ -66,12 +71,14 @@ pub fn run(
     junit: Option<&Path>,
     attempts: Attempts,
     json: bool,
+    icd: Option<&Icd>,
     device: &DeviceArgs,
 ) -> anyhow::Result<()> {
     refuse_overlap(&[Some(path)], &[junit])?;
     let mut batch = Batch::new(files::open(path)?, attempts)?;
     let junit_file = junit.map(|path| files::create(path, true)).transpose()?;
     let mut report = Report {
+        icd,
         name: files::input_name(path),
         json,
         is_taken: junit.is_some_and(files::is_standard),
@@ -93,7 +100,7 @@ pub fn run(
     exit::gravest([ran, written, verdict])
 }
 
-impl Report {
+impl Report<'_> {
     fn answer_all(&mut self, batch: &mut Batch, device: &DeviceArgs) -> anyhow::Result<()> {
         let mut controller = SharedController::new(device.turns()?);
         let mut is_scheduled = false;
@@ -136,7 +143,7 @@ impl Report {
             self.first_failure = format!("line {}: {reason}{hint}", answer.line);
         }
         if let Some(suite) = &mut self.suite {
-            let (text, name) = (text(answer), format!("line {}: {}", answer.line, answer.title));
+            let (text, name) = (text(answer, self.icd), format!("line {}: {}", answer.line, answer.title));
             let verdict = if reason.is_some() { junit::Verdict::Fail(&text) } else { junit::Verdict::Pass(&text) };
             suite.add(&self.name, &name, verdict, took);
         }
@@ -148,19 +155,30 @@ impl Report {
             let verdict = if reason.is_some() { "FAIL" } else { "ok" };
             return output::line_beside(
                 self.is_taken,
-                format_args!("{verdict} line {}: {}", answer.line, printable(&text(answer))),
+                format_args!("{verdict} line {}: {}", answer.line, printable(&text(answer, self.icd))),
             );
         }
         let outcome = answer.result.as_ref().ok().map(|(outcome, _)| outcome);
         let result = outcome.is_none().then_some("not_sent");
-        let line = Line { line: answer.line, outcome, result, verdict: Verdict::of(reason) };
+        let line = Line {
+            line: answer.line,
+            outcome,
+            result,
+            verdict: Verdict::of(reason),
+            decoded: decoded(answer, self.icd),
+        };
         output::line_beside(self.is_taken, output::json_text(&line)?)
     }
 }
 
-fn text(answer: &Answer) -> String {
+fn decoded<'a>(answer: &Answer, icd: Option<&'a Icd>) -> Option<Decoded<'a>> {
+    let (icd, outcome) = (icd?, answer.result.as_ref().ok());
+    Some(outcome.map(|(outcome, _)| icd.decode_outcome(outcome, &answer.sent)).unwrap_or_default())
+}
+
+fn text(answer: &Answer, icd: Option<&Icd>) -> String {
     match &answer.result {
-        Ok((outcome, failure)) => text_of(outcome, *failure),
+        Ok((outcome, failure)) => text_of(outcome, *failure, decoded(answer, icd)),
         Err(cause) => format!("not sent: {cause}"),
     }
 }

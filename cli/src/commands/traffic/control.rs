@@ -3,16 +3,19 @@
 use lib1553::control::ask_running;
 use lib1553::shared::OpenOptions;
 use lib1553::{bc, rt};
+use mil1553_icd::{Order, SET_SYNTAX, set_running};
 
 use crate::support::control::{show, syntax_table};
 use crate::support::device::DEVICE_VARIABLE;
 use crate::support::exit::usage;
+use crate::support::icd::IcdArgs;
 
 const EXAMPLES: &str = "\
 Examples:
   mil1553 control -d mock:lab status
   mil1553 control -d mock:lab data 5 2 CAFE F00D
   mil1553 control -d mock:lab disable demand
+  mil1553 control -d mock:lab set pitch=4.5 gear=up
 
 It returns once the change is in effect, and fails with the reason if it cannot be made.
 `status` alone shows the bus controller and every terminal.";
@@ -27,6 +30,8 @@ pub struct Args {
     /// Print the answer as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    table: IcdArgs,
     /// One of the commands below
     #[arg(required = true, allow_hyphen_values = true)]
     command: Vec<String>,
@@ -34,13 +39,22 @@ pub struct Args {
 
 fn help() -> String {
     let [of_bc, of_rt] = [bc::Command::SYNTAX, rt::Command::SYNTAX].map(syntax_table);
-    format!("Commands for `bc`:\n{of_bc}\nCommands for `rt`:\n{of_rt}\n{EXAMPLES}")
+    let of_both = syntax_table(&[SET_SYNTAX]);
+    format!(
+        "Commands for `bc`:\n{of_bc}\nCommands for `rt`:\n{of_rt}\nFor whichever sends the parameter:\n{of_both}\n{EXAMPLES}"
+    )
 }
 
 impl Args {
     pub fn run(mut self) -> anyhow::Result<()> {
         self.take_own_options()?;
-        let replies = ask_running(&self.device, &OpenOptions::new(), &self.line())?;
+        let (icd, options, line) = (self.table.load()?, OpenOptions::new(), self.line());
+        let replies = match Order::parse(&line, |_| anyhow::Ok(()))? {
+            Order::Set(items) => {
+                set_running(&self.device, &options, &self.whole_items().unwrap_or(items), icd.as_ref())?
+            }
+            _ => ask_running(&self.device, &options, &line)?,
+        };
         replies.iter().try_for_each(|reply| show(reply, self.json))
     }
 
@@ -51,6 +65,9 @@ impl Args {
             match (argument.as_str(), argument.strip_prefix("--device=")) {
                 ("--json", _) => self.json = true,
                 ("-d" | "--device", _) => self.device = arguments.next().ok_or_else(|| usage("-d needs a device"))?,
+                ("--icd", _) => {
+                    self.table.icd = Some(arguments.next().ok_or_else(|| usage("--icd needs a file"))?.into())
+                }
                 (_, Some(device)) => self.device = device.into(),
                 _ => self.command.push(argument),
             }
@@ -60,6 +77,12 @@ impl Args {
         } else {
             Ok(())
         }
+    }
+
+    /// The values as the shell has given them, if each is one argument. Their quotes are then their own.
+    fn whole_items(&self) -> Option<Vec<String>> {
+        let items = self.command.get(1..).filter(|items| !items.is_empty())?;
+        items.iter().all(|item| item.contains('=')).then(|| items.to_vec())
     }
 
     fn line(&self) -> String {

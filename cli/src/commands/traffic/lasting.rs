@@ -5,8 +5,11 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use lib1553::Waker;
-use lib1553::control::Inbox;
+use lib1553::control::{Inbox, Reply};
+use mil1553_icd::{Order, SET_SYNTAX};
 
+use crate::support::control::syntax_table;
+use crate::support::icd::{IcdArgs, SetArgs};
 use crate::support::live::StopArgs;
 use crate::support::{output, parse};
 
@@ -24,6 +27,20 @@ pub struct Lasting {
     /// Print JSON Lines
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    pub table: IcdArgs,
+    #[command(flatten)]
+    pub values: SetArgs,
+}
+
+/// The end of a help text.
+pub fn commands_help(syntax: &[(&str, &str)]) -> String {
+    format!("Lines that --commands takes:\n{}{}", syntax_table(syntax), syntax_table(&[SET_SYNTAX]))
+}
+
+/// The reply to a command about values.
+pub fn no_table() -> Reply {
+    Reply::failure("it was started without --icd, so it has no parameters")
 }
 
 impl Lasting {
@@ -32,8 +49,8 @@ impl Lasting {
         &self,
         waker: Waker,
         parse: fn(&str) -> Result<C, E>,
-    ) -> anyhow::Result<Inbox<C>> {
-        let inbox = Inbox::new(waker, parse);
+    ) -> anyhow::Result<Inbox<Order<C>>> {
+        let inbox = Inbox::new(waker, move |line| Order::parse(line, parse));
         if let Some(path) = &self.commands {
             inbox.follow(path, |text| output::warn(text))?;
         }

@@ -10,7 +10,7 @@ use crate::support::exit::usage;
 #[derive(Debug, Clone, clap::Args)]
 pub struct Message {
     /// The terminal, 0 to 30; 31 or `broadcast` for all of them
-    #[arg(long, value_name = "N", required_unless_present_any = ["command", "batch"])]
+    #[arg(long, value_name = "N", required_unless_present_any = ["command", "batch", "message", "set"])]
     rt: Option<Destination>,
     /// Its subaddress, 1 to 30; with --mode, 0 or 31
     #[arg(long, value_name = "N")]

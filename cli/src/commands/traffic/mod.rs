@@ -5,6 +5,7 @@ mod bc;
 mod control;
 mod lasting;
 mod message;
+mod named;
 mod rt;
 mod scan;
 mod selftest;

@@ -8,7 +8,7 @@ mod selection;
 mod witness;
 
 pub use live::{Heard, Listener};
-pub use printing::{PrintArgs, load_parameters};
+pub use printing::{PrintArgs, ValueArgs};
 pub use recorder::{RecordArgs, Recorder, format_of};
 pub use recording::{Recording, RecordingArgs};
 pub use selection::{FilterArgs, Selection, SelectionArgs};

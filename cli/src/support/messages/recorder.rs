@@ -9,7 +9,6 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use mil1553_capture::parameters::Parameters;
 use mil1553_capture::{Format, Record, Writer};
 use mil1553_transport::links::claim;
 
@@ -33,7 +32,7 @@ pub struct RecordArgs {
 impl RecordArgs {
     /// Creates the recording, if one was asked for.
     pub fn create(&self) -> anyhow::Result<Option<Recorder>> {
-        let create = |path| Recorder::create(path, format_of(path)?, self.force, None, &[Record::DEFAULT_CHANNEL]);
+        let create = |path| Recorder::create(path, format_of(path)?, self.force, &[Record::DEFAULT_CHANNEL]);
         self.record.as_deref().map(create).transpose()
     }
 }
@@ -81,25 +80,28 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    /// Starts a recording of `channels`, or a list of values if there are `parameters`.
-    pub fn create(
-        path: &Path,
-        format: Format,
-        force: bool,
-        parameters: Option<Parameters>,
-        channels: &[u16],
-    ) -> anyhow::Result<Self> {
+    /// Starts a recording of `channels`.
+    pub fn create(path: &Path, format: Format, force: bool, channels: &[u16]) -> anyhow::Result<Self> {
         let file = create_file(path, force)?;
         if format == Format::Chapter10 && file.is_terminal() {
             return Err(usage("Chapter 10 is binary, and the output is a terminal"));
         }
-        let mut writer = match parameters {
-            Some(parameters) => Writer::with_parameters(file.try_clone()?, format, parameters),
-            None => Writer::new(file.try_clone()?, format),
-        };
+        let mut writer = Writer::new(file.try_clone()?, format);
         for &channel in channels.iter() {
             writer.declare_channel(channel);
         }
+        Self::start(path, file, writer)
+    }
+
+    /// Prints through the writer that `make` gives for standard output.
+    pub fn printing(make: impl FnOnce(File) -> Writer<File>) -> anyhow::Result<Self> {
+        let path = Path::new("-");
+        let file = create_file(path, false)?;
+        let writer = make(file.try_clone()?);
+        Self::start(path, file, writer)
+    }
+
+    fn start(path: &Path, file: File, writer: Writer<File>) -> anyhow::Result<Self> {
         let name = if files::is_standard(path) { STANDARD_OUTPUT.into() } else { path.display().to_string() };
         let stored = (!files::is_standard(path) && file.metadata()?.is_file()).then_some(file);
         let recorder = Self { shared: Arc::new(Mutex::new(Shared { writer, failure: None })), stored, name };

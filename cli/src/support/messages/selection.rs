@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use lib1553::Destination;
-use mil1553_capture::parameters::Parameters;
+use mil1553_capture::parameters::{Coverage, Parameters};
 use mil1553_capture::{Filter, Record, Trigger};
 
 use crate::support::exit::usage;
@@ -12,6 +12,8 @@ use crate::support::parse;
 
 /// Bounds the trigger's memory at about 20 MB.
 const MAX_BEFORE: u64 = 100_000;
+/// Further messages whose parameters never matched are only counted.
+const SHOWN_UNMATCHED: usize = 20;
 
 #[derive(clap::Args, Debug, Clone)]
 #[command(next_help_heading = "Filters (a LIST is like 1,3-5)")]
@@ -116,6 +118,7 @@ impl SelectionArgs {
 pub struct Selection {
     filter: Filter,
     parameters: Option<Parameters>,
+    coverage: Option<Coverage>,
     trigger: Option<Trigger>,
     /// How many more may pass after the trigger, and in all.
     after: Option<u64>,
@@ -126,9 +129,18 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// Lets only messages pass that carry one of `parameters`.
-    pub fn carrying(self, parameters: Option<Parameters>) -> Self {
-        Self { parameters, ..self }
+    /// Lets only messages pass that carry one of a parameter file's `parameters`. A table names the others too.
+    pub fn carrying(self, parameters: Option<&Parameters>) -> Self {
+        Self { parameters: parameters.filter(|parameters| !parameters.has_message_names()).cloned(), ..self }
+    }
+
+    /// Warns at the end of those `parameters` that no message had.
+    pub fn expecting(self, parameters: Option<&Parameters>) -> Self {
+        Self { coverage: parameters.cloned().map(Coverage::new), ..self }
+    }
+
+    pub fn filter(&self) -> &Filter {
+        &self.filter
     }
 
     /// Whether every message passes.
@@ -163,6 +175,9 @@ impl Selection {
         mut pass: impl FnMut(&Record<'_>) -> anyhow::Result<()>,
     ) -> anyhow::Result<ControlFlow<()>> {
         self.lacks_clock &= record.clock.is_none();
+        if let Some(coverage) = &mut self.coverage {
+            coverage.add(record);
+        }
         let wanted = self.filter.matches(record)
             && self.parameters.as_ref().is_none_or(|parameters| parameters.readings(record).next().is_some());
         let mut record = *record;
@@ -197,6 +212,13 @@ impl Selection {
         }
         if self.trigger.as_ref().is_some_and(|trigger| !trigger.has_fired()) {
             note("the trigger never fired");
+        }
+        // A few messages that were asked for need not have every parameter.
+        let coverage = self.coverage.iter().filter(|_| !self.is_complete());
+        let mut unmatched = coverage.flat_map(|coverage| coverage.warnings(&self.filter));
+        unmatched.by_ref().take(SHOWN_UNMATCHED).for_each(warn);
+        if let more @ 1.. = unmatched.count() {
+            warn(format_args!("parameters of {more} more messages never matched"));
         }
     }
 }

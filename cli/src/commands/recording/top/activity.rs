@@ -59,7 +59,9 @@ impl From<Command> for Place {
     }
 }
 
-pub struct Traffic {
+pub struct Traffic<'a> {
+    /// What an interface table calls the latest message.
+    pub name: Option<&'a str>,
     pub messages: u64,
     pub errors: u64,
     pub last_ns: i64,
@@ -68,8 +70,9 @@ pub struct Traffic {
     interval_ns: f64,
 }
 
-impl Traffic {
-    fn add(&mut self, time_ns: i64, message: Message) {
+impl<'a> Traffic<'a> {
+    fn add(&mut self, time_ns: i64, message: Message, name: Option<&'a str>) {
+        self.name = name;
         if self.messages > 0 {
             let interval_ns = time_ns.saturating_sub(self.last_ns).max(0) as f64;
             self.interval_ns += (interval_ns - self.interval_ns) / self.messages.min(RATE_MEMORY) as f64;
@@ -105,7 +108,7 @@ pub struct Channel<'a> {
     pub flags: BTreeMap<&'static str, u64>,
     /// The latest first.
     pub recent_errors: VecDeque<(i64, Message)>,
-    pub traffic: BTreeMap<Place, Traffic>,
+    pub traffic: BTreeMap<Place, Traffic<'a>>,
     pub traces: BTreeMap<usize, Trace<'a>>,
     busy_ns: History<[i64; 2], LOAD_STEP_NS>,
 }
@@ -173,10 +176,18 @@ impl<'a> Activity<'a> {
             channel.recent_errors.truncate(RECENT_ERRORS - 1);
             channel.recent_errors.push_front((record.time_ns, message));
         }
+        let name = self.parameters.message_name(record);
         for command in [record.command(), record.transmit_command()].into_iter().flatten() {
-            let new =
-                Traffic { messages: 0, errors: 0, last_ns: 0, last_error_ns: None, latest: message, interval_ns: 0.0 };
-            channel.traffic.entry(command.into()).or_insert(new).add(record.time_ns, message);
+            let new = Traffic {
+                name,
+                messages: 0,
+                errors: 0,
+                last_ns: 0,
+                last_error_ns: None,
+                latest: message,
+                interval_ns: 0.0,
+            };
+            channel.traffic.entry(command.into()).or_insert(new).add(record.time_ns, message, name);
         }
     }
 }

@@ -18,7 +18,7 @@ use ratatui::layout::Rect;
 use crate::support::device::OptionalDeviceArgs;
 use crate::support::exit::usage;
 use crate::support::live::TimeArgs;
-use crate::support::messages::{FilterArgs, Listener, Recording, load_parameters};
+use crate::support::messages::{FilterArgs, Listener, Recording, ValueArgs};
 use crate::support::{files, output, stop};
 use activity::Activity;
 use feed::{Feed, Source};
@@ -28,7 +28,7 @@ const EXAMPLES: &str = "\
 Where standard output is not a terminal, the last screen of each channel is printed as text.
 
 Examples:
-  mil1553 top -d mock:lab
+  mil1553 top -d mock:lab --icd platform.xlsx
   mil1553 top flight.c10 --speed 0.25 --parameters parameters.toml
   mil1553 top -d mock:lab --timeout 5 > screen.txt";
 
@@ -44,9 +44,8 @@ pub struct Args {
     file: Option<PathBuf>,
     #[command(flatten)]
     device: OptionalDeviceArgs,
-    /// Show the engineering values that this TOML file defines
-    #[arg(long, value_name = "FILE")]
-    parameters: Option<PathBuf>,
+    #[command(flatten)]
+    values: ValueArgs,
     /// Play the recording this many times faster
     #[arg(long, value_name = "FACTOR", default_value = "1", value_parser = super::replay::speed, requires = "file")]
     speed: f64,
@@ -61,8 +60,9 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let mut selection = self.filter.selection()?;
-        let parameters = self.parameters.as_deref().map(load_parameters).transpose()?.unwrap_or_default();
+        let (selection, parameters) = (self.filter.selection()?, self.values.load()?);
+        let mut selection = selection.expecting(parameters.as_ref());
+        let parameters = parameters.unwrap_or_default();
         stop::requested();
         let is_live = io::stdout().is_terminal();
         let (name, source) = match (&self.file, self.device.given()) {

@@ -18,6 +18,8 @@ const SUBADDRESS_FIELDS: u8 = 32;
 const FRAME_ROWS: u16 = 2;
 const ERROR_ROWS: u16 = 5;
 const GAUGE_COLUMNS: usize = 20;
+const NAME: &str = "name";
+const MAX_NAME_COLUMNS: usize = 32;
 /// From this width on, the map has a space between its columns.
 const WIDE: u16 = 120;
 
@@ -176,7 +178,7 @@ fn is_recent(time_ns: i64, now_ns: i64) -> bool {
     now_ns.saturating_sub(time_ns) < SECOND_NS
 }
 
-fn style_of(traffic: &Traffic, now_ns: i64) -> Style {
+fn style_of(traffic: &Traffic<'_>, now_ns: i64) -> Style {
     match traffic.last_error_ns {
         Some(time_ns) if is_recent(time_ns, now_ns) => Style::new().red().bold(),
         _ if is_recent(traffic.last_ns, now_ns) => Style::new().green().bold(),
@@ -226,6 +228,9 @@ fn causes(errors: MessageErrors) -> String {
 }
 
 fn data_lines(channel: &Channel<'_>, now_ns: i64) -> Vec<Line<'static>> {
+    let names = channel.traffic.values().filter_map(|traffic| Some(traffic.name?.chars().count().max(NAME.len()) + 1));
+    let name_columns = names.max().unwrap_or(0).min(MAX_NAME_COLUMNS);
+    let name_cell = |name: &str| format!("{:name_columns$.name_columns$}", name);
     let rows = channel.traffic.iter().map(|(place, traffic)| {
         let parts = traffic.latest.parts();
         let words: String = parts.data.iter().map(|word| format!("{word:04X} ")).collect();
@@ -234,6 +239,7 @@ fn data_lines(channel: &Channel<'_>, now_ns: i64) -> Vec<Line<'static>> {
         let flags = if flags.is_empty() { String::new() } else { format!("[status: {}] ", flags.join(" ")) };
         let causes = Some(causes(traffic.latest.errors)).filter(|causes| !causes.is_empty());
         Line::from(vec![
+            name_cell(traffic.name.unwrap_or_default()).cyan(),
             Span::styled(
                 format!("{:2} {} {:2}", place.rt, letter(place.direction), place.sa),
                 style_of(traffic, now_ns),
@@ -245,7 +251,7 @@ fn data_lines(channel: &Channel<'_>, now_ns: i64) -> Vec<Line<'static>> {
             words.into(),
         ])
     });
-    [Line::from("RT   SA  messages   msg/s  bus data").dim()].into_iter().chain(rows).collect()
+    [Line::from(name_cell(NAME) + "RT   SA  messages   msg/s  bus data").dim()].into_iter().chain(rows).collect()
 }
 
 fn error_lines(activity: &Activity<'_>, channel: &Channel<'_>) -> Vec<Line<'static>> {

@@ -2,15 +2,17 @@
 
 mod report;
 
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
-use lib1553::bc::{BusController, Command, Player, ScheduleFile, SlotNames, Totals};
+use lib1553::bc::{BusController, Command, Event, Player, ScheduleFile, SlotNames, Totals};
 use lib1553::control::Inbox;
+use mil1553_icd::{Controller, Icd, Order, Values};
+use mil1553_transport::links::refuse_overlap;
 
-use super::lasting::Lasting;
-use crate::support::control::syntax_table;
+use super::lasting::{Lasting, commands_help, no_table};
 use crate::support::device::{Beside, OptionalDeviceArgs, listen_and_give_way};
 use crate::support::exit::{self, usage};
 use crate::support::live::{Faults, Job};
@@ -24,6 +26,8 @@ Examples:
   mil1553 bc -d mock:lab schedule.toml
   mil1553 bc -d mock:lab schedule.toml --count 10 --json
   mil1553 bc schedule.toml --check
+  mil1553 bc -d mock:lab --icd platform.xlsx --set angle=5
+  mil1553 bc --icd platform.xlsx --write-schedule schedule.toml
 
 A schedule:
   period_us = 20000
@@ -39,18 +43,22 @@ While it runs, it sends the messages of `send`, `receive` and `scan`, and `mil15
 
 /// Run a schedule of frames as bus controller
 #[derive(clap::Args)]
-#[command(after_help = format!("{EXAMPLES}\n\nLines that --commands takes:\n{}", syntax_table(Command::SYNTAX)))]
+#[command(after_help = format!("{EXAMPLES}\n\n{}", commands_help(Command::SYNTAX)))]
 #[command(mut_arg("count", |arg| arg.help("Stop after this many times the schedule's frames")))]
 pub struct Args {
-    /// The schedule, in TOML
-    schedule: PathBuf,
+    /// The schedule, in TOML [default: one that has the rates of --icd]
+    #[arg(required_unless_present = "icd")]
+    schedule: Option<PathBuf>,
+    /// Only write the schedule that --icd gives, to edit it; - is standard output
+    #[arg(long, value_name = "FILE", requires = "icd", conflicts_with_all = ["schedule", "check"])]
+    write_schedule: Option<PathBuf>,
     /// Only make sure that the schedule fits; no card is needed
     #[arg(long)]
     check: bool,
     /// Exit with status 1 also for a terminal that is busy or refuses, a retry, or a lost outcome
     #[arg(long)]
     strict: bool,
-    /// Run even beside another bus controller
+    /// Run even beside another bus controller; let --write-schedule replace a file
     #[arg(long)]
     force: bool,
     #[command(flatten)]
@@ -75,8 +83,19 @@ fn describe(plan: &ScheduleFile) -> String {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
+        let icd = self.lasting.table.load()?;
+        if let Some((path, icd)) = self.write_schedule.as_deref().zip(icd.as_ref()) {
+            return self.write(path, icd);
+        }
         let mut names = SlotNames::default();
-        let plan = files::load(&self.schedule, |text| ScheduleFile::parse(text, &mut names))?;
+        let mut plan = match (&self.schedule, &icd) {
+            (Some(path), _) => files::load(path, |text| ScheduleFile::parse(text, &mut names))?,
+            (None, Some(icd)) => ScheduleFile::parse(&self.derive(icd)?, &mut names)?,
+            (None, None) => return Err(usage("give a schedule, or --icd")),
+        };
+        let table = icd.as_ref().map(|icd| Controller::new(icd, &mut plan, &names, &self.lasting.values.set));
+        let (table, warnings) = table.transpose()?.unzip();
+        warnings.into_iter().flatten().for_each(output::warn);
         if self.check {
             return Ok(self.print_fit(&plan)?);
         }
@@ -86,12 +105,13 @@ impl Args {
         let controller = BusController::new(card)?;
         let emptiness = if plan.terminals.is_empty() { None } else { device.turns()?.emptiness() };
         let mut inbox = self.lasting.inbox(controller.device().waker(), Command::read)?;
-        let player = Player::start(controller, &plan, names).with_context(|| files::input_name(&self.schedule))?;
+        let source = self.schedule.as_deref().map_or_else(|| self.lasting.table.name(), files::input_name);
+        let player = Player::start(controller, &plan, names).context(source)?;
         listen_and_give_way(turn, |socket| inbox.listen(socket));
         output::note(format_args!("ready: {} on {}", describe(&plan), device.name()));
 
         let (options, frames) = (&self.lasting, frames_of(&plan));
-        let playing = Playing { options, player, frames, inbox, faults: Faults::default() };
+        let playing = Playing { options, player, table, frames, inbox, faults: Faults::default() };
         let ((totals, stopped), played) = self.lasting.stop.run(playing);
         let has_passed = if self.strict { totals.is_flawless() } else { totals.is_success() };
         let hint = emptiness.filter(|_| totals.failed > 0).map(|emptiness| format!("; at the start, {emptiness}"));
@@ -102,6 +122,28 @@ impl Args {
             output::note(totals);
         }
         exit::gravest([ended, verdict])
+    }
+
+    /// The schedule of the table's rates, as a file.
+    fn derive(&self, icd: &Icd) -> anyhow::Result<String> {
+        let plan = icd.plan().with_context(|| self.lasting.table.name())?;
+        plan.remarks().into_iter().for_each(output::warn);
+        let mut values = Values::new(icd);
+        for item in &self.lasting.values.set {
+            values.set(&icd.assignment(item)?);
+        }
+        Ok(plan.to_toml(&values))
+    }
+
+    fn write(&self, path: &Path, icd: &Icd) -> anyhow::Result<()> {
+        refuse_overlap(&[self.lasting.table.icd.as_deref()], &[Some(path)])?;
+        let (text, mut names) = (self.derive(icd)?, SlotNames::default());
+        let mut plan = ScheduleFile::parse(&text, &mut names)?;
+        let (_, warnings) = Controller::new(icd, &mut plan, &names, &self.lasting.values.set)?;
+        warnings.into_iter().for_each(output::warn);
+        let mut file = files::create(path, self.force)?;
+        let written = file.write_all(text.as_bytes()).and_then(|()| file.flush());
+        written.with_context(|| format!("cannot write {}", path.display()))
     }
 
     fn print_fit(&self, plan: &ScheduleFile) -> std::io::Result<()> {
@@ -119,10 +161,21 @@ impl Args {
 struct Playing<'a> {
     options: &'a Lasting,
     player: Player,
+    table: Option<Controller<'a>>,
     /// Minor frames in a major one.
     frames: u64,
-    inbox: Inbox<Command>,
+    inbox: Inbox<Order<Command>>,
     faults: Faults,
+}
+
+impl Playing<'_> {
+    fn take(&mut self, event: &Event) -> anyhow::Result<()> {
+        report::print(event, &self.player, self.table.as_ref(), self.options)?;
+        match self.table.as_mut().map(|table| table.follow(&mut self.player, event)) {
+            Some(Err(error)) => self.faults.survive(error, self.player.device().name()),
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Job for Playing<'_> {
@@ -135,15 +188,19 @@ impl Job for Playing<'_> {
     }
 
     fn serve(&mut self) -> anyhow::Result<bool> {
-        while let Some((command, caller)) = self.inbox.take() {
-            self.player.obey(command, caller);
+        while let Some((order, caller)) = self.inbox.take() {
+            match (&mut self.table, order) {
+                (Some(table), order) => table.obey(&mut self.player, order, caller),
+                (None, Order::Other(command)) => self.player.obey(command, caller),
+                (None, _) => _ = caller.reply(no_table()),
+            }
         }
         for _ in 0..MAX_EVENTS {
             if self.options.stop.count.is_some_and(|count| self.counted() >= count) {
                 break;
             }
             match self.player.poll() {
-                Ok(Some(event)) => report::print(&event, &self.player, self.options)?,
+                Ok(Some(event)) => self.take(&event)?,
                 Ok(None) => break,
                 Err(error) => self.faults.survive(error, self.player.device().name())?,
             }

@@ -3,6 +3,7 @@
 use std::io;
 
 use lib1553::bc::{Event, FrameInfo, Outcome, Played, Player};
+use mil1553_icd::{Controller, Decoded};
 use serde::Serialize;
 use serde_json::json;
 
@@ -20,14 +21,16 @@ struct MessageLine<'a> {
     fields: &'a Outcome,
     #[serde(flatten)]
     verdict: Option<Verdict>,
+    #[serde(flatten)]
+    decoded: Option<Decoded<'a>>,
 }
 
-pub fn print(event: &Event, player: &Player, options: &Lasting) -> io::Result<()> {
+pub fn print(event: &Event, player: &Player, table: Option<&Controller<'_>>, options: &Lasting) -> io::Result<()> {
     let fields = match event {
         Event::Done(frame) => {
-            return player.outcomes().try_for_each(|played| message("message", frame, &played, options));
+            return player.outcomes().try_for_each(|played| message("message", frame, &played, table, options));
         }
-        Event::Inserted { frame, outcome } => return message("inserted", frame, &Played::of(outcome), options),
+        Event::Inserted { frame, outcome } => return message("inserted", frame, &Played::of(outcome), table, options),
         Event::Missed(frames) => {
             output::warn(format_args!("the host was late: {frames} frames ran on time, but their outcomes are lost"));
             json!({ "event": "missed", "frames": frames })
@@ -42,18 +45,25 @@ pub fn print(event: &Event, player: &Player, options: &Lasting) -> io::Result<()
     if options.json { output::json(&fields) } else { Ok(()) }
 }
 
-fn message(event: &'static str, at: &FrameInfo, played: &Played<'_>, options: &Lasting) -> io::Result<()> {
+fn message(
+    event: &'static str,
+    at: &FrameInfo,
+    played: &Played<'_>,
+    table: Option<&Controller<'_>>,
+    options: &Lasting,
+) -> io::Result<()> {
     let (frame, &Played { name, outcome, failure, is_checked, .. }) = (at.number, played);
     if options.quiet && failure.is_none() {
         return Ok(());
     }
+    let decoded = table.map(|table| table.decode(at, played));
     if options.json {
         let frame_time_ns = at.start.as_nanos() as u64;
         let was_sent = outcome.tries != Some(0);
         let verdict = (is_checked && was_sent).then(|| Verdict::of(failure.map(|failure| failure.to_string())));
-        return output::json(&MessageLine { event, frame, frame_time_ns, name, fields: outcome, verdict });
+        return output::json(&MessageLine { event, frame, frame_time_ns, name, fields: outcome, verdict, decoded });
     }
-    let text = text_of(outcome, failure);
+    let text = text_of(outcome, failure, decoded);
     match name.or((event != "message").then_some(event)) {
         Some(name) => output::line(format_args!("frame {frame} {}: {text}", mil1553_text::printable(name))),
         None => output::line(format_args!("frame {frame}: {text}")),

@@ -10,10 +10,10 @@ use lib1553::control::{Addressee, Inbox};
 use lib1553::rt::{Bank, Buffering, Command, Config, Event, RemoteTerminal, Setup};
 use lib1553::shared::{self, Control};
 use lib1553::{Data, ErrorKind, Health, RtAddress, StatusFlags, Subaddress, syntax};
+use mil1553_icd::{Icd, Order, Terminals};
 
 use self::report::Line;
-use super::lasting::Lasting;
-use crate::support::control::syntax_table;
+use super::lasting::{Lasting, commands_help, no_table};
 use crate::support::device::DeviceArgs;
 use crate::support::exit::{self, usage};
 use crate::support::live::{Faults, Job, fail_if_lost};
@@ -24,6 +24,7 @@ Examples:
   mil1553 rt -d mock:lab --rt 5
   mil1553 rt -d mock:lab --rt 5,6 --data 2=CAFE,F00D --flags service_request
   mil1553 rt -d mock:lab terminals.toml --json
+  mil1553 rt -d mock:lab --icd platform.xlsx --rt 9 --set pitch=4.5
 
 A terminal file:
   [[terminal]]
@@ -39,18 +40,18 @@ const MAX_EVENTS: usize = 4096;
 
 /// Be one or more remote terminals: serve data and print what arrives
 #[derive(clap::Args)]
-#[command(after_help = format!("{EXAMPLES}\n\nLines that --commands takes:\n{}", syntax_table(Command::SYNTAX)), allow_negative_numbers = true)]
+#[command(after_help = format!("{EXAMPLES}\n\n{}", commands_help(Command::SYNTAX)), allow_negative_numbers = true)]
 #[command(mut_arg("count", |arg| arg.help("Stop after printing this many messages")))]
-#[command(group = clap::ArgGroup::new("terminals").args(["rt", "file"]).required(true).multiple(true))]
+#[command(group = clap::ArgGroup::new("terminals").args(["rt", "file", "icd"]).required(true).multiple(true))]
 pub struct Args {
     /// Up to 31 terminals and their data, in TOML
     #[arg(conflicts_with_all = ["data", "flags", "buffering"])]
     file: Option<PathBuf>,
-    /// The address, 0 to 30, or several; with a file, run only these of its terminals
+    /// The address, 0 to 30, or several; with a file or --icd, run only these of its terminals
     #[arg(long, value_name = "N", value_delimiter = ',')]
     rt: Vec<RtAddress>,
     /// What a subaddress transmits; all others transmit zeros
-    #[arg(long, value_name = "SA=WORD,...", value_parser = subaddress_data)]
+    #[arg(long, value_name = "SA=WORD,...", value_parser = subaddress_data, conflicts_with = "icd")]
     data: Vec<(Subaddress, Data)>,
     /// Status flags: busy, service_request, subsystem_flag, terminal_flag, instrumentation; or none
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = syntax::host_flag)]
@@ -84,14 +85,20 @@ fn warn_if_taken(device: &str, address: RtAddress) {
 }
 
 impl Args {
-    fn terminals(&self) -> anyhow::Result<Vec<Setup>> {
+    fn terminals(&self, icd: Option<&Icd>) -> anyhow::Result<Vec<Setup>> {
         let addresses = RtAddress::all().filter(|address| self.rt.contains(address));
         let Some(path) = &self.file else {
             let terminal = |address| {
                 let config = Config::new(address).flags(self.flags.iter().copied().collect()).buffering(self.buffering);
                 Setup::new(config, &self.data).map_err(usage)
             };
-            return addresses.map(terminal).collect();
+            let all = icd.filter(|_| self.rt.is_empty()).map(Icd::terminals);
+            ensure!(
+                all.as_ref().is_none_or(|all| !all.is_empty()),
+                "{} has only broadcasts",
+                self.lasting.table.name()
+            );
+            return all.unwrap_or_else(|| addresses.collect()).into_iter().map(terminal).collect();
         };
         let mut terminals = files::load(path, Setup::parse_file)?;
         for address in addresses {
@@ -103,9 +110,14 @@ impl Args {
     }
 
     pub fn run(self) -> anyhow::Result<()> {
-        let terminals = self.terminals()?;
+        let icd = self.lasting.table.load()?;
+        let mut terminals = self.terminals(icd.as_ref())?;
+        let table = icd.as_ref().map(|icd| Terminals::new(icd, &mut terminals, &self.lasting.values.set));
+        let (table, warnings) = table.transpose()?.unzip();
+        warnings.into_iter().flatten().for_each(output::warn);
         if !self.device.is_mock() && terminals.iter().filter(|terminal| terminal.device.is_none()).count() > 1 {
-            return Err(usage("a real card is one terminal; give each of the others its `device` in a terminal file"));
+            let cure = "choose one with --rt, or give each of the others its `device` in a terminal file";
+            return Err(usage(format_args!("a real card is one terminal; {cure}")));
         }
         stop::requested();
         for setup in &terminals {
@@ -121,8 +133,9 @@ impl Args {
         self.listen(&terminals, &mut inbox)?;
         output::note(format_args!("ready: {}", self.describe(&terminals)));
 
-        let printer = Printer { args: &self, messages: 0, lost: 0, faults: Faults::default() };
-        let ((health, closed), served) = self.lasting.stop.run(Serving { bank, inbox, printer, drained: Ok(()) });
+        let printer = Printer { args: &self, icd: icd.as_ref(), messages: 0, lost: 0, faults: Faults::default() };
+        let ((health, closed), served) =
+            self.lasting.stop.run(Serving { bank, table, inbox, printer, drained: Ok(()) });
         for (address, health) in health.into_iter().filter(|(_, health)| *health != Health::default()) {
             output::note(format_args!("RT {address}: {health}"));
         }
@@ -130,7 +143,7 @@ impl Args {
     }
 
     /// A terminal works without its socket, as the second at one address has to. That one has had its warning.
-    fn listen(&self, terminals: &[Setup], inbox: &mut Inbox<Command>) -> anyhow::Result<()> {
+    fn listen(&self, terminals: &[Setup], inbox: &mut Inbox<Order<Command>>) -> anyhow::Result<()> {
         let options = self.device.open_options()?;
         for setup in terminals {
             let addressee = Addressee::Terminal(setup.config.address());
@@ -158,6 +171,7 @@ impl Args {
 
 struct Printer<'a> {
     args: &'a Args,
+    icd: Option<&'a Icd>,
     messages: u64,
     /// One loss can take any number of messages, so this is the least that it can be.
     lost: u64,
@@ -182,6 +196,7 @@ impl Printer<'_> {
         if (is_loss || (counts && !lasting.quiet))
             && let Some(line) = Line::of(rt, event)
         {
+            let line = line.with(self.icd.map(|icd| icd.decode_event(rt, &event)));
             if lasting.json { output::json(&line) } else { output::line(line) }?;
         }
         Ok(())
@@ -190,7 +205,8 @@ impl Printer<'_> {
 
 struct Serving<'a> {
     bank: Bank,
-    inbox: Inbox<Command>,
+    table: Option<Terminals<'a>>,
+    inbox: Inbox<Order<Command>>,
     printer: Printer<'a>,
     drained: anyhow::Result<()>,
 }
@@ -205,11 +221,20 @@ impl Job for Serving<'_> {
     }
 
     fn serve(&mut self) -> anyhow::Result<bool> {
-        while let Some((command, caller)) = self.inbox.take() {
-            caller.reply(self.bank.obey(&command));
+        while let Some((order, caller)) = self.inbox.take() {
+            caller.reply(match (&mut self.table, &order) {
+                (Some(table), order) => table.obey(&mut self.bank, order),
+                (None, Order::Other(command)) => self.bank.obey(command),
+                (None, _) => no_table(),
+            });
         }
         for _ in 0..MAX_EVENTS {
             let Some((rt, polled)) = self.bank.poll() else { break };
+            if let (Some(table), Ok(event)) = (&mut self.table, &polled)
+                && let Err(error) = table.follow(&mut self.bank, rt, event)
+            {
+                self.printer.take(rt, Err(error))?;
+            }
             self.printer.take(rt, polled)?;
         }
         Ok(true)

@@ -4,11 +4,12 @@ use std::fmt;
 
 use lib1553::rt::{Event, Target};
 use lib1553::{Bus, Data, Direction, ModeCode, RtAddress};
+use mil1553_icd::Decoded;
 use serde::Serialize;
 
 /// Every event has every field; one that does not apply, or that the chip does not keep, is null.
 #[derive(Default, Serialize)]
-pub struct Line {
+pub struct Line<'a> {
     event: &'static str,
     rt: u8,
     bus: Option<Bus>,
@@ -19,9 +20,16 @@ pub struct Line {
     rt_to_rt: Option<bool>,
     time_tag: Option<u16>,
     data: Data,
+    #[serde(flatten)]
+    decoded: Option<Decoded<'a>>,
 }
 
-impl Line {
+impl<'a> Line<'a> {
+    /// Adds what an interface table makes of it.
+    pub fn with(self, decoded: Option<Decoded<'a>>) -> Self {
+        Self { decoded, ..self }
+    }
+
     fn about(event: &'static str, rt: RtAddress, target: Target) -> Self {
         let line = Self { event, rt: rt.get(), ..Self::default() };
         match target {
@@ -58,7 +66,7 @@ impl Line {
     }
 }
 
-impl fmt::Display for Line {
+impl fmt::Display for Line<'_> {
     /// For example `RT 5 received SA 1 on bus A: 1111 2222`.
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "RT {} {}", self.rt, self.event)?;
@@ -81,6 +89,9 @@ impl fmt::Display for Line {
                 out.write_str(text)?;
             }
         }
-        if self.data.is_empty() { Ok(()) } else { write!(out, ": {}", self.data) }
+        if !self.data.is_empty() {
+            write!(out, ": {}", self.data)?;
+        }
+        self.decoded.iter().try_for_each(|decoded| decoded.fmt(out))
     }
 }

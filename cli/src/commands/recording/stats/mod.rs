@@ -1,20 +1,30 @@
 //! `mil1553 stats`.
 
+mod named;
+
 use std::io::{self, BufWriter, Write};
 
+use anyhow::anyhow;
 use mil1553_capture::stats::{Channel, Responses, Statistics, Summary};
+use mil1553_icd::{Icd, Survey};
 
+use crate::support::icd::IcdArgs;
 use crate::support::messages::{FilterArgs, RecordingArgs};
-use crate::support::{output, stop};
+use crate::support::table::table;
+use crate::support::{exit, output, stop};
 
+const STRICT_HELP: &str = "Exit with status 1 if the recording is damaged; with --icd also for an alarm, \
+    a faulty message, traffic that the table lacks, or a message that never came";
 const EXAMPLES: &str = "\
 Examples:
   mil1553 stats flight.c10
   mil1553 stats flight.c10 --channel 5 --by subaddress
-  mil1553 stats flight.c10 --json --strict";
+  mil1553 stats flight.c10 --json --strict
+  mil1553 stats flight.c10 --icd platform.xlsx --strict";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("strict", |arg| arg.help(STRICT_HELP)))]
 pub struct Args {
     #[command(flatten)]
     input: RecordingArgs,
@@ -26,6 +36,8 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     filter: FilterArgs,
+    #[command(flatten)]
+    table: IcdArgs,
 }
 
 #[derive(clap::ValueEnum, Clone, Copy, PartialEq, PartialOrd)]
@@ -42,16 +54,21 @@ struct Report<'a> {
     #[serde(flatten)]
     summary: &'a Summary,
     warnings: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    icd: Option<&'a mil1553_icd::Summary<'a>>,
 }
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let mut selection = self.filter.selection()?;
+        let (selection, icd) = (self.filter.selection()?, self.table.load()?);
+        let mut selection = selection.expecting(icd.as_ref().map(Icd::parameters));
+        let mut survey = icd.as_ref().map(Survey::new);
+        let only_counts = selection.is_everything() && survey.is_none();
         let mut recording = self.input.open()?;
         let mut statistics = Statistics::default();
-        if let Some(counted) = selection.is_everything().then(|| recording.count_in_parts(&self.input.file)).flatten() {
+        if let Some(counted) = only_counts.then(|| recording.count_in_parts(&self.input.file)).flatten() {
             statistics = counted;
-        } else if selection.is_everything() {
+        } else if only_counts {
             recording.for_each(
                 #[inline(always)]
                 |record| {
@@ -63,6 +80,7 @@ impl Args {
             recording.try_for_each(|record| {
                 selection.offer(record, |record| {
                     statistics.add(record);
+                    survey.iter_mut().for_each(|survey| survey.add(record));
                     Ok(())
                 })
             })?;
@@ -72,15 +90,29 @@ impl Args {
             output::note("stopped; these are the figures so far");
         }
         let summary = statistics.summary();
-        if self.json {
-            output::json(&Report { summary: &summary, warnings: recording.warnings() })?;
-        } else {
-            let mut out = BufWriter::new(io::stdout().lock());
-            print(&mut out, &summary, self.by)?;
-            out.flush()?;
+        let named = survey.map(|survey| survey.summary(selection.filter()));
+        let printed = self.show(&Report { summary: &summary, warnings: recording.warnings(), icd: named.as_ref() });
+        if let Some(message) = named.iter().flat_map(|named| &named.messages).find(|it| it.is_on_several_channels) {
+            output::warn(format_args!(
+                "{} came on several channels, which count together; choose one with --channel",
+                message.name
+            ));
         }
         selection.finish();
-        recording.finish()
+        let departures = named.filter(|_| self.input.strict).and_then(|named| named.departures());
+        let verdict =
+            departures.map_or(Ok(()), |how| Err(anyhow!("the traffic departs from {}: {how}", self.table.name())));
+        exit::gravest([printed.map_err(Into::into), recording.finish(), verdict])
+    }
+
+    fn show(&self, report: &Report<'_>) -> io::Result<()> {
+        if self.json {
+            return output::json(report);
+        }
+        let mut out = BufWriter::new(io::stdout().lock());
+        print(&mut out, report.summary, self.by)?;
+        report.icd.map_or(Ok(()), |named| named::print(&mut out, named))?;
+        out.flush()
     }
 }
 
@@ -170,23 +202,4 @@ fn responses(responses: Option<Responses>) -> String {
     let figures =
         |found: Responses| [found.min_ns, found.mean_ns, found.max_ns].map(|ns| format!("{:.1}", ns as f64 / 1e3));
     responses.map_or_else(|| "-".into(), |found| figures(found).join(" / "))
-}
-
-/// Right-aligned columns after a blank line; nothing if there is no row.
-fn table<const N: usize>(
-    out: &mut impl Write,
-    heads: [&str; N],
-    rows: impl Iterator<Item = [String; N]> + Clone,
-) -> io::Result<()> {
-    if rows.clone().next().is_none() {
-        return Ok(());
-    }
-    let lines = std::iter::once(heads.map(String::from)).chain(rows);
-    let widths = lines.clone().fold([0; N], |widths, line| std::array::from_fn(|at| widths[at].max(line[at].len())));
-    writeln!(out)?;
-    for line in lines {
-        let cells: Vec<_> = line.iter().zip(widths).map(|(cell, width)| format!("{cell:>width$}")).collect();
-        writeln!(out, "{}", cells.join("  "))?;
-    }
-    Ok(())
 }

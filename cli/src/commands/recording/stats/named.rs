@@ -1,0 +1,35 @@
+//! The figures of an interface table's messages and parameters.
+
+use std::io::{self, Write};
+
+use mil1553_capture::parameters::Value;
+use mil1553_icd::Summary;
+
+use crate::support::table::{figure, table};
+
+pub fn print(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
+    let rows = summary.messages.iter().map(|message| {
+        let [count, faulty] = [message.count, message.faulty].map(|count| count.to_string());
+        let rate = message.rate_hz.map_or_else(|| "-".into(), |hz| format!("{hz:.3}"));
+        [message.name.into(), count, faulty, rate, figure(message.table_rate_hz)]
+    });
+    table(out, ["message", "count", "faulty", "Hz", "table Hz"], rows)?;
+
+    let exact = |value: Option<Value>| value.map_or_else(|| "-".into(), |value| value.to_string());
+    let rows = summary.parameters.iter().map(|parameter| {
+        let [count, alarms] = [parameter.count, parameter.alarms].map(|count| count.to_string());
+        let unit = parameter.unit.unwrap_or_default().into();
+        [parameter.name.into(), count, exact(parameter.min), exact(parameter.max), figure(parameter.mean), unit, alarms]
+    });
+    table(out, ["parameter", "count", "min", "max", "mean", "unit", "alarms"], rows)?;
+
+    let rows = summary.unknown.iter().map(|stray| {
+        [
+            stray.address.clone(),
+            stray.words.map_or_else(|| "-".into(), |words| words.to_string()),
+            stray.count.to_string(),
+        ]
+    });
+    table(out, ["not in the table", "words", "count"], rows)?;
+    table(out, ["never came"], summary.missing.iter().map(|&name| [name.into()]))
+}
