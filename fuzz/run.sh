@@ -17,6 +17,7 @@ for target in "${targets[@]}"; do
         chapter10) seeds=(capture/tests/fixtures/v1/*.c10) ;;
         text_log) seeds=(capture/tests/fixtures/v1/*.log) ;;
         documents) seeds=(*/tests/fixtures/v1/*.toml fuzz/seeds/documents) ;;
+        interface_table) seeds=(icd/tests/fixtures/v1/*) ;;
         bus_control | sdbp_command) seeds=("fuzz/seeds/$target") ;;
         *) seeds=() ;;
     esac

@@ -53,6 +53,12 @@ fn deeply_nested_documents() {
 }
 
 #[test]
+fn endless_and_deeply_nested_tables() {
+    assert_refused(ENDLESS_COMMENTS, "icd check -", "larger than the limit");
+    assert_refused(&format!("(echo 'version = 1'; {DEEP_NESTING})"), "icd check -", "recurs");
+}
+
+#[test]
 fn endless_recordings_that_are_none() {
     for reader in ["dump -", "stats -", "convert - out.c10", "sdbp check -"] {
         assert_refused("cat /dev/zero", reader, "not a recording");

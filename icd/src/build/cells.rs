@@ -72,8 +72,9 @@ pub fn rate(text: &str, notation: Notation) -> Result<f64, String> {
     if typed::time_with_unit(&text.replace(',', ".")).is_some() {
         return rate_of_period(text, notation, None);
     }
-    let number = text.to_ascii_lowercase();
-    if is_no_rate(text) { Ok(0.0) } else { checked(notation.real(number.trim_end_matches("hz"))?, text) }
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let has_unit = !number.is_empty() && text[number.len()..].eq_ignore_ascii_case("hz");
+    if is_no_rate(text) { Ok(0.0) } else { checked(notation.real(if has_unit { number } else { text })?, text) }
 }
 
 /// The same from a period, whose `unit` the column may give.

@@ -76,8 +76,7 @@ impl<'a> Grouping<'a> {
             }
             (Err(_), None) if !self.rows.has(Column::Message) => self.begin_message(row, heading),
             (Err(column), None) => {
-                let cause =
-                    format!("it differs from that of {name} in {}, but the row names no new message", group.row.place);
+                let cause = format!("it differs from that in {}, but the row names no new message", group.row.place);
                 return Err(self.rows.finding(row, column, cause));
             }
         }

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
+use lib1553::Destination;
+
 use super::columns::{Column, key};
 use super::grid::{Cell, Grid, Kind, letters};
 use super::{Row, Rows};
@@ -86,6 +88,21 @@ impl<'a> Header<'a> {
         (0..width).filter(is_unknown).filter(is_used).map(|index| self.finding(index, "unknown, and ignored")).collect()
     }
 
+    /// Some tables have one under the header. The error is a unit that would change what a rate means.
+    fn is_row_of_units(&self, row: &Row) -> Result<bool, Finding> {
+        let has_numbers = row.cells.values().any(|cell| cell.text.contains(|c: char| c.is_ascii_digit()));
+        if has_numbers || row.text(Column::Rt).is_some_and(|text| text.parse::<Destination>().is_ok()) {
+            return Ok(false);
+        }
+        match row.text(Column::RateHz).zip(self.columns.get(&Column::RateHz)) {
+            Some((unit, &index)) if key(unit) != "hz" => Err(Finding::new(
+                format_args!("{}, {}", row.place, self.label(index)),
+                format_args!("rates are in Hz, not {}; for periods, name the column `period_ms`", quoted(unit)),
+            )),
+            _ => Ok(true),
+        }
+    }
+
     fn cells_of(&self, cells: &[Cell], above: Option<&Row>) -> BTreeMap<Column, Cell> {
         let cell_of = |(&column, &index): (&Column, &usize)| {
             let cell = cells.get(index).filter(|cell| !cell.is_blank())?;
@@ -132,6 +149,9 @@ pub fn rows(grid: Grid, usual: Notation, settings: &Settings) -> Result<Rows, Er
                 notes.push(Finding::new(row.place, format_args!("ignored, as it has only {}", quoted(&only.text))));
             }
             _ if row.cells.is_empty() => {}
+            _ if rows.is_empty() && header.is_row_of_units(&row)? => {
+                notes.push(Finding::new(row.place, "ignored, as it has no numbers"));
+            }
             _ => rows.push(row),
         }
     }

@@ -75,7 +75,10 @@ pub fn rows(text: &str, settings: &Settings) -> Result<Rows, Error> {
     let file: File = mil1553_text::parse_toml_of_any_size(text, VERSION).map_err(Error::unreadable)?;
     let mut rows = Vec::new();
     for (number, mut message) in (1..).zip(file.message) {
-        let place = format!("message {number} ({})", quoted(&message.name).trim_matches('`'));
+        let place = match message.name.trim() {
+            "" => format!("message {number}"),
+            name => format!("message {number} ({})", quoted(name).trim_matches('`')),
+        };
         let parameters = std::mem::take(&mut message.parameter);
         rows.push(message.row(place.clone()));
         rows.extend((1..).zip(parameters).map(|(number, table)| table.row(format!("{place}, parameter {number}"))));

@@ -9,15 +9,18 @@ use crate::{Bus, Error, Health, RtAddress, Selector, Waker};
 
 /// The selector has the time-out that counts, so each card's own may be long.
 const CARD_TIMEOUT: Duration = Duration::from_secs(60);
+/// Without a selector only the first card can end a wait, so the others are looked at this often.
+const BLIND_WAIT: Duration = Duration::from_millis(1);
 
-/// Terminals, each on a card of its own, that one thread serves. It is for hardware and shared buses.
+/// Terminals, each on a card of its own, that one thread serves.
 #[derive(Debug)]
 pub struct Bank {
     terminals: Vec<(RtAddress, RemoteTerminal)>,
-    selector: Selector,
+    /// `None` in virtual time, where cards have no descriptors.
+    selector: Option<Selector>,
     /// For each terminal, the messages and mode commands that it has told of.
     received: Vec<u64>,
-    /// How many of the selector's ready terminals have had all their events taken.
+    /// How many of the ready terminals have had all their events taken.
     drained: usize,
 }
 
@@ -26,18 +29,29 @@ impl Bank {
     ///
     /// # Errors
     ///
-    /// If there is none, or a card has no descriptor.
+    /// If there is none, or their cards cannot be waited for.
     pub fn new(mut terminals: Vec<(RtAddress, RemoteTerminal)>) -> Result<Self, Error> {
         if terminals.is_empty() {
             return Err(Error::Invalid("a bank needs a terminal"));
         }
-        let descriptors = terminals.iter_mut().map(|(_, terminal)| terminal.descriptor()).collect::<Result<_, _>>()?;
-        Ok(Self { received: vec![0; terminals.len()], terminals, selector: Selector::new(descriptors)?, drained: 0 })
+        let selector = match terminals.iter_mut().map(|(_, terminal)| terminal.descriptor()).collect() {
+            Err(Error::Driver(mil1553_driver::Error::Unsupported { .. })) => None,
+            descriptors => Some(Selector::new(descriptors?)?),
+        };
+        Ok(Self { received: vec![0; terminals.len()], terminals, selector, drained: 0 })
+    }
+
+    /// The first ready terminal that may still have events.
+    fn next_ready(&self) -> Option<usize> {
+        match &self.selector {
+            Some(selector) => selector.ready().get(self.drained).copied(),
+            None => Some(self.drained).filter(|&index| index < self.terminals.len()),
+        }
     }
 
     /// The next event or error of any terminal. It never waits. Each terminal's events keep their order.
     pub fn poll(&mut self) -> Option<(RtAddress, Result<Event, Error>)> {
-        while let Some(&index) = self.selector.ready().get(self.drained) {
+        while let Some(index) = self.next_ready() {
             let (address, terminal) = &mut self.terminals[index];
             match terminal.poll().transpose() {
                 Some(result) => {
@@ -58,11 +72,14 @@ impl Bank {
     /// If a card fails or has gone.
     pub fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
         // A card does not interrupt again for events that it has told of.
-        if self.drained < self.selector.ready().len() {
+        if self.next_ready().is_some() {
             return Ok(());
         }
         self.drained = 0;
-        self.selector.wait(timeout, |index| self.terminals[index].1.is_ready(CARD_TIMEOUT))
+        match &mut self.selector {
+            Some(selector) => selector.wait(timeout, |index| self.terminals[index].1.is_ready(CARD_TIMEOUT)),
+            None => self.terminals[0].1.idle(timeout.min(BLIND_WAIT)),
+        }
     }
 
     /// Ends [`idle`](Self::idle) from another thread.
