@@ -15,6 +15,7 @@ blocks() { awk -v open="\`\`\`$1" '$0 == "```" { on = 0 } on; $0 == open { on = 
 (cd "$root" && cargo run --quiet --release -- demo)
 
 cd "$work"
+ln -s "$root/examples" examples
 mil1553 rt -d mock:lab --rt 5 --timeout 300 >terminal.txt &
 terminal=$!
 for _ in $(seq 100); do
@@ -25,6 +26,7 @@ timeout 120 bash -e -c "$(blocks sh); wait" | tee output.txt
 grep -qx '1111 2222' output.txt
 grep -q '2BC2 1111 2222 2800' output.txt
 grep -q '2FC2 2800 1111 2222' output.txt
+grep -q 'demand: angle = 12.5 deg' output.txt
 test -s report.html
 
 cargo new --quiet --vcs none example
