@@ -12,7 +12,7 @@ use crate::syntax::{Request, Spelling, SubaddressField, SyntaxError};
 use crate::{Bus, Destination, ModeCode, RtAddress, Subaddress, Transfer, WordCount};
 
 const VERSION: u32 = 1;
-/// With repeats. Either is more than any card's RAM holds.
+/// With repeats.
 const MAX_FRAMES: usize = 1024;
 const MAX_SLOTS: usize = 4096;
 const MAX_NAMES: usize = 65_536;
@@ -29,6 +29,8 @@ struct File {
     bus: Text<Bus>,
     #[serde(default)]
     retry_bus: Named<RetryBus>,
+    #[serde(default)]
+    fed_by_host: bool,
     #[serde(default)]
     frame: Vec<FrameTable>,
 }
@@ -247,6 +249,7 @@ impl ScheduleFile {
             }
             as_written = as_written.frame(microseconds(period), frame);
         }
+        schedule.is_fed_by_host = file.fed_by_host;
         as_written.check().map_err(SyntaxError::new)?;
         let transfers = as_written.frames().iter().flat_map(|(_, frame)| frame.slots()).filter_map(Slot::transfer);
         let terminals = transfers.flat_map(Transfer::terminals).collect();

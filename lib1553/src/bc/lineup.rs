@@ -39,6 +39,10 @@ impl Lineup {
         schedule
     }
 
+    pub fn is_fed_by_host(&self) -> bool {
+        self.file.schedule.is_fed_by_host && !self.is_paused
+    }
+
     /// Whether any message that the card sends is expected to bring something in particular.
     pub fn has_expectations(&self) -> bool {
         let frames = 0..self.file.schedule.frames.len();

@@ -171,10 +171,11 @@ impl Player {
         match event {
             Event::Done(frame) => self.take_frame(frame),
             Event::Inserted { outcome, .. } => return self.take_insertion(outcome),
-            Event::Missed(frames) if !self.lineup.is_paused => {
+            Event::Missed(frames) if !self.lineup.is_paused || self.may_be(Lineup::is_fed_by_host) => {
                 self.totals.frames += frames;
                 self.totals.missed += frames;
-                self.totals.unchecked += if self.may_have_expectations() { *frames } else { 0 };
+                self.totals.unchecked += if self.may_be(Lineup::has_expectations) { *frames } else { 0 };
+                self.totals.unsent += if self.may_be(Lineup::is_fed_by_host) { *frames } else { 0 };
             }
             Event::Overrun(_) => {
                 self.totals.overruns += 1;
@@ -186,10 +187,8 @@ impl Player {
     }
 
     /// A schedule that is on its way may have begun in the frames that were missed.
-    fn may_have_expectations(&self) -> bool {
-        let is_expecting =
-            |next: &UnderWay| matches!(next, UnderWay::Change { lineup, .. } if lineup.has_expectations());
-        self.lineup.has_expectations() || self.under_way.as_ref().is_some_and(is_expecting)
+    fn may_be(&self, is_so: fn(&Lineup) -> bool) -> bool {
+        is_so(&self.lineup) || matches!(&self.under_way, Some(UnderWay::Change { lineup, .. }) if is_so(lineup))
     }
 
     fn take_frame(&mut self, frame: &FrameInfo) {

@@ -15,7 +15,8 @@ const FEWEST_QUEUED: usize = 2;
 /// Repeats a [`Schedule`] and reports each frame's outcomes.
 ///
 /// The card keeps to the schedule whether or not anyone polls. A host that is more than 100 ms
-/// late loses outcomes, and is told so with [`Event::Missed`].
+/// late loses outcomes, and is told so with [`Event::Missed`]. If the schedule is
+/// [fed by the host](Schedule::fed_by_host), those frames were empty.
 #[derive(Debug)]
 pub struct Runner {
     pub(super) sequencer: Sequencer,

@@ -238,6 +238,7 @@ impl<S: Into<Slot>> FromIterator<S> for Frame {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Schedule {
     pub(crate) frames: Vec<(Duration, Frame)>,
+    pub(crate) is_fed_by_host: bool,
 }
 
 impl Schedule {
@@ -251,6 +252,14 @@ impl Schedule {
     #[must_use]
     pub fn frame(mut self, period: Duration, frame: Frame) -> Self {
         self.frames.push((period, frame));
+        self
+    }
+
+    /// For a schedule that is too large for the card: the card then holds only the lengths of its frames, and gets
+    /// their messages as frames are queued. A frame that a late host has [missed](super::Event::Missed) is empty.
+    #[must_use]
+    pub fn fed_by_host(mut self) -> Self {
+        self.is_fed_by_host = true;
         self
     }
 

@@ -35,6 +35,8 @@ pub struct Totals {
     pub first_failure: Option<(Outcome, Failure)>,
     /// Frames whose outcomes a late host lost.
     pub missed: u64,
+    /// Those of them that were empty, because their schedule is fed by the host.
+    pub unsent: u64,
     /// Frames and messages whose outcomes were lost while something was expected of them.
     pub unchecked: u64,
     /// Frames that outlasted their period.
@@ -45,7 +47,7 @@ impl Totals {
     /// Whether every message got a valid response and was seen to be as expected, and every frame kept to its period.
     #[must_use]
     pub fn is_success(&self) -> bool {
-        self.failed + self.unexpected + self.unchecked + self.overruns == 0
+        self.failed + self.unexpected + self.unchecked + self.unsent + self.overruns == 0
     }
 
     /// Whether, besides, no terminal was busy or refused a message, no retry was seen, and no outcome is missing.
@@ -88,7 +90,8 @@ impl fmt::Display for Totals {
             (self.unknown, "of unknown fate"),
             (self.retries, if self.retries == 1 { "retry" } else { "retries" }),
             (self.perhaps_retried, "perhaps retried"),
-            (self.missed, "frames without outcomes"),
+            (self.missed.saturating_sub(self.unsent), "frames without outcomes"),
+            (self.unsent, "frames not sent"),
             (self.unchecked, "not checked"),
             (self.overruns, "overruns"),
             (self.relayed, "sent for other commands"),

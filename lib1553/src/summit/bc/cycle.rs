@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::program::{Assembler, Landmarks, Listing, Target};
 use super::quirks::Quirks;
 use super::timing::{self, Placement, longest_ns};
-use crate::bc::{Schedule, Slot};
+use crate::bc::{Frame, Schedule, Slot};
 use crate::summit::memory::{Region, Rotation};
 use crate::summit::tables::DATA_WORDS;
 use crate::summit::{TICK_NS, nanos};
@@ -162,9 +162,10 @@ impl Cycle {
 
     fn assemble_loop(&mut self, side: usize, base: u16) -> Result<Vec<u16>, Error> {
         let (mut assembler, mut listing, mut words) = (Assembler::new(self.quirks), Listing::default(), Vec::new());
+        let empty = Frame::new();
         for index in 0..self.loop_frames.len() {
             let place = self.loop_frames[index].place;
-            let frame = &self.schedule.frames[place.index].1;
+            let frame = if self.schedule.is_fed_by_host { &empty } else { &self.schedule.frames[place.index].1 };
             let entry = base.wrapping_add(words.len() as u16);
             let next = (index + 1 == self.loop_frames.len()).then_some(base);
             timing::plan(frame, place, &self.quirks, &mut assembler.segments)?;

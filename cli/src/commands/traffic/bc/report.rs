@@ -32,7 +32,11 @@ pub fn print(event: &Event, player: &Player, table: Option<&Controller<'_>>, opt
         }
         Event::Inserted { frame, outcome } => return message("inserted", frame, &Played::of(outcome), table, options),
         Event::Missed(frames) => {
-            output::warn(format_args!("the host was late: {frames} frames ran on time, but their outcomes are lost"));
+            let loss = match player.totals().unsent {
+                0 => "ran on time, but their outcomes are lost",
+                _ => "of a schedule that it feeds were empty",
+            };
+            output::warn(format_args!("the host was late: {frames} frames {loss}"));
             json!({ "event": "missed", "frames": frames })
         }
         Event::Overrun(late) => {

@@ -186,8 +186,16 @@ impl Installed {
         timing::check(idle, &quirks)?;
         // A count of the frame timer may be left from an earlier run.
         bc.device.restart(Operational::empty(), INTERRUPTS)?;
+        let words = bc.free.len();
+        match Self::with_banks(bc, idle, quirks, words / 3) {
+            // Such a schedule has no other way to grow, so the queue gives up some room.
+            Err(Error::OutOfRam { .. }) if idle.is_fed_by_host => Self::with_banks(bc, idle, quirks, words * 2 / 5),
+            installed => installed,
+        }
+    }
+
+    fn with_banks(bc: &mut BusController, idle: &Schedule, quirks: Quirks, bank_words: usize) -> Result<Self, Error> {
         let mut queue_ram = bc.free;
-        let bank_words = queue_ram.len() / 3;
         let banks = [queue_ram.split(bank_words, "a schedule")?, queue_ram.split(bank_words, "a schedule")?];
         let cycle = Cycle::install(idle, 0, banks[0], quirks, &mut bc.device)?;
         Ok(Self { quirks, banks, queue_ram, cycle })
