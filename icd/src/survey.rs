@@ -10,6 +10,8 @@ use crate::Icd;
 
 /// Further kinds of stray traffic are counted together.
 const MAX_STRAYS: usize = 4096;
+/// Two messages in a row are missing.
+const ABSENT_PERIODS: f64 = 2.5;
 const NS_PER_SECOND: f64 = 1e9;
 
 /// One message of the table.
@@ -26,8 +28,20 @@ pub struct MessageFigures<'a> {
     pub rate_hz: Option<f64>,
     /// What the table says.
     pub table_rate_hz: Option<f64>,
+    /// The longest time without it, from the first message of any kind to the last; none if it never came whole.
+    pub longest_gap_s: Option<f64>,
     /// Whether it came on several channels, which then count together.
     pub is_on_several_channels: bool,
+}
+
+impl MessageFigures<'_> {
+    /// A sentence, if it has stayed away for several periods. Its rate need not show that.
+    #[must_use]
+    pub fn absence(&self) -> Option<String> {
+        let (gap_s, rate_hz) = self.longest_gap_s.zip(self.table_rate_hz)?;
+        (gap_s * rate_hz > ABSENT_PERIODS)
+            .then(|| format!("{} stayed away for {gap_s:.3} s, though its rate is {rate_hz} Hz", self.name))
+    }
 }
 
 /// One parameter of the table.
@@ -80,6 +94,9 @@ impl Summary<'_> {
     /// How the traffic departs from the table, if it does.
     #[must_use]
     pub fn departures(&self) -> Option<String> {
+        if self.messages.is_empty() && self.unknown.is_empty() {
+            return Some("the filters leave none of its messages".into());
+        }
         let counts = [
             (self.parameters.iter().map(|parameter| parameter.alarms).sum(), "alarms"),
             (self.unknown.iter().map(|stray| stray.count).sum(), "messages that the table lacks"),
@@ -98,6 +115,7 @@ struct MessageTally {
     faulty: u64,
     first_ns: i64,
     last_ns: i64,
+    longest_gap_ns: i64,
     channel: Option<u16>,
     is_on_several_channels: bool,
 }
@@ -143,6 +161,8 @@ pub struct Survey<'a> {
     parameters: Vec<ParameterTally>,
     strays: BTreeMap<(Address, usize), u64>,
     other_strays: u64,
+    /// The times of the first and the last message of any kind.
+    span_ns: Option<(i64, i64)>,
 }
 
 impl<'a> Survey<'a> {
@@ -151,11 +171,13 @@ impl<'a> Survey<'a> {
     pub fn new(icd: &'a Icd) -> Self {
         let messages = vec![MessageTally::default(); icd.messages.len()];
         let parameters = vec![ParameterTally::default(); icd.signals.len()];
-        Self { icd, messages, parameters, strays: BTreeMap::new(), other_strays: 0 }
+        Self { icd, messages, parameters, strays: BTreeMap::new(), other_strays: 0, span_ns: None }
     }
 
     /// Counts a message.
     pub fn add(&mut self, record: &Record<'_>) {
+        let (start_ns, end_ns) = self.span_ns.unwrap_or((record.time_ns, record.time_ns));
+        self.span_ns = Some((start_ns.min(record.time_ns), end_ns.max(record.time_ns)));
         let Some(parts) = record.parts() else { return self.other_strays += 1 };
         let words = parts.command.data_words();
         let found = self.icd.parameters.find(parts.command, parts.transmit_command).into_iter().flatten();
@@ -174,6 +196,7 @@ impl<'a> Survey<'a> {
                 (tally.first_ns, tally.last_ns) = (record.time_ns, record.time_ns);
             }
             tally.count += 1;
+            tally.longest_gap_ns = tally.longest_gap_ns.max(record.time_ns.saturating_sub(tally.last_ns));
             tally.first_ns = tally.first_ns.min(record.time_ns);
             tally.last_ns = tally.last_ns.max(record.time_ns);
         }
@@ -220,16 +243,20 @@ impl<'a> Survey<'a> {
     }
 
     fn message_figures(&self, message: &'a crate::Message) -> MessageFigures<'a> {
-        let MessageTally { count, faulty, first_ns, last_ns, is_on_several_channels, .. } =
+        let MessageTally { count, faulty, first_ns, last_ns, longest_gap_ns, is_on_several_channels, .. } =
             self.messages[message.index];
         let seconds = last_ns.saturating_sub(first_ns) as f64 / NS_PER_SECOND;
         let rate_hz = (seconds > 0.0).then(|| (count - 1) as f64 / seconds);
+        let gap_ns = self.span_ns.filter(|_| count > 0).map(|(start_ns, end_ns)| {
+            longest_gap_ns.max(first_ns.saturating_sub(start_ns)).max(end_ns.saturating_sub(last_ns))
+        });
         MessageFigures {
             name: &message.name,
             count,
             faulty,
             rate_hz,
             table_rate_hz: message.rate_hz,
+            longest_gap_s: gap_ns.map(|ns| ns as f64 / NS_PER_SECOND),
             is_on_several_channels,
         }
     }

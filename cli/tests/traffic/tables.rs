@@ -1,9 +1,10 @@
 //! `--icd` and `icd`, with the commands together as a lab runs them.
 
+use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
-use crate::common::{Lab, json_lines};
-use crate::{monitor, next_message, on_the_bus, terminal};
+use crate::common::{Lab, eventually, json_lines};
+use crate::{bus_status, monitor, next_message, on_the_bus, terminal};
 
 const PLATFORM: &str = include_str!("../../../examples/platform.csv");
 /// Angles of 12.5 and 46 degrees, and a message that the table lacks.
@@ -105,6 +106,25 @@ fn the_written_schedule_and_the_converted_table_stand_in_for_the_sheet() {
 }
 
 #[test]
+fn a_controller_that_was_too_late_to_feed_its_schedule_fails() {
+    let lab = lab();
+    lab.write("slow.csv", PLATFORM.replace("T,2,1,", "T,2,0.2,"));
+    let _bus = lab.start("bus lab --patience-ms 20", "ready");
+    let _terminals = terminal(&lab, "--icd slow.csv --quiet");
+    let mut monitor = monitor(&lab);
+    let mut bc = lab.start("bc -d mock:lab --icd slow.csv --quiet", "too large for the card");
+    next_message(&mut monitor);
+    bc.signal(Signal::SIGSTOP);
+    let seconds = || bus_status(&lab)["time_ns"].as_f64().unwrap() / 1e9;
+    let stopped = seconds();
+    eventually("the queued frames have run", || seconds() > stopped + 0.5);
+    bc.signal(Signal::SIGCONT);
+    bc.await_note("were empty");
+    let finished = bc.interrupt();
+    assert!(finished.code == Some(1) && finished.stderr.contains("frames not sent"), "{finished:#?}");
+}
+
+#[test]
 fn check_prints_the_layout_or_every_mistake() {
     let lab = lab();
     let report = json_lines(&lab.ok("icd check p.csv --json")).remove(0);
@@ -137,10 +157,15 @@ fn stats_holds_a_recording_against_the_table() {
     assert_eq!(fields(&icd["unknown"], &["address", "count"]), json!([["RT 9 receive SA 3", 1]]));
     assert_eq!(icd["missing"], json!(["attitude", "temperatures"]));
 
+    lab.write("stops.log", LOG.replace("(0.06)", "(3.05)"));
+    assert!(lab.run("stats stops.log --icd p.csv").stderr.contains("demand stayed away for 3.000 s"));
     lab.ok("stats in.log --icd p.csv --strict --rt 6 --to 0.01");
-    for (filter, cause) in
-        [("--rt 6", "alarms: 1"), ("--to 0.01", "never came: 2"), ("--direction r --rt 9", "lacks: 1")]
-    {
+    for (filter, cause) in [
+        ("--rt 6", "alarms: 1"),
+        ("--rt 7", "none of its messages"),
+        ("--to 0.01", "never came: 2"),
+        ("--direction r --rt 9", "lacks: 1"),
+    ] {
         let finished = lab.run(&format!("stats in.log --icd p.csv --strict {filter}"));
         assert!(finished.code == Some(1) && finished.stderr.contains(cause), "{filter}: {finished:#?}");
     }

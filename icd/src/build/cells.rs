@@ -3,14 +3,17 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use lib1553::Direction;
+use lib1553::{Direction, ModeCode};
 use mil1553_capture::parameters::{Encoding, Value};
 use mil1553_text::typed::{self, spells};
 
 use crate::BitNumbering;
 use crate::error::quoted;
 use crate::number::Notation;
+use crate::read::key;
 
+/// Of an address, a subaddress or a mode code.
+const FIELD_BITS: usize = 5;
 const MAX_LABEL_BYTES: usize = 128;
 const RATES_HZ: std::ops::RangeInclusive<f64> = 1e-6..=1e5;
 const NO_RATES: [&str; 8] =
@@ -37,12 +40,26 @@ pub fn whole(text: &str, notation: Notation) -> Result<u32, String> {
     number.ok_or_else(|| format!("{} is not a whole number", quoted(text)))
 }
 
-/// A field of a command, such as `9`, `09` or `RT 9`.
+/// A field of a command, such as `9`, `RT 9`, or `01001` as the standard prints it.
 pub fn numbered<T: std::str::FromStr<Err = lib1553::ValueError>>(text: &str, notation: Notation) -> Result<T, String> {
     let is_prefix = |start: &str| ["rt", "sa", "mc"].iter().any(|prefix| start.eq_ignore_ascii_case(prefix));
     let bare = text.split_at_checked(2).filter(|(start, _)| is_prefix(start)).map_or(text, |(_, rest)| rest);
-    let number = whole(bare.trim_start_matches([' ', '_']), notation).map(|number| number.to_string());
+    let binary = u32::from_str_radix(text, 2).ok().filter(|_| text.len() == FIELD_BITS);
+    let number = binary.or_else(|| whole(bare.trim_start_matches([' ', '_']), notation).ok());
+    let number = number.map(|number| number.to_string());
     number.as_deref().unwrap_or(text).parse().map_err(|cause| format!("{}: {cause}", quoted(text)))
+}
+
+/// By its number, its name in commands, or the longer one that the standard has.
+pub fn mode_code(text: &str, notation: Notation) -> Result<ModeCode, String> {
+    let name = key(text).replace("builtintest", "bit");
+    let endings = ["", "word", "bit", "remoteterminal", "withoutdataword"];
+    let named = endings.into_iter().find_map(|ending| name.strip_suffix(ending)?.parse().ok());
+    match named {
+        _ if text.contains(|c: char| c.is_ascii_digit()) => numbered(text, notation),
+        Some(code) => Ok(code),
+        None => lib1553::syntax::mode_code(text).map_err(|cause| format!("{}: {cause}", quoted(text))),
+    }
 }
 
 /// What a `direction` cell says.
@@ -113,7 +130,7 @@ pub fn encoding(text: &str, _: Notation) -> Result<(Encoding, Option<u32>), Stri
         (_, "unsigned" | "unsignedint" | "unsignedinteger" | "uint" | "u" | "enum" | "enumeration" | "enumerated")
         | ("discrete", _) => (Encoding::Unsigned, width),
         (_, "signed" | "signedint" | "signedinteger" | "int" | "sint" | "i" | "s")
-        | ("twoscomplement" | "2scomplement" | "2c", _) => (Encoding::Signed, width),
+        | ("twoscomplement" | "2scomplement" | "2scomp" | "2c" | "bnr", _) => (Encoding::Signed, width),
         (_, "float" | "real" | "f") => (Encoding::Float, width),
         ("bcd", _) => (Encoding::Bcd, None),
         ("text" | "ascii" | "string" | "char", _) => (Encoding::Text, None),
@@ -148,16 +165,18 @@ pub fn position(text: &str, notation: Notation, numbering: BitNumbering) -> Resu
     }
 }
 
-/// `0=up;1=moving`, or the same with commas, bars, colons or a line each.
-pub fn states(text: &str, notation: Notation) -> Result<BTreeMap<u64, String>, String> {
+/// `0=up;1=moving`, or the same with commas, bars, colons or a line each. The field has `bits`.
+pub fn states(text: &str, notation: Notation, bits: u32) -> Result<BTreeMap<u64, String>, String> {
     let separator = ['\n', ';', '|'].into_iter().find(|&mark| text.contains(mark)).unwrap_or(',');
+    let items = text.split(separator).map(|item| item.trim().trim_end_matches([';', ',']));
+    let items = items.filter(|item| !item.is_empty());
+    let is_binary = are_binary(items.clone().filter_map(|item| Some(item.split_once(['=', ':'])?.0.trim())), bits)?;
     let mut states = BTreeMap::new();
-    for item in
-        text.split(separator).map(|item| item.trim().trim_end_matches([';', ','])).filter(|item| !item.is_empty())
-    {
+    for item in items {
         let refusal = || format!("{} is not a number and a name, as in 0=off;1=on", quoted(item));
         let (number, name) = item.split_once(['=', ':']).ok_or_else(refusal)?;
-        let (number, name) = (typed::whole::<u64>(number).ok_or_else(refusal)?, label(name, notation)?);
+        let number = if is_binary { u64::from_str_radix(number.trim(), 2).ok() } else { typed::whole(number) };
+        let (number, name) = (number.ok_or_else(refusal)?, label(name, notation)?);
         let has_another = name
             .split([' ', ',', ';'])
             .skip(1)
@@ -170,4 +189,18 @@ pub fn states(text: &str, notation: Notation) -> Result<BTreeMap<u64, String>, S
         }
     }
     Ok(states)
+}
+
+/// Numbers of only 0 and 1 that are padded with zeros are binary, if each has a digit for each bit.
+fn are_binary<'a>(mut numbers: impl Iterator<Item = &'a str> + Clone, bits: u32) -> Result<bool, String> {
+    let has_other_digits = numbers.clone().any(|number| !number.bytes().all(|digit| matches!(digit, b'0' | b'1')));
+    let is_padded = numbers.clone().any(|number| number.len() > 1 && number.starts_with('0'));
+    match numbers.clone().find(|number| number.trim_start_matches('0').len() > 1) {
+        Some(_) if has_other_digits || !is_padded => Ok(false),
+        Some(_) if numbers.all(|number| number.len() == bits as usize) => Ok(true),
+        Some(number) => {
+            Err(format!("{} may be binary or decimal; write 0b before it, or no leading zeros", quoted(number)))
+        }
+        None => Ok(false),
+    }
 }

@@ -100,8 +100,7 @@ impl<'a> Grouping<'a> {
     fn add_parameter(&mut self, row: &'a Row) -> Result<(), Finding> {
         let Some(group) = self.current.map(|index| &mut self.groups[index]) else { return Ok(()) };
         // Only a field with bits of its own can share the word of the row above.
-        let has_position = [Column::Msb, Column::Lsb, Column::Bit].into_iter().any(|column| row.has(column))
-            || row.text(Column::Bits).is_some_and(|bits| bits.contains(['-', ':']) || bits.contains(".."));
+        let has_position = [Column::Msb, Column::Lsb, Column::Bit].into_iter().any(|column| row.has(column));
         let above = group.parameters.last().filter(|_| has_position && self.rows.is_sheet);
         let has_one_word = group.heading.as_ref().is_some_and(Heading::is_mode_command);
         let usual_word = if has_one_word { Some(0) } else { above.map(|draft| draft.definition.field.word) };

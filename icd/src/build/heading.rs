@@ -51,19 +51,24 @@ impl Heading {
                 return Err(rows.finding(row, column, "the period does not agree with the rate"));
             }
         }
+        let sa = rows.parse(row, Column::Sa, cells::numbered)?;
+        let is_mode = sa.is_some_and(|field| subaddress(field).is_none());
+        let column = |own, is_meant| {
+            if is_meant && !row.has(own) && row.has(Column::WordsOrMode) { Column::WordsOrMode } else { own }
+        };
         Ok(Self {
             name: rows.parse(row, Column::Message, cells::label)?,
             terminal: rows.parse(row, Column::Terminal, cells::label)?,
             rt: rows.parse(row, Column::Rt, cells::numbered)?,
-            sa: rows.parse(row, Column::Sa, cells::numbered)?,
+            sa,
             way: rows.parse(row, Column::Direction, cells::way)?,
-            mode: rows.parse(row, Column::Mode, cells::numbered)?,
+            mode: rows.parse(row, column(Column::Mode, is_mode), cells::mode_code)?,
             from: (
                 rows.parse(row, Column::FromRt, cells::numbered)?,
                 rows.parse(row, Column::FromSa, cells::numbered)?,
             ),
             to: (rows.parse(row, Column::ToRt, cells::numbered)?, rows.parse(row, Column::ToSa, cells::numbered)?),
-            words: rows.parse(row, Column::Words, cells::whole)?,
+            words: rows.parse(row, column(Column::Words, !is_mode), cells::whole)?,
             rate_hz,
         })
     }

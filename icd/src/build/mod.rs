@@ -1,10 +1,12 @@
 //! From rows to a table that has no mistakes.
 
 mod cells;
+mod doubts;
 mod fields;
 mod groups;
 mod heading;
 mod parameter;
+mod position;
 
 use std::collections::HashMap;
 
@@ -12,7 +14,6 @@ use lib1553::{Data, Direction, Transfer};
 use mil1553_capture::parameters::{Address, Source};
 
 use self::groups::Group;
-use self::heading::Heading;
 use self::parameter::Draft;
 use crate::read::{Column, Row, Rows};
 use crate::table::{Content, name_key};
@@ -70,9 +71,12 @@ impl<'a> Builder<'a> {
             }
             None => address.to_string(),
         };
-        self.note_blanks(row, &heading, &name, &transfer);
+        if let Some(above) = self.icd.messages.last() {
+            self.icd.notes.extend(doubts::of_message(self.rows, row, &heading, &name, &transfer, above));
+        }
 
         parameters.retain(|draft| !draft.is_filler());
+        self.icd.notes.extend(doubts::of_parameters(self.rows, &parameters));
         let selector = fields::selector(self.rows, &mut parameters, &mut self.mistakes);
         fields::check(self.rows, &parameters, transfer.command().data_words(), &mut self.mistakes);
         if let Some(&other) = self.by_address.get(&address) {
@@ -100,21 +104,6 @@ impl<'a> Builder<'a> {
 
     fn describe(&self, message: usize) -> String {
         format!("{} ({})", self.icd.messages[message].name, self.message_rows[message].place)
-    }
-
-    /// These two blanks could also mean the same as above.
-    fn note_blanks(&mut self, row: &Row, heading: &Heading, name: &str, transfer: &Transfer) {
-        let Some(above) = self.icd.messages.last().filter(|_| self.rows.is_sheet) else { return };
-        if heading.rate_hz.is_none() && above.rate_hz.is_some() {
-            let cause = format!("blank, so {name} is not scheduled; give its rate, or 0 if it has none");
-            self.icd.notes.push(self.rows.finding(row, Column::RateHz, cause));
-        }
-        let words = transfer.command().data_words();
-        let is_derived = heading.words.is_none() && !heading.is_mode_command() && self.rows.has(Column::Words);
-        if is_derived && above.transfer.command().data_words() > words {
-            let cause = format!("blank, so {name} ends with its last parameter, in word {words}");
-            self.icd.notes.push(self.rows.finding(row, Column::Words, cause));
-        }
     }
 
     /// A terminal has one buffer for a subaddress, so all messages from there carry the same words.

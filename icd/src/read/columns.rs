@@ -13,6 +13,7 @@ pub enum Column {
     ToRt,
     ToSa,
     Words,
+    WordsOrMode,
     RateHz,
     Period,
     PeriodS,
@@ -49,6 +50,7 @@ const NAMES: &[(Column, &str)] = &[
     (Column::ToRt, "to_rt destinationrt destrt receivert rxrt"),
     (Column::ToSa, "to_sa destinationsa destsa receivesa rxsa tosubaddress destinationsubaddress"),
     (Column::Words, "words wordcount wc datawords nwords numwords noofwords numberofwords lengthwords"),
+    (Column::WordsOrMode, "wc_mc wordcountmodecode wcmodecode"),
     (Column::RateHz, "rate_hz rate hz frequency frequencyhz freq freqhz updaterate updateratehz messagerate"),
     (Column::Period, "period interval"),
     (Column::PeriodS, "period_s intervals"),
@@ -91,7 +93,8 @@ fn is_among(key: &str, names: &str) -> bool {
 
 impl Column {
     pub fn named(name: &str) -> Option<Self> {
-        let key = key(name);
+        // `Bit(s)` heads positions, and `Bits` widths.
+        let key = key(&name.to_ascii_lowercase().replace("(s)", ""));
         NAMES.iter().find(|(_, names)| is_among(&key, names)).map(|&(column, _)| column)
     }
 

@@ -42,6 +42,10 @@ impl Cell {
         Self { text: cause.into(), kind: Kind::Unreadable }
     }
 
+    pub fn has_digit(&self) -> bool {
+        self.text.contains(|c: char| c.is_ascii_digit())
+    }
+
     pub fn is_blank(&self) -> bool {
         self.text.is_empty()
     }

@@ -1,13 +1,10 @@
 //! Finding the table in a sheet: its header, the settings above that, and the rows below.
 
 use std::collections::BTreeMap;
-use std::str::FromStr;
 
-use lib1553::Destination;
-
-use super::columns::{Column, key};
+use super::columns::Column;
 use super::grid::{Cell, Grid, Kind, letters};
-use super::{Row, Rows};
+use super::{Row, Rows, forms, stated};
 use crate::error::quoted;
 use crate::number::Notation;
 use crate::{Error, Finding, Settings};
@@ -35,7 +32,7 @@ pub fn best_row(grid: &Grid) -> Option<usize> {
 
 /// The header, if it has a column for the terminal.
 pub fn find(grid: &Grid) -> Option<usize> {
-    best_row(grid).filter(|&row| Header::of(grid, row).map_or(true, |header| header.columns.contains_key(&Column::Rt)))
+    best_row(grid).filter(|&row| Header::of(grid, row).map_or(true, |header| header.names_a_terminal()))
 }
 
 struct Header<'a> {
@@ -59,12 +56,17 @@ impl<'a> Header<'a> {
             let free = Column::vaguely_named(&cell.text).iter().find(|column| !header.columns.contains_key(column));
             header.columns.extend(free.map(|&column| (column, index)));
         }
-        if !header.columns.contains_key(&Column::Rt)
+        if !header.names_a_terminal()
             && let Some(index) = header.columns.remove(&Column::Terminal)
         {
             header.columns.insert(Column::Rt, index);
         }
         Ok(header)
+    }
+
+    fn names_a_terminal(&self) -> bool {
+        let has = |column| self.columns.contains_key(&column);
+        has(Column::Rt) || has(Column::FromRt) && has(Column::ToRt)
     }
 
     fn label(&self, index: usize) -> String {
@@ -88,21 +90,6 @@ impl<'a> Header<'a> {
         (0..width).filter(is_unknown).filter(is_used).map(|index| self.finding(index, "unknown, and ignored")).collect()
     }
 
-    /// Some tables have one under the header. The error is a unit that would change what a rate means.
-    fn is_row_of_units(&self, row: &Row) -> Result<bool, Finding> {
-        let has_numbers = row.cells.values().any(|cell| cell.text.contains(|c: char| c.is_ascii_digit()));
-        if has_numbers || row.text(Column::Rt).is_some_and(|text| text.parse::<Destination>().is_ok()) {
-            return Ok(false);
-        }
-        match row.text(Column::RateHz).zip(self.columns.get(&Column::RateHz)) {
-            Some((unit, &index)) if key(unit) != "hz" => Err(Finding::new(
-                format_args!("{}, {}", row.place, self.label(index)),
-                format_args!("rates are in Hz, not {}; for periods, name the column `period_ms`", quoted(unit)),
-            )),
-            _ => Ok(true),
-        }
-    }
-
     fn cells_of(&self, cells: &[Cell], above: Option<&Row>) -> BTreeMap<Column, Cell> {
         let cell_of = |(&column, &index): (&Column, &usize)| {
             let cell = cells.get(index).filter(|cell| !cell.is_blank())?;
@@ -123,9 +110,23 @@ impl<'a> Header<'a> {
     }
 }
 
-pub fn rows(grid: Grid, usual: Notation, settings: &Settings) -> Result<Rows, Error> {
-    let header = Header::of(&grid, best_row(&grid).ok_or_else(|| Error::Unreadable(missing()))?)?;
-    if !header.columns.contains_key(&Column::Rt) {
+/// Where one name stands over several columns, as `Bits` does over `MSB` and `LSB`, the row below has their own names.
+fn join_second_row(grid: &mut Grid, row: usize) {
+    let Some([upper, lower]) = grid.rows.get_mut(row..row + 2) else { return };
+    let is_name = |cell: &Cell| Column::named(&cell.text).is_some();
+    let names_another = |(index, cell)| is_name(cell) && upper.get(index).is_none_or(Cell::is_blank);
+    if lower.iter().enumerate().any(names_another) && !lower.iter().any(Cell::has_digit) {
+        upper.resize_with(upper.len().max(lower.len()), Cell::default);
+        let names = upper.iter_mut().zip(lower).filter(|(_, cell)| is_name(cell));
+        names.for_each(|(above, cell)| *above = std::mem::take(cell));
+    }
+}
+
+pub fn rows(mut grid: Grid, usual: Notation, settings: &Settings) -> Result<Rows, Error> {
+    let row = best_row(&grid).ok_or_else(|| Error::Unreadable(missing()))?;
+    join_second_row(&mut grid, row);
+    let header = Header::of(&grid, row)?;
+    if !header.names_a_terminal() {
         return Err(Finding::new(format_args!("row {}", header.row + 1), "no column is named `rt`").into());
     }
     let (above, below) = (&grid.rows[..header.row], &grid.rows[header.row + 1..]);
@@ -145,53 +146,25 @@ pub fn rows(grid: Grid, usual: Notation, settings: &Settings) -> Result<Rows, Er
         let row = Row { place, cells: header.cells_of(cells, rows.last()) };
         let is_leftmost = header.cells.iter().position(|cell| !cell.is_blank()) >= cells.len().checked_sub(1);
         match (filled.next(), filled.next()) {
-            (Some(only), None) if is_leftmost && !row.cells.is_empty() => {
+            (Some(only), None) if is_leftmost && forms::is_heading(&row) => {
                 notes.push(Finding::new(row.place, format_args!("ignored, as it has only {}", quoted(&only.text))));
             }
             _ if row.cells.is_empty() => {}
-            _ if rows.is_empty() && header.is_row_of_units(&row)? => {
-                notes.push(Finding::new(row.place, "ignored, as it has no numbers"));
-            }
             _ => rows.push(row),
         }
     }
     let numbers = rows.iter().flat_map(|row| &row.cells).filter(|(column, cell)| {
         cell.kind == Kind::Text && (**column == Column::Value || !column.is_free_text() && **column != Column::States)
     });
-    Ok(Rows {
+    let mut rows = Rows {
         notation: Notation::shown_by(numbers.map(|(_, cell)| cell.text.as_str()), usual),
         labels: header.columns.iter().map(|(&column, &index)| (column, header.label(index))).collect(),
-        bit_numbering: setting(above, "bitnumbering", settings.bit_numbering)?,
-        first_word: setting(above, "firstword", settings.first_word)?,
+        bit_numbering: stated::above(above, &["bitnumbering", "bitorder"], settings.bit_numbering)?,
+        first_word: stated::above(above, &["firstword", "wordnumbering"], settings.first_word)?,
         is_sheet: true,
         rows,
         notes,
-    })
-}
-
-/// A setting above the header, in one cell as `name: value` or in two.
-fn setting<T>(above: &[Vec<Cell>], name: &str, given: Option<T>) -> Result<T, Finding>
-where
-    T: FromStr<Err = Error> + PartialEq + Default,
-{
-    let mut chosen = given;
-    for (row, cells) in above.iter().enumerate() {
-        let parts = cells.iter().flat_map(|cell| cell.text.split([':', '='])).filter(|part| !part.trim().is_empty());
-        if let Some(text) = parts.skip_while(|part| key(part) != name).nth(1) {
-            chosen = Some(agreed(text, chosen).map_err(|cause| Finding::new(format_args!("row {}", row + 1), cause))?);
-        }
-    }
-    Ok(chosen.unwrap_or_default())
-}
-
-/// What a table states, unless the user has said otherwise.
-pub fn agreed<T: FromStr<Err = Error> + PartialEq>(stated: &str, given: Option<T>) -> Result<T, Error> {
-    let value = stated.trim().parse()?;
-    if given.is_some_and(|given| given != value) {
-        return Err(Error::Refused(format!(
-            "the table states {}, but another setting was given",
-            quoted(stated.trim())
-        )));
-    }
-    Ok(value)
+    };
+    forms::make_usual(&mut rows)?;
+    Ok(rows)
 }

@@ -3,10 +3,12 @@
 mod archive;
 mod columns;
 mod delimited;
+mod forms;
 mod grid;
 mod header;
 mod ods;
 mod rows;
+mod stated;
 mod toml;
 mod xlsx;
 
@@ -14,7 +16,7 @@ use std::io::Read;
 
 use mil1553_text::typed::spells;
 
-pub use self::columns::Column;
+pub use self::columns::{Column, key};
 use self::grid::Grid;
 pub use self::rows::{Row, Rows};
 pub use self::toml::VERSION;

@@ -37,6 +37,11 @@ impl Row {
         self.cells.contains_key(&column)
     }
 
+    /// What a workbook has stored as a number, however it shows that.
+    pub fn stored_number(&self, column: Column) -> Option<f64> {
+        self.cells.get(&column).filter(|cell| cell.kind == Kind::Number)?.text.parse().ok()
+    }
+
     /// The columns in which it has something.
     pub fn columns(&self) -> impl Iterator<Item = Column> {
         self.cells.keys().copied()

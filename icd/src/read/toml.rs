@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::grid::Cell;
-use super::header::agreed;
+use super::stated::agreed;
 use super::{Column, MAX_ROWS, Row, Rows};
 use crate::error::quoted;
 use crate::number::Notation;

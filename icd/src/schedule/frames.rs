@@ -4,7 +4,7 @@ use lib1553::bc::Frame;
 
 /// The limits of a schedule file.
 pub const MAX_FRAMES: usize = 1024;
-const MAX_SLOTS: usize = 4096;
+pub const MAX_SLOTS: usize = 4096;
 const MAX_FRAME_US: f64 = 4e6;
 /// The fastest message has a period of up to this many minor frames.
 const MAX_DIVISIONS: usize = 32;
@@ -22,8 +22,10 @@ pub struct Framing {
     pub frames: usize,
     /// The largest share by which a rate is off.
     error: f64,
-    /// The frames and slots that the card has to hold.
-    pub size: usize,
+    /// The frames that the card has to hold.
+    pub loop_frames: usize,
+    /// Those and their slots.
+    size: usize,
 }
 
 impl Framing {
@@ -47,7 +49,7 @@ impl Framing {
 
     /// `rates` are the different ones, each with its number of messages.
     fn new(frame_us: u64, frames: usize, divisors: &[usize], rates: &[(f64, usize)]) -> Option<Self> {
-        let mut framing = Self { frame_us, frames, error: 0.0, size: 0 };
+        let mut framing = Self { frame_us, frames, error: 0.0, loop_frames: 0, size: 0 };
         let (mut slots, mut common) = (0, 1);
         for &(rate_hz, messages) in rates {
             let every = framing.nearest(divisors.iter().copied(), rate_hz);
@@ -58,6 +60,7 @@ impl Framing {
         }
         // The card repeats a schedule until it ends on a tick.
         let repeats = TICK_US / gcd(frame_us * frames as u64, TICK_US);
+        framing.loop_frames = frames * repeats as usize;
         framing.size = (frames + slots) * repeats as usize;
         (common == frames && slots <= MAX_SLOTS).then_some(framing)
     }

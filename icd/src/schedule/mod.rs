@@ -8,7 +8,7 @@ use std::time::Duration;
 use lib1553::bc::{BusController, ScheduleFile, SlotNames};
 use lib1553::mock::VirtualBus;
 
-use self::frames::{Framing, MAX_FRAMES, TICK_US, TOLERANCE, US_PER_SECOND};
+use self::frames::{Framing, MAX_FRAMES, MAX_SLOTS, TICK_US, TOLERANCE, US_PER_SECOND};
 use self::layout::{Spacing, longest_us};
 use crate::write::{address_keys, string};
 use crate::{Error, Icd, Message, Values};
@@ -43,6 +43,8 @@ pub struct Plan<'a> {
     pub frame: Duration,
     /// The number of minor frames in a major one.
     pub frames: usize,
+    /// Whether it is too large for the card to run alone; see [`lib1553::bc::Schedule::fed_by_host`].
+    pub is_fed_by_host: bool,
     /// One for each message that has a rate; those of one frame are in the order of their times.
     pub placements: Vec<Placement<'a>>,
 }
@@ -83,17 +85,16 @@ impl Icd {
         let candidates = frames::candidates(messages.iter().map(|&(_, rate_hz)| rate_hz), longest + TICK_US);
         let (values, mut refusal, mut largest, mut tries) = (Values::new(self), None, usize::MAX, 0);
         for framing in candidates {
-            if framing.size > largest || tries == MAX_TRIES {
+            if framing.loop_frames > largest || tries == MAX_TRIES {
                 continue;
             }
             tries += 1;
-            let timed = Plan::new(&messages, framing, Spacing::Timed, &values);
-            let cause = match timed.or_else(|_| Plan::new(&messages, framing, Spacing::BackToBack, &values)) {
+            let cause = match Plan::best(&messages, framing, &values) {
                 Ok(plan) => return Ok(plan),
                 Err(Misfit::Time(cause)) => cause,
                 Err(Misfit::Ram { needed, available }) => {
-                    // Frames take more RAM than slots, so a somewhat larger size may still fit.
-                    largest = (2 * framing.size * available / needed).min(framing.size - 1);
+                    // Frames differ in the RAM that they take, so somewhat more may still fit.
+                    largest = (2 * framing.loop_frames * available / needed).min(framing.loop_frames - 1);
                     let Framing { frames, frame_us, .. } = framing;
                     format!(
                         "a major frame of {frames} minor frames of {frame_us} us needs {needed} words of the card's \
@@ -104,7 +105,7 @@ impl Icd {
             };
             refusal.get_or_insert(cause);
         }
-        Err(Error::Schedule(refusal.unwrap_or_else(|| no_framing(slowest, fastest, longest))))
+        Err(Error::Schedule(refusal.unwrap_or_else(|| no_framing(slowest, fastest, longest, &messages))))
     }
 
     fn overload(&self, messages: &[(&Message, f64)]) -> String {
@@ -126,7 +127,8 @@ impl Icd {
     }
 }
 
-fn no_framing(slowest: (&Message, f64), fastest: (&Message, f64), longest_us: u64) -> String {
+fn no_framing(slowest: (&Message, f64), fastest: (&Message, f64), longest_us: u64, all: &[(&Message, f64)]) -> String {
+    let slots = all.iter().map(|(_, rate_hz)| rate_hz / slowest.1).sum::<f64>();
     let (frame_us, ratio) = (US_PER_SECOND / fastest.1, fastest.1 / slowest.1);
     let rates = format!("{} at {} Hz and {} at {} Hz", fastest.0.name, fastest.1, slowest.0.name, slowest.1);
     if frame_us < (longest_us + TICK_US) as f64 {
@@ -136,20 +138,34 @@ fn no_framing(slowest: (&Message, f64), fastest: (&Message, f64), longest_us: u6
         )
     } else if ratio > MAX_FRAMES as f64 {
         format!("{rates} need {ratio:.0} minor frames in a major one, and the limit is {MAX_FRAMES}")
+    } else if slots > MAX_SLOTS as f64 {
+        let (name, rate_hz) = (&slowest.0.name, slowest.1);
+        format!("with {name} at {rate_hz} Hz, a major frame has {slots:.0} messages, and the limit is {MAX_SLOTS}")
     } else {
         format!("no schedule within the limits has every rate to within {} %, between {rates}", TOLERANCE * PERCENT)
     }
 }
 
 impl<'a> Plan<'a> {
+    /// A schedule that the card runs alone comes first, since no late host can disturb it.
+    fn best(messages: &[(&'a Message, f64)], framing: Framing, values: &Values<'_>) -> Result<Self, Misfit> {
+        let plan = |spacing, is_fed_by_host| Self::new(messages, framing, spacing, is_fed_by_host, values);
+        plan(Spacing::Timed, false)
+            .or_else(|_| plan(Spacing::BackToBack, false))
+            .or_else(|_| plan(Spacing::Timed, true))
+            .or_else(|_| plan(Spacing::BackToBack, true))
+    }
+
     fn new(
         messages: &[(&'a Message, f64)],
         framing: Framing,
         spacing: Spacing,
+        is_fed_by_host: bool,
         values: &Values<'_>,
     ) -> Result<Self, Misfit> {
         let placements = layout::place(messages, framing, spacing).map_err(Misfit::Time)?;
-        let plan = Self { frame: Duration::from_micros(framing.frame_us), frames: framing.frames, placements };
+        let frame = Duration::from_micros(framing.frame_us);
+        let plan = Self { frame, frames: framing.frames, is_fed_by_host, placements };
         match plan.try_on_a_card(values) {
             Ok(()) => Ok(plan),
             Err(lib1553::Error::OutOfRam { needed, available, .. }) => Err(Misfit::Ram { needed, available }),
@@ -179,7 +195,10 @@ impl<'a> Plan<'a> {
         let packed = self.placements.iter().any(|placement| placement.follows).then(|| {
             "to fit, messages of one rate go back to back, so a silent terminal brings those after it forward".into()
         });
-        rounded.chain(packed).collect()
+        let fed = self.is_fed_by_host.then(|| {
+            "the schedule is too large for the card to run alone, so frames stay empty while the host is late".into()
+        });
+        rounded.chain(packed).chain(fed).collect()
     }
 
     /// The share of its fullest minor frame that may be taken, in percent.
@@ -199,6 +218,7 @@ impl<'a> Plan<'a> {
         let slots = |frame| self.frame(frame).map(|placement| placement.slot(values)).collect::<String>();
         let frames: Vec<_> = (0..self.frames).map(slots).collect();
         let mut out = format!("version = 1\nperiod_us = {}\n", self.frame.as_micros());
+        out += if self.is_fed_by_host { "fed_by_host = true\n" } else { "" };
         for same in frames.chunk_by(|a, b| a == b) {
             let repeat = if same.len() > 1 { format!("repeat = {}\n", same.len()) } else { String::new() };
             out += &format!("\n[[frame]]\n{repeat}slot = [\n{}]\n", same[0]);

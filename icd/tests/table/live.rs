@@ -12,11 +12,11 @@ use mil1553_icd::{Controller, Icd, Order, Terminals, Values};
 use crate::{FORMATS, PLATFORM, assert_has, decoded, hex, read};
 
 pub struct Bench<'a> {
-    bus: VirtualBus,
+    pub bus: VirtualBus,
     tap: Tap,
     bank: Bank,
     terminals: Terminals<'a>,
-    player: Player,
+    pub player: Player,
     controller: Controller<'a>,
 }
 

@@ -1,5 +1,6 @@
 //! Interface tables, from a file to the words on the bus and back.
 
+mod layouts;
 mod live;
 mod mistakes;
 mod round_trip;

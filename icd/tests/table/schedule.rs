@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lib1553::mock::VirtualBus;
+use lib1553::mock::{Variant, VirtualBus};
 use mil1553_icd::Icd;
 
 use crate::live::Bench;
@@ -69,6 +69,56 @@ fn a_full_bus_is_packed_and_says_so() {
     assert_eq!(traffic.iter().filter(|message| message.errors.is_empty()).count(), 280);
 }
 
+/// The number of messages and the rate of each group, in tables whose major frame no card holds.
+const LARGE: [&[(usize, f64)]; 4] = [
+    &[(3, 50.0), (1, 0.1)],
+    &[(4, 50.0), (4, 20.0), (4, 0.5)],
+    &[(24, 50.0), (1, 1.0)],
+    &[(20, 50.0), (20, 25.0), (20, 10.0), (20, 1.0)],
+];
+
+fn large(groups: &[(usize, f64)]) -> Icd {
+    table(groups.iter().flat_map(|&(count, rate)| vec![(rate, 8); count]))
+}
+
+#[test]
+fn a_large_schedule_is_fed_by_the_host_at_its_exact_rates() {
+    for icd in LARGE.map(large) {
+        let remarks = icd.plan().unwrap().remarks().concat();
+        assert!(remarks.contains("too large for the card") && !remarks.contains("rounded"), "{remarks}");
+        let mut bench = Bench::new(&icd, VirtualBus::new());
+        let traffic = bench.run(10_000);
+        for message in icd.messages() {
+            let own = traffic.iter().filter(|seen| seen.command() == message.command() && seen.errors.is_empty());
+            let (times, rate_hz) =
+                (Vec::from_iter(own.map(|seen| seen.time.as_secs_f64())), message.rate_hz().unwrap());
+            assert_eq!(times.len() as f64, 10.0 * rate_hz, "{message:?}");
+            assert!(times.windows(2).all(|pair| (pair[1] - pair[0] - 1.0 / rate_hz).abs() < 65e-6), "{message:?}");
+        }
+        assert!(bench.player.totals().is_flawless());
+    }
+}
+
+#[test]
+fn frames_that_a_late_host_has_not_fed_are_counted_and_the_rest_keep_their_times() {
+    let icd = large(&[(3, 50.0), (1, 0.2)]);
+    let each_frame = icd.messages()[0].command();
+    for bus in [VirtualBus::new()].into_iter().chain(Variant::all().map(VirtualBus::with_variants)) {
+        let (chip, mut bench, mut traffic) = (bus.variants(), Bench::new(&icd, bus), Vec::new());
+        for stall_ms in [50, 130, 777, 6003] {
+            traffic.extend(bench.run(200));
+            bench.bus.run_for(Duration::from_millis(stall_ms));
+        }
+        traffic.extend(bench.run(250));
+        traffic.retain(|seen| seen.command() == each_frame);
+        let frames = Vec::from_iter(traffic.iter().map(|seen| (seen.time - traffic[0].time).as_secs_f64() * 50.0));
+        assert!(frames.iter().all(|frame| (frame - frame.round()).abs() < 0.005), "{chip:?}");
+        let empty = frames.last().unwrap().round() as u64 + 1 - frames.len() as u64;
+        let totals = bench.player.totals();
+        assert!(empty > 300 && totals.unsent == empty && !totals.is_success(), "{chip:?}: {empty} empty; {totals}");
+    }
+}
+
 #[test]
 fn what_cannot_be_scheduled_is_refused_with_the_arithmetic() {
     for (messages, cause) in [
@@ -76,7 +126,8 @@ fn what_cannot_be_scheduled_is_refused_with_the_arithmetic() {
         (vec![(2000.0, 1), (1.0, 32)], "m0 comes every 500 us, but the longest message takes 69"),
         (vec![(1000.0, 16), (10.0, 32)], "m1 does not fit: the messages before it take"),
         (vec![(100.0, 1), (0.01, 1)], "need 10000 minor frames in a major one, and the limit is 1024"),
-        (vec![(50.0, 1), (0.1, 1)], "words of the card's RAM"),
+        (vec![(100.0, 1), (0.1, 1)], "words of the card's RAM"),
+        ([&[(100.0, 1); 50][..], &[(1.0, 1)]].concat(), "a major frame has 5001 messages, and the limit is 4096"),
         (vec![(0.0, 1)], "no message has a rate"),
     ] {
         assert_has(&table(messages).plan().unwrap_err().to_string(), cause);

@@ -65,6 +65,14 @@ fn a_cell_that_the_spreadsheet_has_spoilt_is_named() {
 }
 
 #[test]
+fn a_share_that_may_be_shown_in_percent_is_noted() {
+    let file = edited(ODS, "content.xml", "<text:p>m</text:p>", "<text:p>%</text:p>");
+    assert_eq!(read(&file).notes(), []);
+    let file = edited(&file, "content.xml", r#"office:value="1234.5""#, r#"office:value="0.75""#);
+    assert_has(&read(file).notes()[0].to_string(), "row 5, column S (value): taken as 0.75 %");
+}
+
+#[test]
 fn a_small_file_cannot_claim_much_memory() {
     let padding = format!("{}<office:body>", " ".repeat(MAX_UNPACKED_BYTES));
     assert_has(&refusal(edited(ODS, "content.xml", "<office:body>", &padding)), "unpacks to more than the limit");

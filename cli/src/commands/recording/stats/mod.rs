@@ -92,12 +92,7 @@ impl Args {
         let summary = statistics.summary();
         let named = survey.map(|survey| survey.summary(selection.filter()));
         let printed = self.show(&Report { summary: &summary, warnings: recording.warnings(), icd: named.as_ref() });
-        if let Some(message) = named.iter().flat_map(|named| &named.messages).find(|it| it.is_on_several_channels) {
-            output::warn(format_args!(
-                "{} came on several channels, which count together; choose one with --channel",
-                message.name
-            ));
-        }
+        named.iter().for_each(named::warn);
         selection.finish();
         let departures = named.filter(|_| self.input.strict).and_then(|named| named.departures());
         let verdict =

@@ -3,17 +3,31 @@
 use std::io::{self, Write};
 
 use mil1553_capture::parameters::Value;
-use mil1553_icd::Summary;
+use mil1553_icd::{MessageFigures, Summary};
 
+use crate::support::output;
 use crate::support::table::{figure, table};
+
+/// Further messages that stayed away show only in the table.
+const SHOWN_ABSENCES: usize = 10;
+
+/// What the figures alone would let a reader overlook.
+pub fn warn(summary: &Summary<'_>) {
+    if let Some(message) = summary.messages.iter().find(|message| message.is_on_several_channels) {
+        let name = message.name;
+        output::warn(format_args!("{name} came on several channels, which count together; choose one with --channel"));
+    }
+    summary.messages.iter().filter_map(MessageFigures::absence).take(SHOWN_ABSENCES).for_each(output::warn);
+}
 
 pub fn print(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
     let rows = summary.messages.iter().map(|message| {
         let [count, faulty] = [message.count, message.faulty].map(|count| count.to_string());
-        let rate = message.rate_hz.map_or_else(|| "-".into(), |hz| format!("{hz:.3}"));
-        [message.name.into(), count, faulty, rate, figure(message.table_rate_hz)]
+        let [rate, gap] = [message.rate_hz, message.longest_gap_s]
+            .map(|number| number.map_or_else(|| "-".into(), |number| format!("{number:.3}")));
+        [message.name.into(), count, faulty, rate, figure(message.table_rate_hz), gap]
     });
-    table(out, ["message", "count", "faulty", "Hz", "table Hz"], rows)?;
+    table(out, ["message", "count", "faulty", "Hz", "table Hz", "longest gap s"], rows)?;
 
     let exact = |value: Option<Value>| value.map_or_else(|| "-".into(), |value| value.to_string());
     let rows = summary.parameters.iter().map(|parameter| {
