@@ -93,8 +93,8 @@ fn is_among(key: &str, names: &str) -> bool {
 
 impl Column {
     pub fn named(name: &str) -> Option<Self> {
-        // `Bit(s)` heads positions, and `Bits` widths.
-        let key = key(&name.to_ascii_lowercase().replace("(s)", ""));
+        // `Bit(s)` and `Word(s)` head positions, but `Bits` and `Words` lengths.
+        let key = key(&name.to_ascii_lowercase().replace("bit(s)", "bit").replace("word(s)", "word"));
         NAMES.iter().find(|(_, names)| is_among(&key, names)).map(|&(column, _)| column)
     }
 

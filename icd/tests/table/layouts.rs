@@ -47,10 +47,19 @@ fn fields_and_mode_codes_as_the_standard_prints_them() {
 }
 
 #[test]
+fn periods() {
+    for (column, cell) in [("Period (s)", "0.05"), ("Interval(ms)", "50"), ("period_us", "50000"), ("Period", "50 ms")]
+    {
+        let icd = read(format!("message,rt,sa,dir,wc,{column}\nm,1,1,R,1,{cell}"));
+        assert_eq!(icd.messages()[0].rate_hz(), Some(20.0), "{column}");
+    }
+}
+
+#[test]
 fn positions() {
     for (columns, rows, words) in [
         ("word,bits,value", &["a,1,15-0,100", "b,2,15,1", "c,,3,1"][..], "0064 8008"),
-        ("word,Bit(s),value", &["a,1,15,1", "b,,3,1"], "8008"),
+        ("Word(s),Bit(s),value", &["a,1,15,1", "b,,3,1"], "8008"),
         ("word,msb,lsb,type,value", &["a,1-2,15,0,int32,-2", "b,3-4,3,12,BNR,-1"], "FFFF FFFE 000F F000"),
         ("word,value", &["a,1,7", "Spare,2-6,", "b,7,1", "spare,8,"], "0007 0000 0000 0000 0000 0000 0001 0000"),
         ("word,msb,bits,states,value", &["a,1,3,4,0001=standby;0010=align;0011=nav,nav"], "0003"),
