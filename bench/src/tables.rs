@@ -10,7 +10,7 @@ use lib1553::Bus;
 use mil1553_capture::Record;
 use mil1553_icd::{Icd, Settings};
 
-use crate::measure::{against, figure};
+use crate::measure::{against, figure, percentile};
 
 const PARAMETERS: usize = 10_000;
 const PER_MESSAGE: usize = 10;
@@ -69,8 +69,7 @@ fn load(file: &[u8]) -> anyhow::Result<Icd> {
 
 fn median(mut measure: impl FnMut() -> anyhow::Result<Duration>) -> anyhow::Result<Duration> {
     let mut times = (0..ROUNDS).map(|_| measure()).collect::<anyhow::Result<Vec<_>>>()?;
-    times.sort();
-    Ok(times[ROUNDS / 2])
+    Ok(percentile(&mut times, 0.5))
 }
 
 fn load_time(file: &[u8]) -> anyhow::Result<Duration> {

@@ -8,6 +8,8 @@ use mil1553_text::typed;
 use crate::error::quoted;
 
 const MARKS: [char; 2] = ['.', ','];
+/// Between the ends of a range of bits or words.
+pub const RANGE_MARKS: [&str; 4] = ["..", "-", "\u{2013}", ":"];
 const GROUP_DIGITS: usize = 3;
 
 /// The decimal mark of a table, if its numbers show it. Only that tells what `1,234` is.

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use lib1553::bc::Outcome;
 use lib1553::{Command, Destination, Direction, RtAddress, Transfer, rt};
-use mil1553_capture::parameters::{Address, Definition, Parameters, Reading};
+use mil1553_capture::parameters::{Address, Definition, Parameters, Reading, Source};
 
 use crate::error::quoted;
 use crate::read::Rows;
@@ -125,6 +125,7 @@ pub struct Icd {
     /// For each parameter, its content and its `value`.
     pub(crate) signals: Vec<(usize, Signal)>,
     pub(crate) parameter_names: HashMap<String, usize>,
+    rt_to_rt_by_receiver: HashMap<Source, Vec<usize>>,
     pub(crate) notes: Vec<Finding>,
     numbering: (BitNumbering, FirstWord),
 }
@@ -151,6 +152,7 @@ impl Icd {
             parameters: Parameters::default(),
             signals: Vec::new(),
             parameter_names: HashMap::new(),
+            rt_to_rt_by_receiver: HashMap::new(),
             notes: rows.notes.clone(),
             numbering: (rows.bit_numbering, rows.first_word),
         }
@@ -167,6 +169,9 @@ impl Icd {
             let content = &self.contents[message.content];
             let selector = content.selector.map(|index| self.definition(index).field);
             let address = Address::new(message.command(), message.transmit_command());
+            if address.transmitter.is_some() {
+                self.rt_to_rt_by_receiver.entry(address.first).or_default().push(message.index);
+            }
             self.parameters.add_message(&message.name, address, selector, &Vec::from_iter(content.parameters.clone()));
         }
     }
@@ -242,15 +247,10 @@ impl Icd {
         };
         if matches!(event, rt::Event::Received(message) if message.rt_to_rt) {
             // A terminal is not told who transmitted, so only a table with one such sender can say.
-            let is_it = |message: &&Message| {
-                message.transmit_command().is_some()
-                    && Address::new(message.command(), None) == Address::new(command, None)
-            };
-            let mut possible = self.messages.iter().filter(is_it);
-            match (possible.next(), possible.next()) {
-                (Some(only), None) => return self.decode([Some(only.index), None], data),
-                (Some(_), Some(_)) => return Decoded::default(),
-                (None, _) => {}
+            match self.rt_to_rt_by_receiver.get(&command.into()).map(Vec::as_slice) {
+                Some(&[only]) => return self.decode([Some(only), None], data),
+                Some(_) => return Decoded::default(),
+                None => {}
             }
         }
         self.decode(self.parameters.find(command, None), data)

@@ -48,12 +48,17 @@ pub fn read_document(source: impl Read) -> Result<String, Error> {
     text_of(&bytes)
 }
 
-/// As [`read_document`], for a caller that has a limit of its own.
+/// As [`read_document`], for a caller that has a limit of its own. Its lines end in LF.
 #[doc(hidden)]
 pub fn read_any_size(file: &[u8]) -> Result<String, Error> {
     let mut bytes = Vec::new();
     Utf8Reader::new(file).read_to_end(&mut bytes)?;
-    text_of(&bytes)
+    Ok(with_plain_line_ends(&text_of(&bytes)?))
+}
+
+fn with_plain_line_ends(text: &str) -> String {
+    // DOS editors end a file with Ctrl-Z.
+    text.trim_end_matches('\u{1A}').replace("\r\n", "\n").replace('\r', "\n")
 }
 
 fn text_of(bytes: &[u8]) -> Result<String, Error> {
@@ -81,8 +86,7 @@ pub fn parse_toml<T: DeserializeOwned>(text: &str, version: u32) -> Result<T, Er
 /// As [`parse_toml`], for a caller that has a limit of its own.
 #[doc(hidden)]
 pub fn parse_toml_of_any_size<T: DeserializeOwned>(text: &str, version: u32) -> Result<T, Error> {
-    // DOS editors end a file with Ctrl-Z.
-    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').replace("\r\n", "\n").replace('\r', "\n");
+    let text = with_plain_line_ends(text.trim_start_matches('\u{FEFF}'));
     let located = |error: toml::de::Error| {
         let offset = error.span().map_or(0, |span| span.start);
         invalid(text.as_bytes(), offset, error.message())

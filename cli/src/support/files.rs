@@ -1,7 +1,7 @@
 //! Files by name, where `-` is standard input or output.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use anyhow::Context;
@@ -49,4 +49,11 @@ pub fn create(path: &Path, force: bool) -> anyhow::Result<Box<dyn io::Write + Se
         }
         Err(error) => Err(error).with_context(|| format!("cannot create {}", path.display())),
     }
+}
+
+/// [Creates](create) a file with `text` as its content.
+pub fn write(path: &Path, force: bool, text: &str) -> anyhow::Result<()> {
+    let mut file = create(path, force)?;
+    let written = file.write_all(text.as_bytes()).and_then(|()| file.flush());
+    written.with_context(|| format!("cannot write {}", path.display()))
 }

@@ -4,7 +4,7 @@ use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
 use crate::common::{Lab, eventually, json_lines};
-use crate::{bus_status, monitor, next_message, on_the_bus, terminal};
+use crate::{bus_status, monitor, next_json, next_message, on_the_bus, terminal};
 
 const PLATFORM: &str = include_str!("../../../examples/platform.csv");
 /// Angles of 12.5 and 46 degrees, and a message that the table lacks.
@@ -76,6 +76,21 @@ fn values_go_in_by_name() {
         assert!(line.contains(cause), "{command}: {line}");
     }
     lab.ok("receive -d mock:lab --rt 9 --sa 3 --expect 0096 449A 5000 0001 0007");
+}
+
+#[test]
+fn a_terminal_names_rt_to_rt_unless_several_could_have_sent_it() {
+    let lab = lab();
+    lab.write(
+        "r.csv",
+        "message,rt,sa,from_rt,parameter,word,value\nonly,5,1,7,a,1,3\nleft,5,2,7,b,1,\nright,5,2,8,c,1,",
+    );
+    let mut terminals = terminal(&lab, "--icd r.csv --json");
+    for (message, name) in [("only", json!("only")), ("left", Value::Null)] {
+        lab.ok(&format!("send -d mock:lab --icd r.csv --message {message}"));
+        let line = next_json(&mut terminals);
+        assert_eq!([&line["rt_to_rt"], &line["message"]], [&json!(true), &name]);
+    }
 }
 
 #[test]

@@ -9,7 +9,7 @@ use mil1553_text::typed::{self, spells};
 
 use crate::BitNumbering;
 use crate::error::quoted;
-use crate::number::Notation;
+use crate::number::{Notation, RANGE_MARKS};
 use crate::read::key;
 
 /// Of an address, a subaddress or a mode code.
@@ -146,7 +146,7 @@ pub fn is_low_word_first(text: &str, _: Notation) -> Result<bool, String> {
 
 /// The two ends of `15-8`, `15..8` or `15:8`.
 pub fn range(text: &str, notation: Notation) -> Option<(u32, u32)> {
-    let (first, last) = ["..", "-", "\u{2013}", ":"].into_iter().find_map(|mark| text.split_once(mark))?;
+    let (first, last) = RANGE_MARKS.into_iter().find_map(|mark| text.split_once(mark))?;
     whole(first, notation).ok().zip(whole(last, notation).ok())
 }
 

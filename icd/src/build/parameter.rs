@@ -33,7 +33,7 @@ impl<'a> Draft<'a> {
             return Err(refusal(Column::Parameter, "a name cannot have `=`, which gives it a value"));
         }
         let has_value = row.text(Column::Value).is_some_and(|text| text != "0" && !is_no_value(text));
-        let is_filler = !has_value && FILLERS.iter().any(|filler| spells(&name, filler));
+        let is_filler = !has_value && is_filler_name(&name);
         let field =
             if is_filler { position::room(rows, row, usual_word) } else { position::field(rows, row, usual_word) }?;
         let mut definition = Definition {
@@ -74,7 +74,7 @@ impl<'a> Draft<'a> {
 
     pub fn is_filler(&self) -> bool {
         let is_zero = matches!(self.signal, Signal::Zero | Signal::Bits(0));
-        is_zero && FILLERS.iter().any(|name| spells(&self.definition.name, name))
+        is_zero && is_filler_name(&self.definition.name)
     }
 
     /// The number of words up to its last one.
@@ -93,6 +93,10 @@ impl<'a> Draft<'a> {
         let alarm = self.signal.alarm(definition).map(|remark| (Column::Value, remark));
         beyond.chain(alarm).map(|(column, cause)| rows.finding(self.row, column, cause)).collect()
     }
+}
+
+fn is_filler_name(name: &str) -> bool {
+    FILLERS.iter().any(|filler| spells(name, filler))
 }
 
 fn is_no_value(text: &str) -> bool {

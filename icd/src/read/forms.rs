@@ -7,6 +7,7 @@ use super::grid::Cell;
 use super::{Row, Rows};
 use crate::Finding;
 use crate::error::quoted;
+use crate::number::RANGE_MARKS;
 
 /// Units under which no number of a table means what we take it to.
 const FOREIGN_UNITS: [&str; 10] =
@@ -58,7 +59,7 @@ fn drop_row_of_units(rows: &mut Rows) -> Result<(), Finding> {
 
 /// Beside `15-8`, a 7 is bit 7 and not a width, unless another column has the positions.
 fn take_bits_as_positions(rows: &mut Rows) {
-    let is_range = |text: &str| ["-", "\u{2013}", ":", ".."].iter().any(|mark| text.contains(mark));
+    let is_range = |text: &str| RANGE_MARKS.iter().any(|mark| text.contains(mark));
     let has_ranges = rows.rows.iter().any(|row| row.text(Column::Bits).is_some_and(is_range));
     if has_ranges && ![Column::Msb, Column::Lsb, Column::Bit].into_iter().any(|column| rows.has(column)) {
         rename(&mut rows.labels, Column::Bits, Column::Bit);

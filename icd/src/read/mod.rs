@@ -57,8 +57,6 @@ pub fn rows(source: impl Read, settings: &Settings) -> Result<Rows, Error> {
         return Err(Error::unreadable(format_args!("not a workbook, so it has no sheet {}", quoted(sheet))));
     }
     let text = mil1553_text::read_any_size(&file).map_err(Error::unreadable)?;
-    // DOS editors end a file with Ctrl-Z.
-    let text = text.trim_end_matches('\u{1A}').replace("\r\n", "\n").replace('\r', "\n");
     if toml::is_toml(&text) {
         return toml::rows(&text, settings);
     }

@@ -1,10 +1,9 @@
 //! Minor and major frames that could carry a set of rates.
 
-use lib1553::bc::Frame;
+use lib1553::bc::{Frame, ScheduleFile};
 
-/// The limits of a schedule file.
-pub const MAX_FRAMES: usize = 1024;
-pub const MAX_SLOTS: usize = 4096;
+pub const MAX_FRAMES: usize = ScheduleFile::MAX_FRAMES;
+pub const MAX_SLOTS: usize = ScheduleFile::MAX_SLOTS;
 const MAX_FRAME_US: f64 = 4e6;
 /// The fastest message has a period of up to this many minor frames.
 const MAX_DIVISIONS: usize = 32;

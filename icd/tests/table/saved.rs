@@ -64,7 +64,7 @@ fn every_way_of_saving_it_gives_the_same_table() {
         ("spaces", joined(", ", |cell| cell.into())),
         ("dashes for blanks", joined(",", |cell| if cell.is_empty() { "-".into() } else { cell.into() })),
         ("floats for integers", joined(",", |cell| cell.parse::<i32>().map_or(cell.into(), |n| format!("{n}.0")))),
-        ("title rows", format!("Platform ICD, issue 3\n\n,,,\n{PLATFORM}")),
+        ("title rows", format!("Platform ICD, revision C\n\n,,,\n{PLATFORM}")),
         ("empty rows", PLATFORM.replace('\n', "\n,,,,,,,,\n\n")),
         ("more delimiters", PLATFORM.replace('\n', ",,,\n")),
         ("a row of units", PLATFORM.replacen('\n', "\n,,-,-,,-,Hz,,-,bit\n", 1)),

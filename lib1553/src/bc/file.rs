@@ -12,9 +12,6 @@ use crate::syntax::{Request, Spelling, SubaddressField, SyntaxError};
 use crate::{Bus, Destination, ModeCode, RtAddress, Subaddress, Transfer, WordCount};
 
 const VERSION: u32 = 1;
-/// With repeats.
-const MAX_FRAMES: usize = 1024;
-const MAX_SLOTS: usize = 4096;
 const MAX_NAMES: usize = 65_536;
 
 type ConditionList = Vec<Named<Conditions>>;
@@ -217,6 +214,12 @@ pub struct ScheduleFile {
 }
 
 impl ScheduleFile {
+    /// With repeats.
+    #[doc(hidden)]
+    pub const MAX_FRAMES: usize = 1024;
+    #[doc(hidden)]
+    pub const MAX_SLOTS: usize = 4096;
+
     /// Reads a schedule. Its slots get their tags from `names`, which learns those that are new.
     ///
     /// # Errors
@@ -249,7 +252,9 @@ impl ScheduleFile {
             }
             as_written = as_written.frame(microseconds(period), frame);
         }
-        schedule.is_fed_by_host = file.fed_by_host;
+        if file.fed_by_host {
+            schedule = schedule.fed_by_host();
+        }
         as_written.check().map_err(SyntaxError::new)?;
         let transfers = as_written.frames().iter().flat_map(|(_, frame)| frame.slots()).filter_map(Slot::transfer);
         let terminals = transfers.flat_map(Transfer::terminals).collect();
@@ -258,16 +263,7 @@ impl ScheduleFile {
 
     /// Gives new data to the slots with `tag`. False if no slot has this tag and sends this many words.
     pub fn update(&mut self, tag: u32, data: &[u16]) -> bool {
-        let slots = self.schedule.frames.iter_mut().flat_map(|(_, frame)| &mut frame.slots);
-        let mut is_found = false;
-        for transfer in slots.filter(|slot| slot.tag == tag).filter_map(|slot| slot.transfer.as_mut()) {
-            let sends_data = !transfer.data().is_empty();
-            if let Some(updated) = Transfer::from_command(transfer.command(), data).ok().filter(|_| sends_data) {
-                *transfer = updated;
-                is_found = true;
-            }
-        }
-        is_found
+        self.schedule.update(tag, data)
     }
 
     /// The number of messages in a major frame.
@@ -288,7 +284,9 @@ impl File {
     fn check_size(&self) -> Result<(), SyntaxError> {
         let frames: usize = self.frame.iter().map(FrameTable::repeats).sum();
         let slots: usize = self.frame.iter().map(|frame| frame.repeats() * frame.slot.len()).sum();
-        for (count, what, limit) in [(frames, "frames", MAX_FRAMES), (slots, "slots", MAX_SLOTS)] {
+        for (count, what, limit) in
+            [(frames, "frames", ScheduleFile::MAX_FRAMES), (slots, "slots", ScheduleFile::MAX_SLOTS)]
+        {
             if count > limit {
                 return Err(SyntaxError::new(format_args!("{count} {what} are more than the limit of {limit}")));
             }

@@ -263,6 +263,20 @@ impl Schedule {
         self
     }
 
+    /// False if no slot has this tag and sends this many words.
+    pub(crate) fn update(&mut self, tag: u32, data: &[u16]) -> bool {
+        let slots = self.frames.iter_mut().flat_map(|(_, frame)| &mut frame.slots);
+        let mut is_found = false;
+        for transfer in slots.filter(|slot| slot.tag == tag).filter_map(|slot| slot.transfer.as_mut()) {
+            let sends_data = !transfer.data().is_empty();
+            if let Some(updated) = Transfer::from_command(transfer.command(), data).ok().filter(|_| sends_data) {
+                *transfer = updated;
+                is_found = true;
+            }
+        }
+        is_found
+    }
+
     /// Its minor frames, each with its period.
     #[must_use]
     pub fn frames(&self) -> &[(Duration, Frame)] {

@@ -2,10 +2,8 @@
 
 mod check;
 
-use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Context;
 use mil1553_transport::links::refuse_overlap;
 
 use crate::support::exit::usage;
@@ -66,9 +64,6 @@ impl ConvertArgs {
             return Err(usage(format_args!("{}: only TOML is written; name it .toml", self.output.display())));
         }
         refuse_overlap(&[Some(&self.icd)], &[Some(&self.output)])?;
-        let text = self.settings.load(&self.icd)?.to_toml();
-        let mut file = files::create(&self.output, self.force)?;
-        let written = file.write_all(text.as_bytes()).and_then(|()| file.flush());
-        written.with_context(|| format!("cannot write {}", self.output.display()))
+        files::write(&self.output, self.force, &self.settings.load(&self.icd)?.to_toml())
     }
 }

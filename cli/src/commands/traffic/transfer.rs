@@ -7,7 +7,7 @@ use anyhow::{bail, ensure};
 use lib1553::bc::{Failure, Outcome, SharedController, Transaction, TransferError};
 use lib1553::syntax::{Request, Spelling};
 use lib1553::{ModeCode, RtAddress, Subaddress, Transfer, WordCount};
-use mil1553_icd::{Decoded, Icd};
+use mil1553_icd::{Decoded, Icd, Values};
 
 use super::batch::{self, Verdict};
 use super::message::{AttemptArgs, ExpectArgs, Message};
@@ -142,7 +142,7 @@ impl ReceiveArgs {
                 "no terminal sends data in {}; `mil1553 send` sends it",
                 message.name()
             );
-            return self.options.make(Transfers::Fixed(Transfers::named(icd, Some(name), &[])?.current()), Some(icd));
+            return self.options.make(Transfers::Fixed(Values::new(icd).transfer(message)), Some(icd));
         }
         let mut request = Request::default();
         request.rt = self.rt.map(Into::into);

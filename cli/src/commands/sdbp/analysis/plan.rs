@@ -1,6 +1,6 @@
 //! `sdbp plan`.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
@@ -67,9 +67,7 @@ impl Args {
             ));
         }
         if let Some(path) = &self.profile_out {
-            let mut file = files::create(path, self.force)?;
-            let written = file.write_all(profile.to_toml().as_bytes()).and_then(|()| file.flush());
-            written.with_context(|| format!("cannot write {}", path.display()))?;
+            files::write(path, self.force, &profile.to_toml())?;
         }
         Ok(())
     }

@@ -2,7 +2,6 @@
 
 mod report;
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -141,9 +140,7 @@ impl Args {
         let mut plan = ScheduleFile::parse(&text, &mut names)?;
         let (_, warnings) = Controller::new(icd, &mut plan, &names, &self.lasting.values.set)?;
         warnings.into_iter().for_each(output::warn);
-        let mut file = files::create(path, self.force)?;
-        let written = file.write_all(text.as_bytes()).and_then(|()| file.flush());
-        written.with_context(|| format!("cannot write {}", path.display()))
+        files::write(path, self.force, &text)
     }
 
     fn print_fit(&self, plan: &ScheduleFile) -> std::io::Result<()> {

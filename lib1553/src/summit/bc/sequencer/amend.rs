@@ -18,14 +18,7 @@ impl Sequencer {
     /// [`Error::Invalid`] if no slot has this tag and sends this many words.
     pub fn update(&mut self, tag: u32, data: &[u16]) -> Result<(), Error> {
         let fits = |tag_of: u32, words: usize| tag_of == tag && words == data.len() && words > 0;
-        let mut found = false;
-        for slot in self.successor.iter_mut().flat_map(|next| &mut next.frames).flat_map(|(_, frame)| &mut frame.slots)
-        {
-            if let Some(transfer) = slot.transfer.as_mut().filter(|transfer| fits(slot.tag, transfer.data().len())) {
-                *transfer = Transfer::from_command(transfer.command(), data)?;
-                found = true;
-            }
-        }
+        let mut found = self.successor.as_mut().is_some_and(|next| next.update(tag, data));
         let banks = [self.earliest.bank, self.next.bank];
         let cycles = self.cycles.iter_mut().enumerate().filter(|(bank, _)| banks.contains(bank));
         for source in cycles.flat_map(|(_, cycle)| &mut cycle.sources).filter(|source| fits(source.tag, source.words)) {
