@@ -16,6 +16,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod continuity;
 mod generator;
 pub mod glast;
 mod header;
@@ -28,6 +29,7 @@ mod stream;
 mod time;
 pub mod words;
 
+pub use continuity::{Continuity, Order};
 pub use generator::Generator;
 pub use header::{Apid, PacketType, PrimaryHeader, SequenceCount, SequenceFlags};
 pub use ledger::{Arrival, Ledger, Tally};

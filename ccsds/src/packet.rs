@@ -41,6 +41,9 @@ pub enum PacketError {
     Checksum { expected: u16, found: u16 },
     #[error("zero padding goes on for more than {limit} octets")]
     EndlessFill { limit: u64 },
+    /// The stream ends in a packet's prefix.
+    #[error("the input ends after {octets} octets of its prefix")]
+    ShortPrefix { octets: usize },
 }
 
 /// Octets that are exactly one packet: version 0, and as long as the header says.

@@ -35,6 +35,9 @@ impl StreamError {
 
 #[derive(Clone, Copy, Debug)]
 enum State {
+    Prefix {
+        left: usize,
+    },
     Header,
     /// Inside zero fill, or collecting the octets that end it.
     Fill,
@@ -58,6 +61,7 @@ enum State {
 pub struct Splitter {
     buffer: Vec<u8>,
     limit: usize,
+    prefix: usize,
     state: State,
     number: u64,
     offset: u64,
@@ -70,7 +74,15 @@ impl Splitter {
     /// A splitter for packets of at most `limit` octets.
     pub fn new(limit: usize) -> Self {
         let buffer = Vec::with_capacity(limit.clamp(MIN_OCTETS, MAX_OCTETS));
-        Self { buffer, limit, state: State::Header, number: 1, offset: 0, fill_octets: 0, fill_run: 0 }
+        Self { buffer, limit, prefix: 0, state: State::Header, number: 1, offset: 0, fill_octets: 0, fill_run: 0 }
+    }
+
+    /// Skips so many octets before each packet. Zeros cannot be told from a prefix, so they are no longer fill.
+    #[must_use]
+    pub fn with_prefix(mut self, octets: usize) -> Self {
+        self.prefix = octets;
+        self.reset();
+        self
     }
 
     /// Takes octets off the front of `input` up to the end of the next packet. `None` means that `input` is used up.
@@ -87,6 +99,9 @@ impl Splitter {
         let cause = match self.state {
             State::Complete => return Ok(()),
             State::Failed(error) => return Err(error),
+            State::Prefix { left } if left == self.prefix => return Ok(()),
+            State::Prefix { left } => PacketError::ShortPrefix { octets: self.prefix - left },
+            State::Header if self.prefix > 0 => PacketError::ShortHeader { octets: held },
             State::Header | State::Fill => {
                 let zeros = self.leading_zeros();
                 if zeros == held || matches!(self.state, State::Fill) {
@@ -106,7 +121,7 @@ impl Splitter {
     /// Begins a new stream, such as the next datagram or connection, in the same memory.
     pub fn reset(&mut self) {
         self.buffer.clear();
-        self.state = State::Header;
+        self.state = self.first_state();
         self.number = 1;
         self.offset = 0;
         self.fill_octets = 0;
@@ -129,6 +144,16 @@ impl Splitter {
             match self.state {
                 State::Failed(error) => return Err(error),
                 State::Complete => self.step_over(self.buffer.len()),
+                State::Prefix { left } => {
+                    let skipped = left.min(input.len());
+                    *input = &input[skipped..];
+                    self.offset += skipped as u64;
+                    if skipped < left {
+                        self.state = State::Prefix { left: left - skipped };
+                        return Ok(false);
+                    }
+                    self.state = State::Header;
+                }
                 State::Header => {
                     if !self.collect(HEADER_OCTETS, input) {
                         return Ok(false);
@@ -181,7 +206,7 @@ impl Splitter {
                 self.state = State::Skipping { octets, left: octets - HEADER_OCTETS };
                 return Err(self.error(PacketError::TooLong { octets, limit: self.limit }));
             }
-            Err(PacketError::Fill) => self.state = State::Fill,
+            Err(PacketError::Fill) if self.prefix == 0 => self.state = State::Fill,
             Err(cause) => return Err(self.fail(cause)),
         }
         Ok(())
@@ -212,7 +237,11 @@ impl Splitter {
         self.offset += octets as u64;
         self.fill_run = 0;
         self.buffer.clear();
-        self.state = State::Header;
+        self.state = self.first_state();
+    }
+
+    fn first_state(&self) -> State {
+        if self.prefix > 0 { State::Prefix { left: self.prefix } } else { State::Header }
     }
 
     fn leading_zeros(&self) -> usize {
@@ -265,6 +294,12 @@ impl<R: Read> Reader<R> {
     /// A reader of packets of at most `limit` octets. It does its own buffering.
     pub fn new(input: R, limit: usize) -> Self {
         Self { input: BufReader::with_capacity(READ_BUFFER_OCTETS, input), splitter: Splitter::new(limit) }
+    }
+
+    /// As [`Splitter::with_prefix`], before the first packet is read.
+    #[must_use]
+    pub fn with_prefix(self, octets: usize) -> Self {
+        Self { splitter: self.splitter.with_prefix(octets), ..self }
     }
 
     /// The next packet, or `None` at a clean end.

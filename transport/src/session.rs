@@ -6,7 +6,7 @@ use std::time::Duration;
 use lib1553::HardwareFault;
 use mil1553_ccsds::Packet;
 
-use crate::links::{Counts, Endpoint, Oversize, Sink, Source};
+use crate::links::{Counts, Endpoint, Framing, Oversize, Sink, Source};
 use crate::{Account, Cause, End, Error, Operator, Origin, Outcome, Shortfall, Stream};
 
 /// Packets taken from one stream before the other work gets its turn.
@@ -39,6 +39,7 @@ pub struct Session<E> {
     inputs: Vec<Input>,
     /// All of the end's, in its order.
     outputs: Vec<(Stream, Option<Sink>)>,
+    prefix: usize,
     count: Option<u64>,
     received: u64,
     outlasts_inputs: bool,
@@ -59,6 +60,7 @@ impl<E: End> Session<E> {
             operator,
             inputs: Vec::new(),
             outputs,
+            prefix: 0,
             count: None,
             received: 0,
             outlasts_inputs: false,
@@ -69,6 +71,11 @@ impl<E: End> Session<E> {
         }
     }
 
+    /// Skips so many octets before each packet of the links that are [read](Self::read) from now on.
+    pub fn skip_prefix(&mut self, octets: usize) {
+        self.prefix = octets;
+    }
+
     /// Sends the packets of `link` as the stream `name`. Gives the address at which it listens, if it does.
     ///
     /// # Errors
@@ -77,7 +84,7 @@ impl<E: End> Session<E> {
     pub fn read(&mut self, name: &str, link: &Endpoint) -> Result<Option<SocketAddr>, Error> {
         let stream = self.end.inputs().into_iter().find(|stream| stream.name == name);
         let stream = stream.ok_or_else(|| Error::Usage(format!("this end sends no stream {name}")))?;
-        let source = Source::open(link, stream.limit, E::OVERSIZE, self.operator)?;
+        let source = Source::open(link, Framing::new(stream.limit, E::OVERSIZE).prefix(self.prefix), self.operator)?;
         let address = source.address();
         self.inputs.push(Input { stream, source, is_through: false });
         Ok(address)

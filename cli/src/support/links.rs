@@ -5,7 +5,9 @@ use std::path::Path;
 use mil1553_transport::links::{Endpoint, refuse_overlap};
 use mil1553_transport::{End, Session};
 
-use super::files;
+use super::{files, parse};
+
+const MAX_PREFIX_OCTETS: usize = 4096;
 
 /// For the `after_help` of a command that takes links.
 pub const HELP: &str = "\
@@ -16,6 +18,13 @@ A LINK carries CCSDS packets end to end:
   udp:[HOST:]PORT          receive datagrams there, or send them there
 HOST is 127.0.0.1 unless given. Listening on port 0 picks a free one and prints it.";
 
+#[derive(Clone, Copy, Debug, clap::Args)]
+pub struct PrefixArgs {
+    /// Skip this many octets before each packet of the inputs, as some ground systems write them
+    #[arg(long = "prefix", value_name = "OCTETS", default_value_t = 0, value_parser = parse::within(0..=MAX_PREFIX_OCTETS))]
+    pub octets: usize,
+}
+
 /// Those of every bus controller.
 #[derive(clap::Args)]
 pub struct ControllerLinks {
@@ -25,11 +34,13 @@ pub struct ControllerLinks {
     /// Where telemetry goes [default: a line for each packet on standard output]
     #[arg(long, value_name = "LINK")]
     tm_out: Option<Endpoint>,
+    #[command(flatten)]
+    prefix: PrefixArgs,
 }
 
 impl ControllerLinks {
     pub fn links(&self) -> Links<'_> {
-        Links::default().input("tc", &self.tc).output("tm", &self.tm_out)
+        Links::new(self.prefix).input("tc", &self.tc).output("tm", &self.tm_out)
     }
 }
 
@@ -42,11 +53,13 @@ pub struct TerminalLinks {
     /// Where telecommands go [default: a line for each on standard output]
     #[arg(long, value_name = "LINK")]
     tc_out: Option<Endpoint>,
+    #[command(flatten)]
+    prefix: PrefixArgs,
 }
 
 impl TerminalLinks {
     pub fn links(&self) -> Links<'_> {
-        Links::default().input("tm", &self.tm).output("tc", &self.tc_out)
+        Links::new(self.prefix).input("tm", &self.tm).output("tc", &self.tc_out)
     }
 }
 
@@ -57,9 +70,14 @@ pub struct Links<'a> {
     outputs: Vec<(&'static str, &'a Endpoint)>,
     /// Whether a stream has no output, and so gets lines.
     pub has_lines: bool,
+    prefix: usize,
 }
 
 impl<'a> Links<'a> {
+    fn new(prefix: PrefixArgs) -> Self {
+        Self { prefix: prefix.octets, ..Self::default() }
+    }
+
     pub fn input(mut self, stream: &'static str, link: &'a Option<Endpoint>) -> Self {
         self.inputs.extend(link.as_ref().map(|link| (stream, link)));
         self
@@ -96,6 +114,7 @@ impl<'a> Links<'a> {
     }
 
     pub fn open_inputs<E: End>(&self, session: &mut Session<E>) -> anyhow::Result<()> {
+        session.skip_prefix(self.prefix);
         for (stream, link) in &self.inputs {
             session.read(stream, link)?;
         }

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use mil1553_transport::links::{Oversize, PacketFile, PacketOutput, refuse_overlap};
+use mil1553_transport::links::{Framing, Oversize, PacketFile, PacketOutput, refuse_overlap};
 use mil1553_transport::rig::{Conditions, Files, Run, Summary, Trial};
 use serde::Serialize;
 
+use super::links::PrefixArgs;
 use super::messages::{RecordArgs, Recorder};
 use super::{exit, files, output, parse, progress, stop};
 
@@ -31,6 +32,8 @@ pub struct RunOptions {
     /// Write the telecommands that reach the instrument
     #[arg(long, value_name = "FILE")]
     tc_out: Option<PathBuf>,
+    #[command(flatten)]
+    prefix: PrefixArgs,
     #[command(flatten)]
     recording: RecordArgs,
     /// Damage each word on the bus with this probability
@@ -108,7 +111,8 @@ impl RunOptions {
     /// Opens the inputs, then the recording, and last the packet outputs, so that a refusal empties none of those.
     fn open(&self, limits: &Limits) -> anyhow::Result<(Files, Option<Recorder>)> {
         let input = |path: &Option<PathBuf>, limit| {
-            path.as_deref().map(|path| PacketFile::open(path, limit, limits.oversize, output::operator())).transpose()
+            let framing = Framing::new(limit, limits.oversize).prefix(self.prefix.octets);
+            path.as_deref().map(|path| PacketFile::open(path, framing, output::operator())).transpose()
         };
         let output = |path: &Option<PathBuf>| path.as_deref().map(PacketOutput::create).transpose();
         let mut files = Files::default();

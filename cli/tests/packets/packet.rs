@@ -28,7 +28,7 @@ fn a_command_crosses_tcp_and_udp() {
         let note = show.await_note("listening on 127.0.0.1:");
         lab.ok(&format!("packet build --apid 0x500 --pus 17,1 ABCD --out {send}:{}", address(&note)));
         let expected = json!({
-            "number": 1, "type": "tc", "apid": 0x500, "sequence_flags": 3, "sequence": 0, "missing": 0,
+            "number": 1, "type": "tc", "apid": 0x500, "sequence_flags": 3, "sequence": 0, "missing": 0, "order": "in_order",
             "secondary_header": true, "octets": 14, "format": "pus", "service": 17, "subtype": 1, "ack": 1,
             "data": [0xAB, 0xCD],
         });

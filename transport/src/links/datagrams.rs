@@ -26,7 +26,7 @@ pub(super) fn bind(local: &Address) -> io::Result<UdpSocket> {
 }
 
 pub(super) fn receive(socket: &UdpSocket, intake: &Intake) {
-    let (mut datagram, mut splitter) = (vec![0; MAX_OCTETS], Splitter::new(intake.limit));
+    let (mut datagram, mut splitter) = (vec![0; MAX_OCTETS], intake.framing.splitter());
     let (mut dropped, mut asked_at) = (0, Instant::now());
     let mut count_drops = || {
         let total = kernel::dropped_datagrams(socket).unwrap_or(dropped).max(dropped);

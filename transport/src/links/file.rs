@@ -7,7 +7,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use mil1553_ccsds::{Packet, Queue, ReadError, Reader};
+use mil1553_ccsds::{Packet, Queue, ReadError, Reader, Splitter};
 use nix::poll::{PollFd, PollFlags, poll};
 use rustix::fs::{FlockOperation, OFlags, flock};
 
@@ -25,6 +25,31 @@ pub enum Oversize {
     Skip,
 }
 
+/// How the packets of an input lie in it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Framing {
+    pub(super) limit: usize,
+    oversize: Oversize,
+    prefix: usize,
+}
+
+impl Framing {
+    /// Packets of at most `limit` octets, end to end.
+    pub fn new(limit: usize, oversize: Oversize) -> Self {
+        Self { limit, oversize, prefix: 0 }
+    }
+
+    /// Each packet has so many octets before it, which are skipped.
+    #[must_use]
+    pub fn prefix(self, octets: usize) -> Self {
+        Self { prefix: octets, ..self }
+    }
+
+    pub(super) fn splitter(self) -> Splitter {
+        Splitter::new(self.limit).with_prefix(self.prefix)
+    }
+}
+
 /// A file or pipe of packets. A fault in it ends the input, and is returned by [`finish`](Self::finish), so that the
 /// packets before it can be delivered first.
 pub struct PacketFile {
@@ -38,22 +63,23 @@ pub struct PacketFile {
 }
 
 impl PacketFile {
-    /// Opens a file, or standard input for `-`, of packets of at most `limit` octets. Once the operator asks to stop,
+    /// Opens a file, or standard input for `-`. Once the operator asks to stop,
     /// it gives no more packets, and is not finished.
     ///
     /// # Errors
     ///
     /// If it cannot be opened.
-    pub fn open(path: &Path, limit: usize, oversize: Oversize, operator: Operator) -> Result<Self, Error> {
+    pub fn open(path: &Path, framing: Framing, operator: Operator) -> Result<Self, Error> {
         let file = open_without_waiting(path)?;
         let is_stored = file.metadata().is_ok_and(|metadata| metadata.is_file());
         let input = Box::new(Stoppable { file, wants_stop: operator.wants_stop });
-        Ok(Self { is_stored, ..Self::new(input, limit, oversize, Arc::new(Report::new(input_name(path), operator))) })
+        Ok(Self { is_stored, ..Self::new(input, framing, Arc::new(Report::new(input_name(path), operator))) })
     }
 
-    pub(super) fn new(input: Box<dyn Read + Send>, limit: usize, oversize: Oversize, report: Arc<Report>) -> Self {
+    pub(super) fn new(input: Box<dyn Read + Send>, framing: Framing, report: Arc<Report>) -> Self {
+        let Framing { limit, oversize, prefix } = framing;
         Self {
-            reader: Reader::new(input, limit),
+            reader: Reader::new(input, limit).with_prefix(prefix),
             oversize,
             held: Queue::new(1, limit),
             end: None,

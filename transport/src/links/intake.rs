@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use mil1553_ccsds::{Packet, PacketError, ReadError, SharedQueue, Wait};
 use nix::poll::PollFlags;
 
-use super::file::{Oversize, PacketFile};
+use super::file::{Framing, PacketFile};
 use super::kernel;
 use super::report::Report;
 use crate::Error;
@@ -24,7 +24,7 @@ const STREAM_COUNTING_TIME: Duration = Duration::from_millis(250);
 pub(super) struct Intake {
     pub queue: SharedQueue,
     pub report: Arc<Report>,
-    pub limit: usize,
+    pub framing: Framing,
     /// From then on packets are only counted.
     pub stopped_at: OnceLock<Instant>,
     /// Nobody wants even the count.
@@ -36,9 +36,17 @@ pub(super) struct Intake {
 }
 
 impl Intake {
-    pub fn new(report: Report, limit: usize) -> Self {
+    pub fn new(report: Report, framing: Framing) -> Self {
         let (stopped_at, is_abandoned, is_cut, fault) = Default::default();
-        Self { queue: super::backlog(limit), report: Arc::new(report), limit, stopped_at, is_abandoned, is_cut, fault }
+        Self {
+            queue: super::backlog(framing.limit),
+            report: Arc::new(report),
+            framing,
+            stopped_at,
+            is_abandoned,
+            is_cut,
+            fault,
+        }
     }
 
     pub fn fault(&self) -> MutexGuard<'_, Option<Error>> {
@@ -74,11 +82,11 @@ impl Intake {
         None
     }
 
-    pub fn read_file(self: Arc<Self>, file: File, oversize: Oversize) {
+    pub fn read_file(self: Arc<Self>, file: File) {
         let is_stored = file.metadata().is_ok_and(|metadata| metadata.is_file());
         let counting_time = if is_stored { FILE_COUNTING_TIME } else { STREAM_COUNTING_TIME };
         let input = Input { file, intake: Arc::clone(&self), counting_time };
-        let mut packets = PacketFile::new(Box::new(input), self.limit, oversize, Arc::clone(&self.report));
+        let mut packets = PacketFile::new(Box::new(input), self.framing, Arc::clone(&self.report));
         packets.feed(|packet| {
             self.hold(packet);
             true

@@ -18,7 +18,7 @@ mod source;
 mod tcp;
 
 pub use endpoint::{Address, Endpoint};
-pub use file::{Oversize, PacketFile, PacketOutput, claim, refuse_overlap};
+pub use file::{Framing, Oversize, PacketFile, PacketOutput, claim, refuse_overlap};
 pub use report::Counts;
 pub use sink::{Sink, send_once};
 pub use source::Source;

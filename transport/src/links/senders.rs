@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use mil1553_ccsds::{Splitter, StreamError};
 
+use super::file::Framing;
 use super::intake::Intake;
 use super::kernel;
 use super::tcp::{Dialer, MAX_CLIENTS, RETRY_INTERVAL};
@@ -29,8 +30,8 @@ struct Sender {
 }
 
 impl Sender {
-    fn new(stream: TcpStream, limit: usize) -> Self {
-        Self { stream, splitter: Splitter::new(limit), oversized: None, run: 0 }
+    fn new(stream: TcpStream, framing: Framing) -> Self {
+        Self { stream, splitter: framing.splitter(), oversized: None, run: 0 }
     }
 
     /// Reads once, when that will not wait. False if the connection has ended.
@@ -106,7 +107,7 @@ pub(super) fn serve(listener: &TcpListener, intake: &Intake) {
         };
         match intake.next(find) {
             Some(index) if index == senders.len() => match listener.accept() {
-                Ok((stream, _)) => senders.push(Sender::new(stream, intake.limit)),
+                Ok((stream, _)) => senders.push(Sender::new(stream, intake.framing)),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {}
                 Err(error) => {
                     intake.report.warn(format_args!("cannot accept a client: {error}"));
@@ -133,7 +134,7 @@ pub(super) fn follow(mut dialer: Dialer, intake: &Intake) {
         stream
     };
     while let Some(stream) = intake.next(&mut dial) {
-        let mut sender = Sender::new(stream, intake.limit);
+        let mut sender = Sender::new(stream, intake.framing);
         loop {
             if intake.next(|timeout| kernel::first_readable([sender.stream.as_fd()].into_iter(), timeout)).is_none() {
                 return sender.leave(intake);

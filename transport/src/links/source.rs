@@ -9,7 +9,7 @@ use std::time::Instant;
 use mil1553_ccsds::{Packet, ReadError, Wait};
 
 use super::endpoint::{Endpoint, input_name};
-use super::file::{Oversize, open_without_waiting};
+use super::file::{Framing, open_without_waiting};
 use super::intake::{FILE_COUNTING_TIME, Intake};
 use super::report::{Counts, Report};
 use super::tcp::{self, Dialer};
@@ -28,19 +28,19 @@ pub struct Source {
 }
 
 impl Source {
-    /// Opens a source of packets of at most `limit` octets.
+    /// Opens a source.
     ///
     /// # Errors
     ///
     /// If the file cannot be opened, or the address cannot be used.
-    pub fn open(endpoint: &Endpoint, limit: usize, oversize: Oversize, operator: Operator) -> Result<Self, Error> {
+    pub fn open(endpoint: &Endpoint, framing: Framing, operator: Operator) -> Result<Self, Error> {
         let name = endpoint.path().map_or_else(|| endpoint.to_string(), input_name);
-        let intake = Arc::new(Intake::new(Report::new(name, operator), limit));
+        let intake = Arc::new(Intake::new(Report::new(name, operator), framing));
         let (worker, mut address) = (Arc::clone(&intake), None);
         let work: Box<dyn FnOnce() + Send> = match endpoint {
             Endpoint::File(path) => {
                 let file = open_without_waiting(path)?;
-                Box::new(move || worker.read_file(file, oversize))
+                Box::new(move || worker.read_file(file))
             }
             Endpoint::TcpListen(local) => {
                 let (listener, local) = tcp::listen(local, &intake.report)?;
@@ -65,7 +65,7 @@ impl Source {
             ended.send(())
         });
         thread.map_err(Error::link("cannot start a thread"))?;
-        let (buffer, is_finite) = (Vec::with_capacity(limit), endpoint.path().is_some());
+        let (buffer, is_finite) = (Vec::with_capacity(framing.limit), endpoint.path().is_some());
         Ok(Self { intake, end, buffer, taken: 0, is_finite, address })
     }
 

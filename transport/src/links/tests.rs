@@ -70,7 +70,8 @@ fn a_file_gives_its_good_packets_before_its_fault() {
         (Oversize::Stop, vec![0], "packet 2 at offset 20: 1508 octets long, over the limit of 1024"),
         (Oversize::Skip, vec![0, 2], "left out 1 packet over 1024 octets"),
     ] {
-        let mut source = Source::open(&Endpoint::File(path.clone()), LIMIT, oversize, Operator::default()).unwrap();
+        let mut source =
+            Source::open(&Endpoint::File(path.clone()), Framing::new(LIMIT, oversize), Operator::default()).unwrap();
         let got: Vec<_> = std::iter::from_fn(|| take(&mut source)).collect();
         assert_eq!(got, kept.iter().map(|&index| sent[index].clone()).collect::<Vec<_>>());
         assert!(format!("{:#}", source.finish().unwrap_err()).ends_with(fault));
@@ -79,7 +80,8 @@ fn a_file_gives_its_good_packets_before_its_fault() {
 
 #[test]
 fn a_bad_tcp_client_harms_no_other() {
-    let mut source = Source::open(&link("tcp-listen:0"), LIMIT, Oversize::Stop, Operator::default()).unwrap();
+    let mut source =
+        Source::open(&link("tcp-listen:0"), Framing::new(LIMIT, Oversize::Stop), Operator::default()).unwrap();
     let sent = packets(&[20, 2000, 30, 40]);
     let mut silent = connect(source.address());
     silent.write_all(&sent[3][..9]).unwrap();
@@ -96,7 +98,7 @@ fn a_bad_tcp_client_harms_no_other() {
 fn a_tcp_source_connects_again() {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = link(&format!("tcp:{}", server.local_addr().unwrap()));
-    let mut source = Source::open(&endpoint, LIMIT, Oversize::Stop, Operator::default()).unwrap();
+    let mut source = Source::open(&endpoint, Framing::new(LIMIT, Oversize::Stop), Operator::default()).unwrap();
     for packet in packets(&[20, 30]) {
         server.accept().unwrap().0.write_all(&packet).unwrap();
         assert_eq!(take(&mut source).unwrap(), packet);
@@ -105,7 +107,7 @@ fn a_tcp_source_connects_again() {
 
 #[test]
 fn each_datagram_stands_alone() {
-    let mut source = Source::open(&link("udp:0"), LIMIT, Oversize::Stop, Operator::default()).unwrap();
+    let mut source = Source::open(&link("udp:0"), Framing::new(LIMIT, Oversize::Stop), Operator::default()).unwrap();
     let (socket, sent) = (UdpSocket::bind("127.0.0.1:0").unwrap(), packets(&[20, 30, 40]));
     let padded = [&sent[0][..], &sent[1], &[0; 9]].concat();
     for datagram in [&sent[2][..15], &[8, 1, 0xC0, 0, 0xFF, 0xFF], &padded] {
@@ -178,8 +180,7 @@ fn a_length_of_ffff_with_nothing_after_it_counts_once() {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let source = Source::open(
         &link(&format!("tcp:{}", server.local_addr().unwrap())),
-        LIMIT,
-        Oversize::Stop,
+        Framing::new(LIMIT, Oversize::Stop),
         Operator::default(),
     )
     .unwrap();
@@ -234,7 +235,8 @@ fn an_output_may_not_be_an_input() {
 
 #[test]
 fn connections_that_follow_each_other_keep_their_order() {
-    let mut source = Source::open(&link("tcp-listen:0"), LIMIT, Oversize::Stop, Operator::default()).unwrap();
+    let mut source =
+        Source::open(&link("tcp-listen:0"), Framing::new(LIMIT, Oversize::Stop), Operator::default()).unwrap();
     // Two long transfers that the backlog holds up, and many more short ones than there are places for clients.
     let sent = packets(&[100; 12_100]);
     let transfers: Vec<_> = sent[..12_000].chunks(6000).chain(sent[12_000..].chunks(1)).map(<[_]>::concat).collect();
@@ -251,7 +253,7 @@ fn a_stop_counts_what_is_left_in_a_file_a_pipe_or_a_socket() {
     let (file, pipe, sent) = (folder.path().join("file"), fifo(&folder), packets(&[10; 6000]).concat());
     fs::write(&file, &sent).unwrap();
     for endpoint in [Endpoint::File(file), Endpoint::File(pipe.clone()), link("tcp-listen:0")] {
-        let mut source = Source::open(&endpoint, LIMIT, Oversize::Stop, Operator::default()).unwrap();
+        let mut source = Source::open(&endpoint, Framing::new(LIMIT, Oversize::Stop), Operator::default()).unwrap();
         // The writers stay, in the middle of the last packet.
         let mut writer: Box<dyn Write> = match source.address() {
             Some(_) => Box::new(connect(source.address())),
@@ -273,7 +275,7 @@ fn datagrams_that_the_kernel_drops_are_counted() {
     nix::sys::socket::setsockopt(&socket, nix::sys::socket::sockopt::RcvBuf, &4096).unwrap();
     let (sender, packet) = (UdpSocket::bind("127.0.0.1:0").unwrap(), packets(&[20]).concat());
     (0..SENT).for_each(|_| _ = sender.send_to(&packet, socket.local_addr().unwrap()).unwrap());
-    let intake = intake::Intake::new(report::Report::default(), LIMIT);
+    let intake = intake::Intake::new(report::Report::default(), Framing::new(LIMIT, Oversize::Stop));
     std::thread::scope(|scope| {
         scope.spawn(|| datagrams::receive(&socket, &intake));
         until(|| kernel::first_readable([std::os::fd::AsFd::as_fd(&socket)].into_iter(), Duration::ZERO).is_none());
@@ -359,7 +361,8 @@ fn an_output_that_is_in_use_is_left_alone() {
 
 #[test]
 fn endless_zeros_are_refused() {
-    let mut source = Source::open(&link("/dev/zero"), LIMIT, Oversize::Skip, Operator::default()).unwrap();
+    let mut source =
+        Source::open(&link("/dev/zero"), Framing::new(LIMIT, Oversize::Skip), Operator::default()).unwrap();
     assert_eq!(take(&mut source), None);
     let error = source.finish().unwrap_err().to_string();
     assert_eq!(error, "/dev/zero: packet 1 at offset 0: zero padding goes on for more than 16777216 octets");

@@ -1,20 +1,22 @@
 //! `mil1553 packet show`.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
 use anyhow::ensure;
-use mil1553_ccsds::{Apid, MAX_OCTETS, Packet, PacketError, PacketType, SequenceCount, Wait, glast, pus};
-use mil1553_transport::links::{Endpoint, Oversize, Source};
+use mil1553_ccsds::{Apid, Continuity, MAX_OCTETS, Order, Packet, PacketError, PacketType, Wait, glast, pus};
+use mil1553_transport::links::{Endpoint, Framing, Oversize, Source};
 use serde::Serialize;
 
 use super::{apid, hexadecimal};
+use crate::support::links::PrefixArgs;
 use crate::support::live::{Job, StopArgs};
 use crate::support::{links, output, stop};
 
 /// Data octets on a line of text, unless all are asked for.
 const SHOWN_OCTETS: usize = 16;
+const IN_ORDER: &str = "in_order";
 
 /// Show packets, one a line
 #[derive(clap::Args)]
@@ -32,6 +34,8 @@ pub struct Args {
     /// Show all the data, not only its first 16 octets
     #[arg(long)]
     full: bool,
+    #[command(flatten)]
+    prefix: PrefixArgs,
     #[command(flatten)]
     stop: StopArgs,
     /// Print JSON Lines
@@ -60,9 +64,20 @@ enum Format {
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         stop::requested();
-        let source = Source::open(&self.input, MAX_OCTETS, Oversize::Stop, output::operator())?;
-        let listing = Listing { args: &self, source, sequences: Sequences::default(), read: 0, shown: 0, damaged: 0 };
-        let (Listing { source, shown, damaged, .. }, listed) = self.stop.run(listing);
+        let source = Source::open(
+            &self.input,
+            Framing::new(MAX_OCTETS, Oversize::Stop).prefix(self.prefix.octets),
+            output::operator(),
+        )?;
+        let (continuity, disorder) = Default::default();
+        let listing = Listing { args: &self, source, continuity, disorder, read: 0, shown: 0, damaged: 0 };
+        let (Listing { source, continuity, disorder, shown, damaged, .. }, listed) = self.stop.run(listing);
+        if continuity.missing() > 0 || !disorder.is_empty() {
+            let missing = if continuity.missing() == 0 { "none".into() } else { continuity.missing().to_string() };
+            let others: String =
+                disorder.iter().map(|(name, count)| format!(", {count} {}", name.replace('_', " "))).collect();
+            output::note(format_args!("sequence counts in the end: {missing} missing{others}"));
+        }
         listed?;
         // A fault beyond the packets that were asked for is none of this run's business.
         if self.stop.count != Some(shown) {
@@ -76,7 +91,9 @@ impl Args {
 struct Listing<'a> {
     args: &'a Args,
     source: Source,
-    sequences: Sequences,
+    continuity: Continuity,
+    /// How many packets had each order other than the right one.
+    disorder: BTreeMap<&'static str, u64>,
     read: u64,
     shown: u64,
     damaged: u64,
@@ -96,7 +113,10 @@ impl Job for Listing<'_> {
         let Some(packet) = self.source.receive(Wait::For(timeout)) else { return Ok(()) };
         self.read += 1;
         if apid.is_empty() || apid.contains(&packet.header().apid) {
-            let line = Line::new(self.read, packet, *format, self.sequences.missing_before(packet));
+            let line = Line::new(self.read, packet, *format, self.continuity.add(packet));
+            if line.order != IN_ORDER {
+                *self.disorder.entry(line.order).or_default() += 1;
+            }
             self.shown += 1;
             self.damaged += u64::from(line.error.is_some());
             let shown_octets = if *full { MAX_OCTETS } else { SHOWN_OCTETS };
@@ -118,20 +138,6 @@ impl Job for Listing<'_> {
     }
 }
 
-/// The latest count of each telemetry APID. Telecommands from several sources share an APID, so have no sequence.
-#[derive(Default)]
-struct Sequences(HashMap<Apid, SequenceCount>);
-
-impl Sequences {
-    fn missing_before(&mut self, packet: Packet<'_>) -> u16 {
-        let header = packet.header();
-        if header.packet_type == PacketType::Telecommand || header.apid == Apid::IDLE {
-            return 0;
-        }
-        self.0.insert(header.apid, header.count).map_or(0, |last| header.count.since(last).saturating_sub(1))
-    }
-}
-
 #[derive(Serialize)]
 struct Line<'a> {
     number: u64,
@@ -140,6 +146,7 @@ struct Line<'a> {
     sequence_flags: u8,
     sequence: u16,
     missing: u16,
+    order: &'static str,
     secondary_header: bool,
     octets: usize,
     #[serde(flatten)]
@@ -191,7 +198,13 @@ fn decode(packet: Packet<'_>, format: Format) -> Result<(Secondary, &[u8]), Pack
 }
 
 impl<'a> Line<'a> {
-    fn new(number: u64, packet: Packet<'a>, format: Format, missing: u16) -> Self {
+    fn new(number: u64, packet: Packet<'a>, format: Format, order: Order) -> Self {
+        let (missing, order) = match order {
+            Order::After(missing) => (missing, IN_ORDER),
+            Order::Repeated => (0, "repeated"),
+            Order::Restarted => (0, "restarted"),
+            _ => (0, "out_of_order"),
+        };
         let (header, decoded) = (packet.header(), decode(packet, format));
         let error = decoded.as_ref().err().map(ToString::to_string);
         let (secondary, data) = decoded.unwrap_or((Secondary::None, packet.data()));
@@ -202,6 +215,7 @@ impl<'a> Line<'a> {
             sequence_flags: header.flags as u8,
             sequence: header.count.get(),
             missing,
+            order,
             secondary_header: header.secondary_header,
             octets: packet.octets().len(),
             secondary,
@@ -216,7 +230,8 @@ struct Text<'a>(&'a Line<'a>, usize);
 
 impl fmt::Display for Text<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(Line { number, r#type, apid, sequence, missing, octets, secondary, data, error, .. }, shown) = *self;
+        let Self(Line { number, r#type, apid, sequence, missing, order, octets, secondary, data, error, .. }, shown) =
+            *self;
         let (kind, apid) = (r#type.to_ascii_uppercase(), Apid::masked(*apid));
         write!(f, "{number:>6}  {kind}  apid {apid}  sequence {sequence:>5}  {octets:>4} octets")?;
         let seconds = |time_ns| {
@@ -238,6 +253,9 @@ impl fmt::Display for Text<'_> {
         }
         if *missing > 0 {
             write!(f, "  [{missing} missing before]")?;
+        }
+        if *order != IN_ORDER {
+            write!(f, "  [{}]", order.replace('_', " "))?;
         }
         error.iter().try_for_each(|error| write!(f, "  [{error}]"))
     }

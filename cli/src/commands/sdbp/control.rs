@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{bail, ensure};
-use mil1553_transport::links::{Oversize, PacketFile};
+use mil1553_transport::links::{Framing, Oversize, PacketFile};
 use sdbp::Profile;
 use sdbp::bc::Command;
 use sdbp::wire::{MAX_SHORT_OCTETS, MAX_TC_OCTETS};
@@ -74,7 +74,8 @@ impl Args {
         }
         // Ctrl-C ends this command as it is, so nothing has to watch for it.
         let operator = output::operator().stop_when(|| false);
-        let (mut file, mut lines) = (PacketFile::open(last, limit, Oversize::Stop, operator)?, Vec::new());
+        let (mut file, mut lines) =
+            (PacketFile::open(last, Framing::new(limit, Oversize::Stop), operator)?, Vec::new());
         let start = self.command[..self.command.len() - 1].join(" ");
         file.feed(|packet| {
             let has_room = lines.len() < MAX_PACKETS;
