@@ -14,7 +14,8 @@ trap 'rm -rf "$MIL1553_RUNTIME_DIR"' EXIT
 
 for target in "${targets[@]}"; do
     case $target in
-        chapter10) seeds=(capture/tests/fixtures/v1/*.c10) ;;
+        chapter10) seeds=(capture/tests/fixtures/*/*.c10) ;;
+        capture) seeds=(capture/tests/fixtures/*/*.pcap*) ;;
         text_log) seeds=(capture/tests/fixtures/v1/*.log) ;;
         documents) seeds=(*/tests/fixtures/v1/*.toml fuzz/seeds/documents) ;;
         interface_table) seeds=(icd/tests/fixtures/v1/*) ;;

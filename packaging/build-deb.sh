@@ -31,6 +31,9 @@ put usr/lib/udev/rules.d/70-mil1553.rules <udev/70-mil1553.rules
 put usr/lib/sysusers.d/mil1553.conf <udev/mil1553.sysusers
 put usr/lib/modules-load.d/mil1553.conf <udev/mil1553.modules
 put usr/lib/systemd/system/mil1553-bus@.service <udev/mil1553-bus@.service
+wireshark=$root/usr/lib/$(gcc -print-multiarch)/wireshark
+install -D -m 644 -t "$wireshark/plugins" packaging/wireshark/mil1553.lua
+install -D -t "$wireshark/extcap" packaging/wireshark/mil1553-extcap
 "$binary" completions bash | put usr/share/bash-completion/completions/mil1553
 "$binary" completions zsh | put usr/share/zsh/vendor-completions/_mil1553
 "$binary" completions fish | put usr/share/fish/vendor_completions.d/mil1553.fish
@@ -57,6 +60,7 @@ Maintainer: ${DEBEMAIL:-The mil1553 project}
 Installed-Size: $(du -sk "$root" | cut -f1)
 Depends: libc6 (>= ${glibc#GLIBC_}), libgcc-s1
 Recommends: udev, kmod
+Suggests: wireshark | tshark
 Section: electronics
 Priority: optional
 Description: MIL-STD-1553B tools for SuMMIT-style cards and virtual buses

@@ -76,7 +76,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         }
     }
 
-    for arguments in ["stats -", "dump -", "convert - - --format c10"] {
+    for arguments in ["stats -", "stats - --html -", "dump -", "convert - - --format c10"] {
         for copies in [COPIES, 10 * COPIES] {
             let peak = peak_memory_mb(&program, arguments, &sample, copies)?;
             let name = format!("peak resident memory of `{arguments}`, {copies} copies");

@@ -9,6 +9,7 @@ use crate::digits::{Append, SECOND_NS, parse_digits, parse_fixed};
 
 pub(crate) const MINUTE_NS: i64 = 60 * SECOND_NS;
 pub(crate) const DAY_NS: i64 = 24 * 60 * MINUTE_NS;
+const YEAR_DAYS: u16 = 365;
 /// The Gregorian calendar repeats after 400 years.
 const ERA_DAYS: i64 = 146_097;
 /// From 1 March of the year 0 to 1 January 1970.
@@ -17,7 +18,7 @@ const DAYS_TO_UNIX_EPOCH: i64 = 719_468;
 /// A day in one of Chapter 10's two date forms.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Date {
-    /// Day 1 is 1 January, and there is no year.
+    /// Day 1 is 1 January, and there is no year. Day 0 is that of a recorder that knows no date.
     OfYear {
         day: i64,
         leap: bool,
@@ -37,57 +38,87 @@ pub struct ClockTime {
     day: i32,
     /// The length of that year, or `None` for a full date.
     year_days: Option<u16>,
+    /// In a leap second, that of the second before.
     ns_of_day: i64,
+    is_leap_second: bool,
 }
 
 impl ClockTime {
     /// `ns_of_minute` may reach into a leap second.
     pub(crate) fn new(date: Date, hour: i64, minute: i64, ns_of_minute: i64) -> Option<Self> {
         let (day, year_days) = match date {
-            Date::OfYear { day: day @ 1..=366, leap } => (day - 1, Some(365 + u16::from(leap || day == 366))),
+            Date::OfYear { day: day @ 0..=366, leap } => (day - 1, Some(YEAR_DAYS + u16::from(leap || day == 366))),
             Date::Full { year: year @ 0..=9999, month: month @ 1..=12, day: day @ 1..=31 } => {
                 let days = days_from_civil(year, month, day);
                 (Some(days).filter(|&days| civil_from_days(days) == date)?, None)
             }
             _ => return None,
         };
-        let midnight = Self { day: day as i32, year_days, ns_of_day: 0 };
-        Some(midnight.plus(time_of_day(hour, minute, ns_of_minute)?))
+        let is_leap_second = ns_of_minute >= MINUTE_NS;
+        let ns_of_day = time_of_day(hour, minute, ns_of_minute)? - i64::from(is_leap_second) * SECOND_NS;
+        Some(Self { day: day as i32, year_days, ns_of_day, is_leap_second })
     }
 
     /// The UTC time `ns` after the start of 1970.
     pub(crate) fn from_unix_ns(ns: i64) -> Self {
-        Self { day: 0, year_days: None, ns_of_day: 0 }.plus(ns)
+        Self { day: 0, year_days: None, ns_of_day: 0, is_leap_second: false }.plus(ns)
     }
 
     /// The time `ns` after the start of a year without a number.
     pub(crate) fn from_year_ns(ns: i64) -> Self {
-        Self { day: 0, year_days: Some(365), ns_of_day: 0 }.plus(ns)
+        Self { day: 0, year_days: Some(YEAR_DAYS), ns_of_day: 0, is_leap_second: false }.plus(ns)
     }
 
     #[inline]
     pub(crate) fn plus(self, ns: i64) -> Self {
-        let ns = self.ns_of_day.saturating_add(ns);
-        if (0..DAY_NS).contains(&ns) {
-            return Self { ns_of_day: ns, ..self };
+        let ns_of_day = self.ns_of_day.saturating_add(ns);
+        if (0..DAY_NS).contains(&ns_of_day) && !self.is_leap_second {
+            return Self { ns_of_day, ..self };
         }
+        self.plus_across(ns)
+    }
+
+    /// As [`plus`](Self::plus), where a midnight or a leap second has a part in it.
+    fn plus_across(self, ns: i64) -> Self {
+        let into_second = (self.ns_of_day % SECOND_NS).saturating_add(ns);
+        if self.is_leap_second && (0..SECOND_NS).contains(&into_second) {
+            return Self { ns_of_day: self.ns_of_day + ns, ..self };
+        }
+        let start_ns = if into_second < 0 { self.ns_of_day() } else { self.ns_of_day };
+        let ns = start_ns.saturating_add(ns);
         let day = self.day.saturating_add(ns.div_euclid(DAY_NS) as i32);
-        let day = self.year_days.map_or(day, |days| day.rem_euclid(days.into()));
-        Self { day, ns_of_day: ns.rem_euclid(DAY_NS), ..self }
+        // The years on either side are taken to be common ones, which those of a leap year are.
+        let common = |day: i32| (day.rem_euclid(YEAR_DAYS.into()), Some(YEAR_DAYS));
+        let (day, year_days) = match self.year_days.map(i32::from) {
+            Some(days) if day >= days => common(day - days),
+            Some(_) if day < self.day.min(0) => common(day - self.day.min(0)),
+            _ => (day, self.year_days),
+        };
+        Self { day, year_days, ns_of_day: ns.rem_euclid(DAY_NS), is_leap_second: false }
     }
 
     /// How long after `earlier` it is. Where a year is unknown, the two are taken to be close.
     pub(crate) fn since(self, earlier: Self) -> i64 {
-        let days = match self.year_days.max(earlier.year_days).map(i64::from) {
-            None => i64::from(self.day) - i64::from(earlier.day),
-            Some(year) => (self.day_of_year() - earlier.day_of_year() + year / 2).rem_euclid(year) - year / 2,
+        let days = if self.year_days.or(earlier.year_days).is_none() {
+            i64::from(self.day) - i64::from(earlier.day)
+        } else {
+            let days = self.day_of_year() - earlier.day_of_year();
+            // If a year ends between them, it is that of the one with the higher day.
+            let year = i64::from(YEAR_DAYS) + i64::from(if days > 0 { self } else { earlier }.is_leap_year());
+            (days + year / 2).rem_euclid(year) - year / 2
         };
-        days.saturating_mul(DAY_NS).saturating_add(self.ns_of_day - earlier.ns_of_day)
+        let ns = days.saturating_mul(DAY_NS).saturating_add(self.ns_of_day - earlier.ns_of_day);
+        // A leap second counts if it is not followed by the other time.
+        let leap_ns = |time: Self, until_other_ns: i64| {
+            let is_followed = until_other_ns >= SECOND_NS - time.ns_of_day % SECOND_NS;
+            i64::from(time.is_leap_second && !is_followed) * SECOND_NS
+        };
+        ns.saturating_add(leap_ns(self, ns.saturating_neg()) - leap_ns(earlier, ns))
     }
 
     pub(crate) fn date(self) -> Date {
         match self.year_days {
-            Some(days) => Date::OfYear { day: i64::from(self.day) + 1, leap: days > 365 },
+            Some(days) => Date::OfYear { day: i64::from(self.day) + 1, leap: days > YEAR_DAYS },
             None => civil_from_days(self.day.into()),
         }
     }
@@ -100,7 +131,7 @@ impl ClockTime {
     }
 
     pub(crate) fn in_leap_year(self) -> Self {
-        Self { year_days: self.year_days.and(Some(366)), ..self }
+        Self { year_days: self.year_days.and(Some(YEAR_DAYS + 1)), ..self }
     }
 
     /// The year, if the recorder knew it.
@@ -118,10 +149,31 @@ impl ClockTime {
         i64::from(self.day) + 1 - self.year().map_or(0, |year| days_from_civil(year, 1, 1))
     }
 
-    /// Nanoseconds since midnight.
+    /// Nanoseconds since midnight. A leap second makes its day longer.
     #[must_use]
     pub fn ns_of_day(self) -> i64 {
-        self.ns_of_day
+        self.ns_of_day + i64::from(self.is_leap_second) * SECOND_NS
+    }
+
+    /// The hour, the minute, and the nanoseconds of that minute.
+    pub(crate) fn fields(self) -> (i64, i64, i64) {
+        let minutes = self.ns_of_day / MINUTE_NS;
+        (minutes / 60, minutes % 60, self.ns_of_day() - minutes * MINUTE_NS)
+    }
+
+    /// Whether it is in a second or a day that a clock read before or after it cannot know of.
+    pub(crate) fn is_inserted(self) -> bool {
+        self.is_leap_second || self.year_days.is_some() && self.day == i32::from(YEAR_DAYS)
+    }
+
+    /// Whether the two print alike.
+    pub(crate) fn reads_as(self, other: Self) -> bool {
+        self.in_leap_year() == other.in_leap_year()
+    }
+
+    /// Nanoseconds since 1970. A year without a number is taken as 1970, and a leap second as the one before.
+    pub(crate) fn unix_ns(self) -> i64 {
+        i64::from(self.day).saturating_mul(DAY_NS).saturating_add(self.ns_of_day)
     }
 
     #[inline]
@@ -146,7 +198,7 @@ impl ClockTime {
         line.push(b':');
         line.padded::<2>(seconds / 60 % 60);
         line.push(b':');
-        line.padded::<2>(seconds % 60);
+        line.padded::<2>(seconds % 60 + u64::from(self.is_leap_second));
         line.fraction(ns % SECOND_NS as u64);
     }
 }
@@ -158,9 +210,14 @@ fn time_of_day(hour: i64, minute: i64, ns_of_minute: i64) -> Option<i64> {
 
 /// `HH:MM:SS` with any fraction, as nanoseconds since midnight.
 pub(crate) fn parse_time_of_day(text: &str) -> Option<i64> {
+    let (hour, minute, ns_of_minute) = parse_fields(text)?;
+    time_of_day(hour, minute, ns_of_minute)
+}
+
+fn parse_fields(text: &str) -> Option<(i64, i64, i64)> {
     let (hour, rest) = text.split_once(':')?;
     let (minute, second) = rest.split_once(':')?;
-    time_of_day(parse_digits(hour)?, parse_digits(minute)?, parse_fixed(second, 9)?)
+    Some((parse_digits(hour)?, parse_digits(minute)?, parse_fixed(second, 9)?))
 }
 
 // These two count years from March, so that a leap day comes last.
@@ -202,7 +259,8 @@ impl FromStr for ClockTime {
                 [Some(year), Some(month), Some(day), None] => Date::Full { year: year?, month: month?, day: day? },
                 _ => return None,
             };
-            Some(Self::new(date, 0, 0, 0)?.plus(parse_time_of_day(time.trim_end_matches(['Z', 'z']))?))
+            let (hour, minute, ns_of_minute) = parse_fields(time.trim_end_matches(['Z', 'z']))?;
+            Self::new(date, hour, minute, ns_of_minute)
         };
         parse().ok_or_else(|| SyntaxError::expected("a time such as 132:20:05:00.5 or 2024-02-29T12:34:56.78", text))
     }
@@ -269,7 +327,7 @@ mod tests {
         assert_eq!(ClockTime::from_unix_ns(1_709_210_096_780_000_000).to_string(), "2024-02-29T12:34:56.7800000");
         assert_eq!(time("2024-12-31T00:00:00").day_of_year(), 366);
         assert_eq!(time("2100-02-28T23:59:59").plus(SECOND_NS), time("2100-03-01T00:00:00"));
-        for text in ["2023-02-29T00:00:00", "0:00:00:00", "367:00:00:00", "1:24:00:00", "12:00:00", "1-2T00:00:00"] {
+        for text in ["2023-02-29T00:00:00", "1:00:00:61", "367:00:00:00", "1:24:00:00", "12:00:00", "1-2T00:00:00"] {
             assert!(text.parse::<ClockTime>().is_err(), "{text}");
         }
     }
@@ -281,5 +339,24 @@ mod tests {
         assert_eq!(last.in_leap_year().plus(SECOND_NS).to_string(), "366:00:00:00.0000000");
         assert_eq!(time("1:00:00:01").since(last), 2 * SECOND_NS);
         assert_eq!(last.since(time("1:00:00:01")), -2 * SECOND_NS);
+        let first_of_leap_year = time("1:00:00:00").in_leap_year();
+        assert_eq!(first_of_leap_year.plus(-SECOND_NS), last);
+        assert_eq!(first_of_leap_year.since(last), SECOND_NS);
+        assert_eq!(time("366:23:59:59").plus(SECOND_NS), time("1:00:00:00"));
+        assert_eq!(time("0:23:59:59").plus(SECOND_NS), time("1:00:00:00"));
+    }
+
+    #[test]
+    fn a_leap_second_lies_between_its_neighbours() {
+        for texts in [
+            ["2016-12-31T23:59:59.5000000", "2016-12-31T23:59:60.5000000", "2017-01-01T00:00:00.5000000"],
+            ["182:01:59:59.5000000", "182:01:59:60.5000000", "182:02:00:00.5000000"],
+        ] {
+            let leap = time(texts[1]);
+            for (ns, text) in [-SECOND_NS, 0, SECOND_NS].into_iter().zip(texts) {
+                assert_eq!(leap.plus(ns).to_string(), text);
+                assert_eq!((time(text).since(leap), leap.since(time(text))), (ns, -ns));
+            }
+        }
     }
 }

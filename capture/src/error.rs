@@ -57,6 +57,14 @@ impl fmt::Display for Warning {
     }
 }
 
+/// A number and its noun, which takes an s in the plural.
+pub(crate) fn count(number: impl Into<u64>, noun: &str) -> String {
+    match number.into() {
+        1 => format!("1 {noun}"),
+        number => format!("{number} {noun}s"),
+    }
+}
+
 /// The kinds of damage.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -115,5 +123,107 @@ pub enum Damage {
     CutLine {
         /// The line, counted from 1.
         line: u64,
+    },
+    /// A time packet says that its time is not valid, so the clock before it stays in force. It is told once in a row.
+    #[error("time channel {channel} marks its time as not valid")]
+    TimeMarkedInvalid {
+        /// The time channel.
+        channel: u16,
+    },
+    /// The time packets have a time of day and no date. It is told once in a recording.
+    #[error("the time packets give day 000, so the date is unknown")]
+    DayZero,
+    /// An external time source has turned up late.
+    #[error("the time of day comes from channel {to} from here on, and came from channel {from} before")]
+    TimeChannel {
+        /// The channel so far.
+        from: u16,
+        /// The channel from here on.
+        to: u16,
+    },
+    /// A packet has the flag "RTC sync error". It is told once in a row for each channel.
+    #[error("channel {channel} reports a sync error of its counter, so its times may be wrong")]
+    CounterSync {
+        /// The channel.
+        channel: u16,
+    },
+    /// A packet's messages are stamped in the reserved format, and all get the packet's time.
+    #[error("the time stamps have a reserved format, so every message gets the packet's time")]
+    StampFormat,
+    /// A channel's sequence numbers have a gap. Its next message is marked as an overrun.
+    #[error("channel {channel} lacks {} before this one", count(*packets, "packet"))]
+    LostPackets {
+        /// The channel.
+        channel: u16,
+        /// How many, modulo 256.
+        packets: u8,
+    },
+    /// A packet comes after one that it should precede. Its messages are read where they stand.
+    #[error("packet {sequence} of channel {channel} is out of order")]
+    LatePacket {
+        /// The channel.
+        channel: u16,
+        /// The packet's sequence number.
+        sequence: u8,
+    },
+    /// A packet has the sequence number of the one before it. Its messages are read all the same.
+    #[error("packet {sequence} of channel {channel} is repeated, or 255 are missing before it")]
+    RepeatedPacket {
+        /// The channel.
+        channel: u16,
+        /// The packet's sequence number.
+        sequence: u8,
+    },
+    /// A message's length is not whole words. It is marked as a format error, as are further ones in its packet.
+    #[error("message {message} of the packet has an odd length of {bytes} bytes")]
+    OddLength {
+        /// Its place in the packet, counted from 1.
+        message: u32,
+        /// Its length field.
+        bytes: u16,
+    },
+    /// The sequence numbers of a UDP stream have a gap.
+    #[error("the UDP stream lacks {} from number {first}", count(*datagrams, "datagram"))]
+    LostDatagrams {
+        /// The first number that is missing.
+        first: u32,
+        /// How many are.
+        datagrams: u32,
+    },
+    /// A datagram comes after one that it should precede. It is used.
+    #[error("datagram {sequence} is out of order")]
+    LateDatagram {
+        /// Its sequence number.
+        sequence: u32,
+    },
+    /// A datagram comes again. It is used once.
+    #[error("datagram {sequence} is repeated")]
+    RepeatedDatagram {
+        /// Its sequence number.
+        sequence: u32,
+    },
+    /// Chapter 10 comes from more than one sender. It is told once.
+    #[error("a second sender's stream is read into the same recording; if it has its own counter, filter the capture")]
+    SeveralSenders,
+    /// Datagrams hold Chapter 10 in a form that is not read. It is told once.
+    #[error("left out Chapter 10 that is not in UDP transfer format 1 or 3")]
+    TransferFormat,
+    /// A capture has both 1553 frames and Chapter 10 over UDP. Whichever comes second is left out, and told once.
+    #[error("the capture has both 1553 frames and Chapter 10 over UDP; those that start here are left out")]
+    MixedCapture,
+    /// A frame of a capture, or a block of pcapng, cannot be read and is left out.
+    #[error("left out a damaged frame")]
+    Frame,
+    /// The capture has only part of a frame, or of a datagram that came in fragments.
+    #[error("part of a frame or datagram is missing, as with a snap length or a filter that drops IP fragments")]
+    CutFrame,
+    /// A capture's block has a length that cannot be, so no later one can be found.
+    #[error("a block has a wrong length, and the rest of the capture is not read")]
+    BlockLength,
+    /// So much was wrong between two packets that the rest is only counted.
+    #[error("{count} more faults in the UDP stream")]
+    Untold {
+        /// How many.
+        count: u64,
     },
 }

@@ -34,7 +34,7 @@ impl TimeBound {
     /// Whether `record` starts at or after it; `None` if that takes a clock and there is none.
     fn is_reached(self, record: &Record<'_>, origin_ns: i64) -> Option<bool> {
         Some(match self {
-            Self::Elapsed(ns) => record.time_ns.saturating_sub(origin_ns) >= ns,
+            Self::Elapsed(ns) => record.steady_ns().saturating_sub(origin_ns) >= ns,
             Self::TimeOfDay(ns) => record.clock_time()?.ns_of_day() >= ns,
             Self::Clock(time) => record.clock_time()?.since(time) >= 0,
         })
@@ -152,7 +152,7 @@ impl Filter {
     /// from a time of day to an earlier one is across midnight.
     #[inline]
     pub fn matches(&mut self, record: &Record<'_>) -> bool {
-        let origin_ns = *self.origin_ns.get_or_insert(record.time_ns);
+        let origin_ns = *self.origin_ns.get_or_insert(record.steady_ns());
         let any_command = (self.terminals | self.subaddresses | self.mode_codes) == 0 && self.direction.is_none();
         let mut commands = [record.command(), record.transmit_command()].into_iter().flatten();
         (self.channels.is_empty() || self.channels.iter().any(|range| range.contains(&record.channel)))

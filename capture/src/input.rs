@@ -20,6 +20,10 @@ impl<R: Read> Input<R> {
         Self { source, buffer: vec![0; READ_BYTES], start: 0, end: 0, offset: 0, ended: false }
     }
 
+    pub fn source(&mut self) -> &mut R {
+        &mut self.source
+    }
+
     /// What has been read and not yet consumed.
     #[inline]
     pub fn held(&self) -> &[u8] {

@@ -1,6 +1,6 @@
-//! MIL-STD-1553B recordings: IRIG 106 Chapter 10, a text log, filters and statistics.
+//! MIL-STD-1553B recordings: IRIG 106 Chapter 10, pcapng, a text log, filters and statistics.
 //!
-//! A [`Reader`] takes either format from a file or a pipe and a [`Writer`] gives any [`Format`],
+//! A [`Reader`] takes any of them from a file or a pipe and a [`Writer`] gives any [`Format`],
 //! both in constant memory. No input can make them panic.
 //!
 //! ```
@@ -19,6 +19,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod channels;
 mod chapter10;
 mod clock;
 mod digits;
@@ -28,15 +29,18 @@ mod filter;
 mod guess;
 mod input;
 mod log;
+mod network;
 pub mod parameters;
 mod reader;
 mod record;
 pub mod replay;
+mod restarts;
 mod sorter;
 pub mod stats;
 mod trigger;
 mod writer;
 
+use channels::Channels;
 pub use clock::{Clock, ClockTime};
 pub use error::{Damage, Error, SyntaxError, Warning};
 pub use filter::Filter;

@@ -1,4 +1,4 @@
-//! Reading a recording of either format.
+//! Reading a recording of any format.
 
 use std::io::Read;
 use std::ops::ControlFlow;
@@ -7,7 +7,7 @@ use mil1553_text::Utf8Reader;
 
 use crate::guess::{self, Kind};
 use crate::input::Input;
-use crate::{Error, Record, Warning, chapter10, log};
+use crate::{Error, Record, Warning, chapter10, log, network};
 
 /// What a [`Reader`] finds next.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,24 +32,58 @@ pub enum Pause<B> {
 
 #[derive(Debug)]
 enum Source<R> {
-    Chapter10(chapter10::Reader<R>),
-    Log(log::Reader<Utf8Reader<Input<R>>>),
+    Chapter10(Box<chapter10::Reader<R>>),
+    Log(Box<log::Reader<Utf8Reader<Input<R>>>>),
+    Capture(network::Reader<R>),
 }
 
-/// Reads Chapter 10 or a text log, whichever the content is, in the order of the file.
+/// Reads Chapter 10, a text log, pcap or pcapng, whichever the content is, in the order of the file.
 ///
-/// It does its own buffering, never seeks, and gives each message of a pipe as soon as it is there.
+/// It does its own buffering, never seeks, and gives each message of a pipe as soon as it is there. Only a choice
+/// between time channels, a midnight, or a missing UDP datagram can make it wait for more.
 #[derive(Debug)]
 pub struct Reader<R>(Source<R>);
 
 impl<R: Read> Reader<R> {
-    /// Reads `source` up to its first log line or packet header, to learn its format.
+    /// Reads `source` up to its first log line, packet header or frame of ours, to learn its format.
     pub fn new(source: R) -> Result<Self, Error> {
         let mut input = Input::new(source);
         Ok(Self(match guess::kind(&mut input)? {
-            Kind::Chapter10 => Source::Chapter10(chapter10::Reader::new(input)),
-            Kind::Log => Source::Log(log::Reader::new(Utf8Reader::new(input))),
+            Kind::Chapter10 => Source::Chapter10(Box::new(chapter10::Reader::new(input))),
+            Kind::Log => Source::Log(Box::new(log::Reader::new(Utf8Reader::new(input)))),
+            Kind::Capture => Source::Capture(network::Reader::new(input)?),
         }))
+    }
+
+    /// Takes the time of day from this channel of Chapter 10.
+    ///
+    /// Otherwise it comes from the first channel with an external source, or else from the first with a valid time.
+    pub fn choose_time_channel(&mut self, channel: u16) {
+        match &mut self.0 {
+            Source::Chapter10(reader) => reader.choose_time_channel(channel),
+            Source::Capture(network::Reader::Chapter10(reader)) => reader.choose_time_channel(channel),
+            _ => {}
+        }
+    }
+
+    /// The channel of Chapter 10 that has given the time of day, once one has.
+    #[must_use]
+    pub fn time_channel(&self) -> Option<u16> {
+        match &self.0 {
+            Source::Chapter10(reader) => reader.time_channel(),
+            Source::Capture(network::Reader::Chapter10(reader)) => reader.time_channel(),
+            _ => None,
+        }
+    }
+
+    /// The kinds and numbers of the Chapter 10 packets so far, if there is no message in them.
+    #[must_use]
+    pub fn contents_without_messages(&self) -> Option<String> {
+        match &self.0 {
+            Source::Chapter10(reader) => reader.contents_without_messages(),
+            Source::Capture(network::Reader::Chapter10(reader)) => reader.contents_without_messages(),
+            _ => None,
+        }
     }
 
     /// The next message or warning, or `None` at the end.
@@ -58,6 +92,7 @@ impl<R: Read> Reader<R> {
         match &mut self.0 {
             Source::Chapter10(reader) => reader.read(),
             Source::Log(reader) => reader.read(),
+            Source::Capture(reader) => reader.read(),
         }
     }
 
@@ -65,12 +100,11 @@ impl<R: Read> Reader<R> {
     /// It is faster than [`read`](Self::read).
     #[inline]
     pub fn run<B>(&mut self, mut each: impl FnMut(&Record<'_>) -> ControlFlow<B>) -> Result<Pause<B>, Error> {
-        let reader = match &mut self.0 {
-            Source::Chapter10(reader) => return reader.run(each),
-            Source::Log(reader) => reader,
-        };
+        if let Source::Chapter10(reader) = &mut self.0 {
+            return reader.run(each);
+        }
         loop {
-            match reader.read()? {
+            match self.read()? {
                 Some(Event::Message(record)) => {
                     if let ControlFlow::Break(value) = each(&record) {
                         return Ok(Pause::Break(value));

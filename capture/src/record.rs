@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use lib1553::{Bus, Command, Message, MessageErrors, Parts, Status, StatusFlags, WORD_TIME};
 
-use crate::{Clock, ClockTime};
+use crate::{Channels, Clock, ClockTime};
 
 pub(crate) const WORD_NS: i64 = WORD_TIME.as_nanos() as i64;
 /// A response time runs from mid-parity to mid-sync, which is this much more than the silence (4.3.3.8).
@@ -50,6 +50,10 @@ pub struct Record<'a> {
     pub reserved: u16,
     /// Every word that was on the bus, in order. A faulty recorder may leave none.
     pub words: &'a [u16],
+    /// What the recording says of its channels.
+    pub(crate) channels: Option<&'a Channels>,
+    /// What makes up for the counter's restarts so far.
+    pub(crate) shift_ns: i64,
 }
 
 impl<'a> Record<'a> {
@@ -74,7 +78,22 @@ impl<'a> Record<'a> {
             stamp: Stamp::Start,
             reserved: 0,
             words,
+            channels: None,
+            shift_ns: 0,
         }
+    }
+
+    /// The name that its recording gives to its channel.
+    #[must_use]
+    pub fn channel_name(&self) -> Option<&'a str> {
+        self.channels?.name(self.channel)
+    }
+
+    /// As [`time_ns`](Self::time_ns), but counting on where the recorder's counter has restarted.
+    #[inline]
+    #[must_use]
+    pub fn steady_ns(&self) -> i64 {
+        self.time_ns.saturating_add(self.shift_ns)
     }
 
     /// The first word.
@@ -180,6 +199,7 @@ impl<'a> From<&'a Message> for Record<'a> {
 pub(crate) struct Kept {
     bare: Record<'static>,
     clock: Option<Clock>,
+    channels: Option<Channels>,
     words: Vec<u16>,
 }
 
@@ -193,24 +213,14 @@ impl Kept {
         words.clear();
         words.shrink_to(Self::LONGEST_LEGAL);
         words.extend_from_slice(record.words);
-        let Record { time_ns, channel, bus, rt_to_rt, errors, response_ns, overrun, stamp, reserved, .. } = *record;
-        let bare = Record {
-            time_ns,
-            clock: None,
-            channel,
-            bus,
-            rt_to_rt,
-            errors,
-            response_ns,
-            overrun,
-            stamp,
-            reserved,
-            words: &[],
-        };
-        Self { bare, clock: record.clock.copied(), words }
+        let Record { time_ns, channel, bus, rt_to_rt, errors, response_ns, overrun, stamp, reserved, shift_ns, .. } =
+            *record;
+        let blank = Record::new(time_ns, bus, &[]);
+        let bare = Record { channel, rt_to_rt, errors, response_ns, overrun, stamp, reserved, shift_ns, ..blank };
+        Self { bare, clock: record.clock.copied(), channels: record.channels.cloned(), words }
     }
 
     pub fn record(&self) -> Record<'_> {
-        Record { clock: self.clock.as_ref(), words: &self.words, ..self.bare }
+        Record { clock: self.clock.as_ref(), channels: self.channels.as_ref(), words: &self.words, ..self.bare }
     }
 }

@@ -3,11 +3,9 @@
 use std::collections::BTreeMap;
 
 use crate::Record;
-use crate::digits::SECOND_NS;
 use crate::record::Kept;
+use crate::restarts::HORIZON_NS;
 
-/// The standard has a packet written within a second of its first message; this leaves a margin.
-const HORIZON_NS: i64 = 2 * SECOND_NS;
 /// Bounds memory at about 15 MB.
 const MAX_WORDS: usize = 40_000 * Kept::LONGEST_LEGAL;
 
@@ -30,14 +28,15 @@ impl Sorter {
         record: &Record<'_>,
         mut pass: impl FnMut(&Record<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let newest_ns = self.held.last_key_value().map_or(record.time_ns, |(&(time_ns, _), _)| time_ns);
-        if newest_ns.saturating_sub(record.time_ns) > HORIZON_NS {
+        let time_ns = record.steady_ns();
+        let newest_ns = self.held.last_key_value().map_or(time_ns, |(&(time_ns, _), _)| time_ns);
+        if newest_ns.saturating_sub(time_ns) > HORIZON_NS {
             self.finish(&mut pass)?;
         }
         self.arrivals += 1;
         self.words += weight(record);
-        self.held.insert((record.time_ns, self.arrivals), Kept::new(record, self.spent.take()));
-        self.release(record.time_ns.saturating_sub(HORIZON_NS), pass)
+        self.held.insert((time_ns, self.arrivals), Kept::new(record, self.spent.take()));
+        self.release(time_ns.saturating_sub(HORIZON_NS), pass)
     }
 
     /// Hands over all that is still held.

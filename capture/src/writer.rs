@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use crate::export::values::Form;
 use crate::parameters::Parameters;
-use crate::{Record, SyntaxError, chapter10, export, log};
+use crate::{Clock, Record, SyntaxError, chapter10, export, log, network};
 
 /// How much is gathered for one write.
 const BATCH_BYTES: usize = 128 * 1024;
@@ -26,6 +26,8 @@ pub enum Format {
     Csv,
     /// One JSON object a line. It cannot be read back.
     Json,
+    /// For Wireshark, with an interface for each channel. It keeps all that the log does.
+    Pcapng,
 }
 
 impl Format {
@@ -46,7 +48,8 @@ impl FromStr for Format {
             "txt" | "text" => Ok(Self::Text),
             "csv" => Ok(Self::Csv),
             "json" | "jsonl" => Ok(Self::Json),
-            _ => Err(SyntaxError::expected("c10, ch10, log, txt, csv or json", text)),
+            "pcapng" => Ok(Self::Pcapng),
+            _ => Err(SyntaxError::expected("c10, ch10, pcapng, log, txt, csv or json", text)),
         }
     }
 }
@@ -54,6 +57,7 @@ impl FromStr for Format {
 #[derive(Debug)]
 enum Encoder {
     Chapter10(Box<chapter10::Encoder>),
+    Pcapng(network::Encoder),
     Log(log::Encoder),
     Text,
     Csv,
@@ -79,6 +83,7 @@ impl<W: Write> Writer<W> {
         let mut pending = Vec::with_capacity(2 * BATCH_BYTES);
         let encoder = match format {
             Format::Chapter10 => Encoder::Chapter10(Box::default()),
+            Format::Pcapng => Encoder::Pcapng(network::Encoder::new(&mut pending)),
             Format::Log => Encoder::Log(log::Encoder::new(&mut pending)),
             Format::Text => Encoder::Text,
             Format::Csv => {
@@ -116,10 +121,26 @@ impl<W: Write> Writer<W> {
     /// Announces a channel before its first message, so that Chapter 10's first setup record lists it.
     ///
     /// A channel that turns up unannounced after the first 128 KiB, or after a flush, brings a
-    /// further setup record.
+    /// further setup record. If none is announced, those of the messages' own recording are listed.
     pub fn declare_channel(&mut self, channel: u16) {
+        self.declare_named_channel(channel, None);
+    }
+
+    /// As [`declare_channel`](Self::declare_channel), with the name that Chapter 10 and pcapng are to give it.
+    pub fn declare_named_channel(&mut self, channel: u16, name: Option<&str>) {
+        match &mut self.encoder {
+            Encoder::Chapter10(encoder) => encoder.declare(channel, name),
+            Encoder::Pcapng(encoder) => {
+                encoder.interface(&mut self.pending, channel, name);
+            }
+            _ => {}
+        }
+    }
+
+    /// Lets time pass on a quiet bus, so that Chapter 10 has a time packet each second all the same.
+    pub fn keep_time(&mut self, time_ns: i64, clock: Option<&Clock>) {
         if let Encoder::Chapter10(encoder) = &mut self.encoder {
-            encoder.declare(channel);
+            encoder.keep_time(&mut self.pending, clock, time_ns);
         }
     }
 
@@ -132,6 +153,7 @@ impl<W: Write> Writer<W> {
         }
         match &mut self.encoder {
             Encoder::Chapter10(encoder) => encoder.message(&mut self.pending, record),
+            Encoder::Pcapng(encoder) => encoder.message(&mut self.pending, record),
             Encoder::Log(encoder) => encoder.message(&mut self.pending, record),
             Encoder::Text => log::text_line(&mut self.pending, record),
             Encoder::Csv => export::csv::message(&mut self.pending, record),
@@ -143,7 +165,7 @@ impl<W: Write> Writer<W> {
 
     fn drain(&mut self) -> io::Result<()> {
         if let Encoder::Chapter10(encoder) = &mut self.encoder {
-            encoder.seal(&mut self.pending);
+            encoder.seal(&mut self.pending, false);
         }
         let result = self.sink.write_all(&self.pending);
         self.pending.clear();
@@ -167,8 +189,30 @@ impl<W: Write> Writer<W> {
         }
     }
 
+    /// The channels that Chapter 10 has under other numbers, each with that number.
+    ///
+    /// Channel 0 is the recorder's own, and a bus that turns up late may find the time channel on its number.
+    #[must_use]
+    pub fn moved_channels(&self) -> Vec<(u16, u16)> {
+        match &self.encoder {
+            Encoder::Chapter10(encoder) => encoder.moved_channels(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Whether a channel has turned up too late for Chapter 10's first setup record.
+    #[must_use]
+    pub fn has_late_channels(&self) -> bool {
+        matches!(&self.encoder, Encoder::Chapter10(encoder) if encoder.has_late_channels())
+    }
+
     /// Flushes, and gives the sink back.
     pub fn finish(mut self) -> io::Result<W> {
+        match &mut self.encoder {
+            Encoder::Chapter10(encoder) => encoder.seal(&mut self.pending, true),
+            Encoder::Pcapng(encoder) => encoder.finish(&mut self.pending),
+            _ => {}
+        }
         self.flush()?;
         Ok(self.sink)
     }

@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use lib1553::shared::{Config, Server};
-use mil1553_capture::stats::Statistics;
+use mil1553_capture::parameters::Parameters;
+use mil1553_capture::stats::{History, Statistics};
 use mil1553_capture::{Event, Format, Reader, Writer};
 use mil1553_driver::shared::{Endpoint, ask};
 
@@ -36,10 +37,14 @@ fn messages(source: impl Read, mut each: impl FnMut(&Event<'_>)) -> (Vec<(u16, V
 /// back with the same words, and a sound one must read the same from a pipe.
 pub fn exercise_recording(bytes: &[u8]) {
     let mut statistics = Statistics::default();
-    let mut writers = [Format::Chapter10, Format::Log, Format::Csv].map(|format| Some(Writer::new(Vec::new(), format)));
-    let (mut read, sound) = messages(bytes, |event| match event {
+    let parameters = Parameters::default();
+    let mut history = History::new(&parameters);
+    let mut writers = [Format::Chapter10, Format::Log, Format::Pcapng, Format::Csv]
+        .map(|format| Some(Writer::new(Vec::new(), format)));
+    let (read, sound) = messages(bytes, |event| match event {
         Event::Message(record) => {
             statistics.add(record);
+            history.add(record);
             let _ = (record.to_message(), record.clock_time().map(|time| time.to_string()));
             for writer in &mut writers {
                 writer.take_if(|writer| writer.write(record).is_err());
@@ -52,11 +57,12 @@ pub fn exercise_recording(bytes: &[u8]) {
     // The reader never waits for more than it needs, so how it gets over damage depends on what has arrived.
     let (piped, sound_piped) = messages(Trickle(bytes), |_| {});
     assert!(piped == read || !(sound && sound_piped));
-    // Chapter 10 keeps the order only within a channel.
-    read.sort_by_key(|(channel, _)| *channel);
-    for writer in writers.into_iter().take(2).flatten() {
+    for writer in writers.into_iter().take(3).flatten() {
+        let moved = writer.moved_channels();
         let (mut again, _) = messages(&writer.finish().unwrap()[..], |_| {});
-        again.sort_by_key(|(channel, _)| *channel);
+        for (channel, _) in &mut again {
+            *channel = moved.iter().find(|(_, to)| to == channel).map_or(*channel, |&(from, _)| from);
+        }
         assert_eq!(again, read);
     }
 }

@@ -176,8 +176,8 @@ impl<'a> Survey<'a> {
 
     /// Counts a message.
     pub fn add(&mut self, record: &Record<'_>) {
-        let (start_ns, end_ns) = self.span_ns.unwrap_or((record.time_ns, record.time_ns));
-        self.span_ns = Some((start_ns.min(record.time_ns), end_ns.max(record.time_ns)));
+        let (start_ns, end_ns) = self.span_ns.unwrap_or((record.steady_ns(), record.steady_ns()));
+        self.span_ns = Some((start_ns.min(record.steady_ns()), end_ns.max(record.steady_ns())));
         let Some(parts) = record.parts() else { return self.other_strays += 1 };
         let words = parts.command.data_words();
         let found = self.icd.parameters.find(parts.command, parts.transmit_command).into_iter().flatten();
@@ -193,12 +193,12 @@ impl<'a> Survey<'a> {
                 continue;
             }
             if tally.count == 0 {
-                (tally.first_ns, tally.last_ns) = (record.time_ns, record.time_ns);
+                (tally.first_ns, tally.last_ns) = (record.steady_ns(), record.steady_ns());
             }
             tally.count += 1;
-            tally.longest_gap_ns = tally.longest_gap_ns.max(record.time_ns.saturating_sub(tally.last_ns));
-            tally.first_ns = tally.first_ns.min(record.time_ns);
-            tally.last_ns = tally.last_ns.max(record.time_ns);
+            tally.longest_gap_ns = tally.longest_gap_ns.max(record.steady_ns().saturating_sub(tally.last_ns));
+            tally.first_ns = tally.first_ns.min(record.steady_ns());
+            tally.last_ns = tally.last_ns.max(record.steady_ns());
         }
         if !is_known {
             let (key, has_room) =

@@ -67,6 +67,14 @@ def acranetwork(path):
                     yield fields(packet.channelID, m.ipts.count, m.gaptimes, m.message, *flags), None
 
 
+def listed_buses(path):
+    """The name of each 1553 channel, as pychapter10 reads the first setup record."""
+    setup = next(iter(C10(path)))
+    items = {code.decode(): value.decode() for code, value in setup["R-1"].items()}
+    entries = [code.rsplit("-", 1)[1] for code, kind in items.items() if "\\CDT-" in code and kind == "1553IN"]
+    return {int(items[f"R-1\\TK1-{entry}"]): items[f"R-1\\DSI-{entry}"] for entry in entries}
+
+
 def clocks_agree(ours, theirs):
     whole, fraction = ours.split(".")
     if "T" not in whole:
@@ -92,6 +100,11 @@ def main(binary, *paths):
     for path in paths:
         dump = subprocess.run([binary, "dump", "--json", path], capture_output=True, check=True)
         ours = [json.loads(line) for line in dump.stdout.splitlines()]
+        stats = subprocess.run([binary, "stats", "--json", path], capture_output=True, check=True)
+        names = {one["channel"]: one["name"] or f"Bus{one['channel']}" for one in json.loads(stats.stdout)["channels"]}
+        listed = listed_buses(path)
+        results.append(names.items() <= listed.items())
+        print(f"{Path(path).name}, setup record: {'agrees' if results[-1] else f'{names} against {listed}'}")
         for peer in (pychapter10, acranetwork):
             problem = disagreement(ours, list(peer(path)))
             print(f"{Path(path).name}, {peer.__name__}: {problem or f'{len(ours)} messages agree'}")

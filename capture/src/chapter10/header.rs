@@ -8,8 +8,12 @@ pub const CHANNEL_WORD_BYTES: usize = 4;
 /// The relative time counter has 48 bits.
 pub const COUNTER_TICKS: i64 = 1 << 48;
 
+/// The channel of the recorder's own packets, which no bus may have.
+pub const RECORDER_CHANNEL: u16 = 0;
+
 pub const SETUP: u8 = 0x01;
 pub const TIME: u8 = 0x11;
+pub const NETWORK_TIME: u8 = 0x12;
 pub const MIL_STD_1553: u8 = 0x19;
 
 /// Twice what the standard allows, as some recorders overstep it.
@@ -21,6 +25,7 @@ const VERSION: u8 = 3;
 pub mod flag {
     pub const SECONDARY_HEADER: u8 = 1 << 7;
     pub const SECONDARY_STAMPS: u8 = 1 << 6;
+    pub const SYNC_ERROR: u8 = 1 << 5;
     pub const OVERFLOW: u8 = 1 << 4;
     pub const TIME_FORMAT: u8 = 0b1100;
     pub const CHECKSUM: u8 = 0b11;
@@ -79,6 +84,10 @@ impl Header {
 
     pub fn has(&self, flag: u8) -> bool {
         self.flags & flag != 0
+    }
+
+    pub fn is_time(&self) -> bool {
+        matches!(self.data_type, TIME | NETWORK_TIME)
     }
 
     pub fn body_start(&self) -> usize {

@@ -3,14 +3,21 @@
 use std::collections::VecDeque;
 use std::io::{self, Read};
 
-use super::header::{HEADER_BYTES, Header, MAX_PACKET_BYTES, SYNC, data_checksum, flag, little_endian, secondary_time};
+use super::header::{
+    HEADER_BYTES, Header, MAX_PACKET_BYTES, SETUP, SYNC, data_checksum, flag, little_endian, secondary_time,
+};
+use crate::digits::TICK_NS;
 use crate::input::Input;
+use crate::restarts::HORIZON_NS;
 use crate::{Damage, Error, Warning};
 
 /// Input with no packet this far in is not a recording.
 const MAX_LEADING_GARBAGE: u64 = 4 << 20;
 /// The pieces in which a setup record too large to hold is checked: a multiple of every checksum width.
 const STREAM_BYTES: usize = 64 * 1024;
+/// How far ahead a time packet is looked for. Each source has one a second.
+const LOOK_AHEAD_TICKS: i64 = HORIZON_NS / TICK_NS;
+const LOOK_AHEAD_BYTES: usize = 4 << 20;
 
 pub struct Packet<'a> {
     pub header: Header,
@@ -27,11 +34,42 @@ pub struct Packets<R> {
     /// The length of the packet last given, which is still in the input.
     lent: usize,
     found_one: bool,
+    /// Whether something came before the first packet.
+    is_wrapped: bool,
 }
 
 impl<R: Read> Packets<R> {
     pub fn new(input: Input<R>) -> Self {
-        Self { input, lent: 0, found_one: false }
+        Self { input, lent: 0, found_one: false, is_wrapped: false }
+    }
+
+    pub fn source(&mut self) -> &mut R {
+        self.input.source()
+    }
+
+    /// The first result of `find` for the headers and bodies of the time packets to come. Nothing is consumed.
+    ///
+    /// It gives up at damage, at a new recording, or once the counter is two seconds from `counter`.
+    pub fn find_time<T>(
+        &mut self,
+        counter: i64,
+        mut find: impl FnMut(&Header, &[u8]) -> Option<T>,
+    ) -> io::Result<Option<T>> {
+        let mut start = self.lent;
+        while start < LOOK_AHEAD_BYTES && self.input.require(start + HEADER_BYTES)? {
+            let is_near = |header: &Header| (header.counter - counter).abs() <= LOOK_AHEAD_TICKS;
+            let header = Header::parse(&self.input.held()[start..]);
+            let Some(header) = header.filter(|header| header.data_type != SETUP && is_near(header)) else { break };
+            let end = start + header.packet_bytes;
+            if header.is_time()
+                && self.input.require(end)?
+                && let Some(found) = find(&header, &self.input.held()[start + header.body_start()..end])
+            {
+                return Ok(Some(found));
+            }
+            start = end;
+        }
+        Ok(None)
     }
 
     /// The next packet. Each call adds only a few warnings.
@@ -45,6 +83,7 @@ impl<R: Read> Packets<R> {
                 None => return Ok(None),
             },
         };
+        self.is_wrapped |= !self.found_one && self.input.offset() > 0;
         self.found_one = true;
         let offset = self.input.offset();
         let mut warn = |damage| warnings.push_back(Warning { offset, damage });
@@ -63,6 +102,11 @@ impl<R: Read> Packets<R> {
             self.input.require(wanted)?;
             (present, damage) = extent(&header, self.input.held());
         }
+        if self.is_wrapped && offset < MAX_LEADING_GARBAGE && self.is_split(&header, damage)? {
+            let cause =
+                "it starts with no packet and seems to be a container of an unknown kind, which splits the packet";
+            return Err(Error::NotARecording(format!("{cause} at offset {offset}")));
+        }
         damage.map(&mut warn);
         self.lent = present;
         let bytes = &self.input.held()[..present];
@@ -79,6 +123,18 @@ impl<R: Read> Packets<R> {
         let body = bytes.get(header.body_start()..).unwrap_or_default();
         let body = &body[..body.len().min(room).min(header.data_bytes)];
         Ok(Some(Packet { header, offset, secondary_time, body, cut: present < header.packet_bytes }))
+    }
+
+    /// Whether no checksum vouches for the packet at hand, and more than filler lies between it and the next.
+    #[cold]
+    fn is_split(&mut self, header: &Header, damage: Option<Damage>) -> io::Result<bool> {
+        if matches!(damage, Some(Damage::Cut { .. })) || damage.is_none() && header.checksum_bytes() > 0 {
+            return Ok(false);
+        }
+        self.input.require(header.packet_bytes + HEADER_BYTES)?;
+        let after = self.input.held().get(header.packet_bytes..).unwrap_or_default();
+        let is_filler = after.iter().take(HEADER_BYTES).all(|byte| matches!(byte, 0x00 | 0xFF));
+        Ok(!is_filler && after.iter().zip(SYNC).any(|(&a, b)| a != b))
     }
 
     /// Skips to the next valid header.

@@ -1,49 +1,100 @@
 //! Time packets (10.6.3), the wrapping counter, and the other forms of time stamp.
 
-use super::header::{CHANNEL_WORD_BYTES, COUNTER_TICKS, flag};
-use crate::clock::{Date, MINUTE_NS};
+use super::header::{CHANNEL_WORD_BYTES, COUNTER_TICKS, NETWORK_TIME, flag};
+use crate::clock::{DAY_NS, Date};
 use crate::digits::{SECOND_NS, TICK_NS};
-use crate::{Clock, ClockTime, Damage};
+use crate::{Clock, ClockTime};
 
 /// A time packet states its time to the hundredth of a second.
 pub const STEP_NS: i64 = 10_000_000;
+const SOURCE: u16 = 0x000F;
+const EXTERNAL: u16 = 0x0001;
+const NO_FORMAT: u16 = 0x00F0;
 /// Source "none" and format "none".
-pub const NO_SOURCE: u16 = 0x00FF;
+pub const NO_SOURCE: u16 = SOURCE | NO_FORMAT;
 const LEAP_YEAR: u16 = 1 << 8;
 const FULL_DATE: u16 = 1 << 9;
 /// A jump from within 30 hours of one end of the counter to the other is a wrap; any other is a jump.
 const WRAP_MARGIN: i64 = 1 << 40;
+/// From 1900, where NTP starts, to 1970.
+const NTP_EPOCH_S: i64 = 2_208_988_800;
+/// A network clock that is still in 1970 has heard no master.
+const FIRST_SET_TIME_NS: i64 = 365 * DAY_NS;
 
-/// The clock in the body of a time packet, or `None` if the recorder says that it has none.
-pub fn parse(body: &[u8], time_ns: i64) -> Result<Option<Clock>, Damage> {
+/// What a time packet says.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stated {
+    Time(Clock),
+    /// The recorder has no time of day.
+    NoSource,
+    MarkedInvalid,
+    Unreadable,
+}
+
+/// The body of a time packet of either format, whose counter stood at `time_ns`.
+pub fn parse(data_type: u8, body: &[u8], time_ns: i64) -> Stated {
+    let stated = if data_type == NETWORK_TIME { parse_network(body, time_ns) } else { parse_digits(body, time_ns) };
+    stated.unwrap_or(Stated::Unreadable)
+}
+
+pub fn is_external(clock: &Clock) -> bool {
+    clock.source & SOURCE == EXTERNAL
+}
+
+/// Format 2: a status and a format, seconds, and a fraction.
+fn parse_network(body: &[u8], time_ns: i64) -> Option<Stated> {
+    const VALID: u32 = 1;
+    const NTP: u32 = 0;
+    const PTP_2002: u32 = 1;
+    const PTP_2008: u32 = 2;
+    let [code, seconds, fraction] = body.as_chunks().0.first_chunk()?.map(u32::from_le_bytes);
+    let (status, format) = (code & 0xF, code >> 4 & 0xF);
+    let unix_ns = match format {
+        _ if status != VALID => return Some(Stated::MarkedInvalid),
+        NTP => {
+            // Without their top bit, the seconds have wrapped in 2036 (RFC 4330).
+            let seconds = i64::from(seconds) + (i64::from(seconds.leading_zeros() > 0) << u32::BITS);
+            let fraction_ns = (i64::from(fraction) * SECOND_NS + (1 << (u32::BITS - 1))) >> u32::BITS;
+            (seconds - NTP_EPOCH_S) * SECOND_NS + fraction_ns
+        }
+        PTP_2002 | PTP_2008 if i64::from(fraction) < SECOND_NS => i64::from(seconds) * SECOND_NS + i64::from(fraction),
+        _ => return None,
+    };
+    let source = if unix_ns < FIRST_SET_TIME_NS { Clock::INTERNAL } else { Clock::INTERNAL | EXTERNAL };
+    Some(Stated::Time(Clock { time_ns, time: ClockTime::from_unix_ns(unix_ns), source }))
+}
+
+/// Format 1: decimal digits.
+fn parse_digits(body: &[u8], time_ns: i64) -> Option<Stated> {
     let word = |index: usize| body.as_chunks().0.get(index).copied().map(u16::from_le_bytes);
-    let code = word(0).ok_or(Damage::Time)?;
-    if code & NO_SOURCE == NO_SOURCE {
-        return Ok(None);
+    let code = word(0)?;
+    if code & NO_FORMAT == NO_FORMAT {
+        return Some(if code & NO_SOURCE == NO_SOURCE { Stated::NoSource } else { Stated::MarkedInvalid });
     }
     // The masks leave out the bits that a field's largest value does not need.
     let field = |index: usize, shift: u32, mask: u16| from_bcd(word(CHANNEL_WORD_BYTES / 2 + index)? >> shift & mask);
-    let time = || {
-        let date = if code & FULL_DATE == 0 {
-            Date::OfYear { day: field(2, 0, 0x3FF)?, leap: code & LEAP_YEAR != 0 }
-        } else {
-            Date::Full { year: field(3, 0, 0x3FFF)?, month: field(2, 8, 0x1F)?, day: field(2, 0, 0xFF)? }
-        };
-        ClockTime::new(date, field(1, 8, 0x3F)?, field(1, 0, 0x7F)?, field(0, 0, 0x7FFF)? * STEP_NS)
+    let leap = code & LEAP_YEAR != 0;
+    let date = if code & FULL_DATE == 0 {
+        Date::OfYear { day: field(2, 0, 0x3FF)?, leap }
+    } else {
+        match field(2, 0, 0xFF)? {
+            0 => Date::OfYear { day: 0, leap },
+            day => Date::Full { year: field(3, 0, 0x3FFF)?, month: field(2, 8, 0x1F)?, day },
+        }
     };
-    Ok(Some(Clock { time_ns, time: time().ok_or(Damage::Time)?, source: code & !(LEAP_YEAR | FULL_DATE) }))
+    let time = ClockTime::new(date, field(1, 8, 0x3F)?, field(1, 0, 0x7F)?, field(0, 0, 0x7FFF)? * STEP_NS)?;
+    Some(Stated::Time(Clock { time_ns, time, source: code & !(LEAP_YEAR | FULL_DATE) }))
 }
 
 /// Appends the body of a time packet for a clock that was read on a whole [`STEP_NS`].
 pub fn emit(out: &mut Vec<u8>, clock: &Clock) {
-    let (date, ns) = (clock.time.date(), clock.time.ns_of_day());
+    let (date, (hour, minute, ns_of_minute)) = (clock.time.date(), clock.time.fields());
     let leap = if clock.time.is_leap_year() { LEAP_YEAR } else { 0 };
     let full = if matches!(date, Date::Full { .. }) { FULL_DATE } else { 0 };
     out.extend_from_slice(&u32::from(clock.source & !(LEAP_YEAR | FULL_DATE) | leap | full).to_le_bytes());
     let mut digits = |value| out.extend_from_slice(&to_bcd(value).to_le_bytes());
-    let minutes = ns / MINUTE_NS;
-    digits(ns % MINUTE_NS / STEP_NS);
-    digits(minutes / 60 * 100 + minutes % 60);
+    digits(ns_of_minute / STEP_NS);
+    digits(hour * 100 + minute);
     match date {
         Date::OfYear { day, .. } => digits(day),
         Date::Full { year, month, day } => {
@@ -70,7 +121,7 @@ pub fn is_near_wrap(time_ns: i64) -> bool {
 }
 
 /// Extends the 48-bit counter of packet headers across its wraps.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Counter {
     last: Option<i64>,
     wraps: i64,
@@ -113,14 +164,16 @@ impl StampFormat {
             const SPARE_BITS: u32 = COUNTER_TICKS.leading_zeros() + 1;
             return ((stamp.wrapping_sub(reference) << SPARE_BITS) as i64 >> SPARE_BITS) * TICK_NS;
         }
-        self.nanoseconds(stamp).wrapping_sub(self.nanoseconds(reference))
+        let elapsed_ns = self.nanoseconds(stamp).wrapping_sub(self.nanoseconds(reference));
+        // Chapter 4 time starts again with the year, or the day.
+        if self == Self::Chapter4 { (elapsed_ns + DAY_NS / 2).rem_euclid(DAY_NS) - DAY_NS / 2 } else { elapsed_ns }
     }
 
     fn nanoseconds(self, stamp: u64) -> i64 {
         let (high, low) = ((stamp >> 32) as i64, i64::from(stamp as u32));
         match self {
-            // Assumed: the high and the low word of a count of 10 ms, then microseconds.
-            Self::Chapter4 => i64::from((stamp as u32).rotate_left(16)) * STEP_NS + i64::from(high as u16) * 1_000,
+            // A reserved word, microseconds, and a count of 10 ms (figure 11-4).
+            Self::Chapter4 => high * STEP_NS + (low >> u16::BITS) * 1_000,
             Self::Ieee1588 => high * SECOND_NS + low,
             Self::ExtendedCounter => stamp as i64,
             Self::Counter | Self::Reserved => 0,

@@ -3,29 +3,29 @@
 //! A packet ends where the channel changes, so a file keeps the order of its messages. Packets
 //! have no secondary header, which some readers cannot take, and a 32-bit data checksum.
 
-use std::collections::BTreeMap;
-
 use super::header::{
     CHANNEL_WORD_BYTES, COUNTER_TICKS, HEADER_BYTES, Header, MIL_STD_1553, SETUP, TIME, data_checksum, flag,
 };
 use super::messages::{self, MAX_RESPONSE_NS};
+use super::numbering::Numbering;
+use super::ticker::Ticker;
 use super::{setup, time};
 use crate::digits::TICK_NS;
-use crate::{Clock, ClockTime, Record, Stamp};
+use crate::{Channels, Clock, Record, Stamp};
 
 /// The standard lets a packet span at most 100 ms.
 const PACKET_SPAN_NS: i64 = 100_000_000;
 /// A packet is closed once it is this long.
 const PACKET_BYTES: usize = 32 * 1024;
 const CHECKSUM_BYTES: usize = 4;
-/// The most channels that a setup record lists.
-const LISTED_CHANNELS: usize = 1024;
 
 /// A 1553 packet that can take more messages.
 #[derive(Debug)]
 struct Open {
     start: usize,
+    /// The channel of its messages, and the number of that in the file.
     channel: u16,
+    number: u16,
     stamp: Stamp,
     time_ns: i64,
     overrun: bool,
@@ -36,24 +36,47 @@ struct Open {
 #[derive(Debug, Default)]
 pub struct Encoder {
     open: Option<Open>,
-    /// The next sequence number of each 1553 channel so far.
-    sequences: BTreeMap<u16, u8>,
-    /// How many channels the last setup record listed.
-    listed: Option<usize>,
-    setup_sequence: u8,
-    time_sequence: u8,
-    /// What the last time packet was made from.
-    clock: Option<Option<Clock>>,
-    /// The time packets in the buffer. Their channel is chosen last, as one that no bus has.
-    time_packets: Vec<(usize, Header)>,
-    first_counter: Option<i64>,
+    numbering: Numbering,
+    /// What the last setup record listed.
+    listed: Option<Channels>,
+    setup_records: u64,
+    ticker: Ticker,
+    time_packets: TimePackets,
     rounded: u64,
+}
+
+/// The time packets in the buffer. Their channel is chosen as late as can be, as one that no bus has.
+#[derive(Debug, Default)]
+struct TimePackets {
+    places: Vec<(usize, Header)>,
+    sequence: u8,
+    first_counter: Option<i64>,
+}
+
+impl TimePackets {
+    fn add(&mut self, out: &mut Vec<u8>, clock: &Clock) {
+        let start = out.len();
+        out.resize(start + HEADER_BYTES, 0);
+        time::emit(out, clock);
+        let sequence = advance(&mut self.sequence);
+        let header = Header { sequence, data_type: TIME, counter: counter(clock.time_ns), ..Header::default() };
+        self.first_counter.get_or_insert(header.counter);
+        self.places.push((start, complete(out, start, header)));
+    }
 }
 
 impl Encoder {
     /// Has the next setup record list `channel`, although no message has come from it.
-    pub fn declare(&mut self, channel: u16) {
-        self.sequences.entry(channel).or_default();
+    pub fn declare(&mut self, channel: u16, name: Option<&str>) {
+        self.numbering.declare(channel, name);
+    }
+
+    pub fn moved_channels(&self) -> Vec<(u16, u16)> {
+        self.numbering.moved()
+    }
+
+    pub fn has_late_channels(&self) -> bool {
+        self.setup_records > 1 || self.listed.as_ref().is_some_and(|listed| !listed.is_copy_of(&self.numbering.listed))
     }
 
     pub fn rounded(&self) -> u64 {
@@ -67,9 +90,7 @@ impl Encoder {
         self.rounded += u64::from(record.time_ns != given.time_ns || response_ns != given.response_ns);
         let time_ns = record.time_ns.saturating_add(record.stamp_delay_ns());
 
-        if self.clock.as_ref().map(Option::as_ref) != Some(record.clock) {
-            self.time_packet(out, record.clock, time_ns);
-        }
+        self.keep_time(out, record.clock, time_ns);
         let fits = |open: &Open| {
             (open.channel, open.stamp) == (record.channel, record.stamp)
                 && !record.overrun
@@ -82,7 +103,8 @@ impl Encoder {
         let open = self.open.get_or_insert_with(|| {
             let start = out.len();
             out.resize(start + HEADER_BYTES + CHANNEL_WORD_BYTES, 0);
-            Open { start, channel: record.channel, stamp: record.stamp, time_ns, overrun: record.overrun, count: 0 }
+            let Record { channel, stamp, overrun, .. } = record;
+            Open { start, channel, number: self.numbering.of(&record), stamp, time_ns, overrun, count: 0 }
         });
         open.count += 1;
         messages::emit(out, counter(time_ns), &record);
@@ -95,8 +117,8 @@ impl Encoder {
         let channel_word = messages::channel_word(open.count, open.stamp).to_le_bytes();
         out[open.start + HEADER_BYTES..][..CHANNEL_WORD_BYTES].copy_from_slice(&channel_word);
         let header = Header {
-            channel: open.channel,
-            sequence: advance(self.sequences.entry(open.channel).or_default()),
+            channel: open.number,
+            sequence: advance(self.numbering.sequence(open.number)),
             flags: if open.overrun { flag::OVERFLOW } else { 0 },
             data_type: MIL_STD_1553,
             counter: counter(open.time_ns),
@@ -105,49 +127,38 @@ impl Encoder {
         complete(out, open.start, header);
     }
 
-    fn time_packet(&mut self, out: &mut Vec<u8>, given: Option<&Clock>, time_ns: i64) {
-        self.close(out);
-        self.clock = Some(given.copied());
-        let clock = match given {
-            Some(clock) => *clock,
-            // A time past the counter's range is kept as a date, as if it were Unix time.
-            None if time_ns / TICK_NS >= COUNTER_TICKS => Clock::new(time_ns, ClockTime::from_unix_ns(time_ns)),
-            None => {
-                let time_ns = time_ns.max(0);
-                Clock { time_ns, time: ClockTime::from_year_ns(time_ns), source: time::NO_SOURCE }
-            }
-        };
-        // The step before, unless that would take the counter below zero.
-        let before = clock.time_ns.saturating_sub(clock.time.ns_of_day() % time::STEP_NS);
-        let clock = clock.read_at(if before < 0 && clock.time_ns >= 0 { before + time::STEP_NS } else { before });
-        let start = out.len();
-        out.resize(start + HEADER_BYTES, 0);
-        time::emit(out, &clock);
-        let sequence = advance(&mut self.time_sequence);
-        let header = Header { sequence, data_type: TIME, counter: counter(clock.time_ns), ..Header::default() };
-        self.first_counter.get_or_insert(header.counter);
-        self.time_packets.push((start, complete(out, start, header)));
+    /// Adds the time packets that are due by `time_ns`.
+    #[inline]
+    pub fn keep_time(&mut self, out: &mut Vec<u8>, clock: Option<&Clock>, time_ns: i64) {
+        if self.ticker.is_due(clock, time_ns) {
+            self.close(out);
+            self.ticker.advance(clock, time_ns, &mut |clock| self.time_packets.add(out, clock));
+        }
     }
 
     /// Makes `out` whole packets, behind a setup record if they bring new channels.
-    pub fn seal(&mut self, out: &mut Vec<u8>) {
+    pub fn seal(&mut self, out: &mut Vec<u8>, is_last: bool) {
         self.close(out);
-        let time_channel = (1..=u16::MAX).find(|channel| !self.sequences.contains_key(channel)).unwrap_or(0);
-        for (start, header) in self.time_packets.drain(..) {
-            out[start..][..HEADER_BYTES].copy_from_slice(&Header { channel: time_channel, ..header }.emit());
-        }
-        let count = self.sequences.len().min(LISTED_CHANNELS);
-        if self.listed == Some(count) {
+        if is_last {
+            self.ticker.finish(&mut |clock| self.time_packets.add(out, clock));
+        } else if !self.ticker.has_started() {
+            // The first setup record waits for the first message, which may bring a list of the buses.
             return;
         }
-        let buses: Vec<u16> = self.sequences.keys().copied().take(count).collect();
+        let time_channel = self.numbering.time_channel(is_last);
+        for (start, header) in self.time_packets.places.drain(..) {
+            out[start..][..HEADER_BYTES].copy_from_slice(&Header { channel: time_channel, ..header }.emit());
+        }
+        if self.listed.as_ref().is_some_and(|listed| listed.is_copy_of(&self.numbering.listed)) {
+            return;
+        }
         let mut record = vec![0; HEADER_BYTES];
-        setup::emit(&mut record, time_channel, &buses, self.listed.is_some());
-        let sequence = advance(&mut self.setup_sequence);
-        let counter = self.first_counter.unwrap_or(0);
+        setup::emit(&mut record, time_channel, &self.numbering.listed, self.listed.is_some());
+        let (sequence, counter) = (self.setup_records as u8, self.time_packets.first_counter.unwrap_or(0));
         complete(&mut record, 0, Header { sequence, data_type: SETUP, counter, ..Header::default() });
         out.splice(..0, record);
-        self.listed = Some(count);
+        self.listed = Some(self.numbering.listed.clone());
+        self.setup_records += 1;
     }
 }
 

@@ -24,7 +24,7 @@ impl Form {
             Format::Text => Some(Self::Text),
             Format::Json => Some(Self::Json),
             Format::Csv => Some(Self::Rows),
-            Format::Chapter10 | Format::Log => None,
+            Format::Chapter10 | Format::Pcapng | Format::Log => None,
         }
     }
 }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use lib1553::{Bus, Command, MessageErrors};
 
 use super::write::label;
-use super::{CLOCK, SIGNATURE, STAMP_NAMES, VERSION};
+use super::{CLOCK, NAME, SIGNATURE, STAMP_NAMES, VERSION};
 use crate::chapter10::RESERVED_STATUS_BITS;
 use crate::clock::parse_time_of_day;
 use crate::digits::{parse_digits, parse_fixed, parse_seconds, parse_word};
@@ -20,6 +20,7 @@ pub enum Line {
     Blank,
     Signature,
     Clock(Option<Clock>),
+    Name(u16, String),
     /// A message without its time and its words.
     Message(Time, Record<'static>),
 }
@@ -58,6 +59,11 @@ pub fn line(text: &str, words: &mut Vec<u16>) -> Result<Line, SyntaxError> {
     let text = text.trim_start_matches(is_space);
     if let Some(rest) = strip_prefix(text, CLOCK).filter(|rest| rest.starts_with(is_space)) {
         return clock(uncommented(rest)).map(Line::Clock);
+    }
+    if let Some((channel, name)) = strip_prefix(text, NAME).and_then(|rest| rest.split_once(char::is_whitespace))
+        && let Ok(channel) = channel.parse()
+    {
+        return Ok(Line::Name(channel, name.into()));
     }
     match strip_prefix(text, SIGNATURE).and_then(|version| parse_digits(version.trim())) {
         Some(..=VERSION) => Ok(Line::Signature),

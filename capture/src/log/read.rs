@@ -7,7 +7,8 @@ use lib1553::Parts;
 use super::parse::{self, Line, Time};
 use crate::clock::{DAY_NS, MINUTE_NS};
 use crate::input::Input;
-use crate::{Clock, ClockTime, Damage, Error, Event, Record, SyntaxError, Warning};
+use crate::restarts::Restarts;
+use crate::{Channels, Clock, ClockTime, Damage, Error, Event, Record, SyntaxError, Warning};
 
 /// Room for the longest message that Chapter 10 can hold.
 const MAX_LINE_BYTES: usize = 256 * 1024;
@@ -31,6 +32,8 @@ pub struct Reader<R> {
     /// Whether a program wrote it, so that a bad last line without an end is a cut and not a slip.
     signed: bool,
     clock: Option<Clock>,
+    channels: Channels,
+    restarts: Restarts,
     words: Vec<u16>,
 }
 
@@ -43,6 +46,8 @@ impl<R: Read> Reader<R> {
             recognized: false,
             signed: false,
             clock: None,
+            channels: Channels::default(),
+            restarts: Restarts::default(),
             words: Vec::new(),
         }
     }
@@ -60,7 +65,7 @@ impl<R: Read> Reader<R> {
             };
             let text = mil1553_text::to_text(&self.input.held()[..length]);
             match parse::line(&text, &mut self.words) {
-                Ok(Line::Blank) => self.input.consume(length + usize::from(terminated)),
+                Ok(Line::Blank | Line::Name(..)) => self.input.consume(length + usize::from(terminated)),
                 Err(cause) if !parse::resembles_message(&text) => return Ok(Opening::Other(self.refuse(cause))),
                 _ => return Ok(Opening::Log),
             }
@@ -79,7 +84,11 @@ impl<R: Read> Reader<R> {
             }
             match line {
                 Ok(Line::Blank) => continue,
-                Ok(Line::Signature) => self.signed = true,
+                Ok(Line::Signature) => {
+                    self.signed = true;
+                    self.restarts.expect();
+                }
+                Ok(Line::Name(channel, name)) => self.channels.add(channel, Some(&name)),
                 Ok(Line::Clock(clock)) => self.clock = clock,
                 Ok(Line::Message(time, record)) => {
                     self.recognized = true;
@@ -87,8 +96,10 @@ impl<R: Read> Reader<R> {
                         Time::Counter(time_ns) => time_ns,
                         Time::Clock(time) => self.counter_at(time),
                     };
-                    let record = Record { time_ns, clock: self.clock.as_ref(), words: &self.words, ..record };
-                    return Ok(Some(Event::Message(record)));
+                    let (clock, channels) = (self.clock.as_ref(), Some(&self.channels));
+                    let record = Record { time_ns, clock, channels, words: &self.words, ..record };
+                    let shift_ns = self.restarts.shift_of(&record, clock);
+                    return Ok(Some(Event::Message(Record { shift_ns, ..record })));
                 }
                 Err(cause) => return Err(self.refuse(cause)),
             }
@@ -109,7 +120,12 @@ impl<R: Read> Reader<R> {
             let spare_day = if time.ns_of_day() < MINUTE_NS { DAY_NS } else { 0 };
             Clock::new(time.ns_of_day() + spare_day, time)
         });
-        clock.time_ns.saturating_add(time.since(clock.time))
+        let time_ns = clock.time_ns.saturating_add(time.since(clock.time));
+        // An earlier clock does not know of a leap second or a 366th day, and a later one not of the date before.
+        if !clock.at(time_ns).reads_as(time) {
+            *clock = Clock { time_ns, time, ..*clock };
+        }
+        time_ns
     }
 
     /// The length of the next line, and whether it has a line end.

@@ -2,13 +2,15 @@
 
 use lib1553::{Bus, Command, Direction, Operation};
 
-use super::{CLOCK, SIGNATURE, STAMP_NAMES, VERSION};
+use super::{CLOCK, NAME, SIGNATURE, STAMP_NAMES, VERSION};
 use crate::digits::Append;
-use crate::{Clock, Record, Stamp};
+use crate::{Channels, Clock, Record, Stamp};
 
 #[derive(Debug)]
 pub struct Encoder {
     clock: Option<Clock>,
+    /// The names that have been written.
+    named: Channels,
 }
 
 impl Encoder {
@@ -16,11 +18,15 @@ impl Encoder {
         out.text(SIGNATURE);
         out.signed(VERSION);
         out.push(b'\n');
-        Self { clock: None }
+        Self { clock: None, named: Channels::default() }
     }
 
     #[inline]
     pub fn message(&mut self, out: &mut Vec<u8>, record: &Record<'_>) {
+        if let Some(name) = record.channel_name().filter(|&name| self.named.name(record.channel) != Some(name)) {
+            self.named.add(record.channel, Some(name));
+            out.text(&format!("{NAME}{} {name}\n", record.channel));
+        }
         if self.clock.as_ref() != record.clock {
             self.clock = record.clock.copied();
             clock_line(out, record.clock);

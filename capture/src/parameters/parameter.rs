@@ -41,6 +41,12 @@ impl Parameter {
         self.0.unit.as_deref()
     }
 
+    /// The least and the greatest value that raise no alarm, where it has them.
+    #[must_use]
+    pub fn limits(&self) -> [Option<f64>; 2] {
+        [self.0.min, self.0.max]
+    }
+
     #[doc(hidden)]
     #[must_use]
     pub fn definition(&self) -> &Definition {

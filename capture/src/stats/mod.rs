@@ -1,4 +1,4 @@
-//! Counts, bus load, rates and response times.
+//! Counts, bus load, rates and response times, and their [`History`].
 //!
 //! ```
 //! use lib1553::Bus;
@@ -10,13 +10,17 @@
 //! assert_eq!((summary.counts.bus_b, summary.channels[0].terminals[0].rt), (1, 5));
 //! ```
 
+mod history;
 mod parallel;
+mod series;
 mod summary;
 mod tally;
 
+pub use history::{ChannelHistory, Extremes, History, Traffic};
+pub use series::Series;
 pub use summary::{Channel, Counts, Responses, Subaddress, Summary, Terminal};
 
-use crate::{Clock, ClockTime, Record};
+use crate::{Channels, Clock, ClockTime, Record};
 use tally::Tally;
 
 /// Channels past this many are counted together, which keeps memory bounded.
@@ -32,6 +36,7 @@ pub struct Statistics {
     others: Vec<Box<Tally>>,
     /// The earliest first message of a channel.
     start: Option<(i64, Option<ClockTime>)>,
+    names: Channels,
 }
 
 impl Statistics {
@@ -40,13 +45,19 @@ impl Statistics {
     pub fn add(&mut self, record: &Record<'_>) {
         let tally = match &mut self.current {
             Some((channel, tally)) if *channel == record.channel => tally,
-            _ => self.turn_to(record.channel, record.time_ns, record.clock),
+            _ => self.turn_to(record.channel, record.time_ns, record.clock, record.channels),
         };
         tally.add(record);
     }
 
     #[cold]
-    fn turn_to(&mut self, channel: u16, time_ns: i64, clock: Option<&Clock>) -> &mut Box<Tally> {
+    fn turn_to(
+        &mut self,
+        channel: u16,
+        time_ns: i64,
+        clock: Option<&Clock>,
+        names: Option<&Channels>,
+    ) -> &mut Box<Tally> {
         self.others.extend(self.current.take().map(|(_, tally)| tally));
         let find = |wanted| self.others.iter().position(|tally| tally.channel == wanted);
         let tally = match find(Some(channel)).or_else(|| find(None)) {
@@ -55,6 +66,7 @@ impl Statistics {
                 if self.start.is_none_or(|(start_ns, _)| time_ns < start_ns) {
                     self.start = Some((time_ns, clock.map(|clock| clock.at(time_ns))));
                 }
+                names.inspect(|names| self.names.fill_from(names));
                 Box::new(Tally::new((self.others.len() < MAX_CHANNELS).then_some(channel), time_ns))
             }
         };
@@ -65,6 +77,6 @@ impl Statistics {
     #[must_use]
     pub fn summary(&self) -> Summary {
         let tallies = self.current.iter().map(|(_, tally)| tally).chain(&self.others);
-        summary::of(&tallies.map(Box::as_ref).collect::<Vec<_>>(), self.start)
+        summary::of(&tallies.map(Box::as_ref).collect::<Vec<_>>(), self.start, &self.names)
     }
 }

@@ -10,8 +10,10 @@ use std::thread;
 
 use super::tally::Tally;
 use super::{MAX_CHANNELS, Statistics};
-use crate::chapter10::{find_packet, is_near_wrap};
-use crate::{Damage, Pause, Reader, Warning};
+use crate::chapter10::{Reader, Seam, find_packet, is_near_wrap};
+use crate::guess::{self, Kind};
+use crate::input::Input;
+use crate::{Damage, Pause, Warning};
 
 /// How far from the ideal place a part's first packet is looked for: the length of the longest.
 const SEARCH_BYTES: usize = 512 * 1024;
@@ -35,9 +37,10 @@ impl Read for Part<'_> {
 }
 
 impl Part<'_> {
-    fn count(self) -> Option<(Statistics, Vec<Warning>)> {
+    fn count(self) -> Option<(Statistics, Vec<Warning>, Seam)> {
         let start = self.range.start;
-        let (mut reader, mut statistics, mut warnings) = (Reader::new(self).ok()?, Statistics::default(), Vec::new());
+        let (mut reader, mut statistics, mut warnings) =
+            (Reader::new(Input::new(self)), Statistics::default(), Vec::new());
         while warnings.len() < MAX_WARNINGS {
             let pause = reader.run(
                 #[inline(always)]
@@ -48,7 +51,7 @@ impl Part<'_> {
             );
             match pause.ok()? {
                 Pause::Warning(warning) => warnings.push(Warning { offset: start + warning.offset, ..warning }),
-                Pause::End => return Some((statistics, warnings)),
+                Pause::End => return Some((statistics, warnings, reader.into_seam())),
             }
         }
         None
@@ -60,17 +63,25 @@ fn reaches(warning: &Warning, end: u64) -> bool {
     match warning.damage {
         Damage::Garbage { bytes } => warning.offset + bytes >= end,
         Damage::Cut { length, .. } => warning.offset + length > end,
-        Damage::CutHeader | Damage::CutLine { .. } => true,
+        Damage::CutHeader => true,
         _ => false,
     }
+}
+
+/// Whether it depends on the packets before a part that a reader of that part gives `warning`.
+fn needs_earlier_parts(warning: &Warning) -> bool {
+    matches!(
+        warning.damage,
+        Damage::Time | Damage::TimeMarkedInvalid { .. } | Damage::DayZero | Damage::TimeChannel { .. }
+    )
 }
 
 impl Statistics {
     /// Counts a Chapter 10 file in `parts` pieces, on a thread each, and gives its warnings too.
     /// `goes_on` hears how many bytes have been read, and can stop the work.
     ///
-    /// The result is that of one pass with a [`Reader`]. Where that cannot be assured (damage at a
-    /// boundary, a counter that wraps, a log, a failure or a stop), it is `None`: make that pass.
+    /// The result is that of one pass with a [`Reader`](crate::Reader). Where that cannot be assured (damage at a
+    /// boundary, a counter that wraps, another format, a failure or a stop), it is `None`: make that pass.
     pub fn of_file_in_parts(
         file: &File,
         parts: usize,
@@ -80,6 +91,8 @@ impl Statistics {
             return None;
         }
         let size = file.metadata().ok()?.len();
+        let whole = Part { file, range: 0..size, advance: &|_| true };
+        matches!(guess::kind(&mut Input::new(whole)), Ok(Kind::Chapter10)).then_some(())?;
         let (mut bounds, mut sample) = (vec![0], vec![0; SEARCH_BYTES]);
         for ideal in (1..parts as u64).map(|part| size / parts as u64 * part) {
             let count = file.read_at(&mut sample, ideal).ok()?;
@@ -98,12 +111,13 @@ impl Statistics {
             let later: Vec<_> = pieces
                 .map(|part| (part.range.start, thread::Builder::new().spawn_scoped(scope, || part.count())))
                 .collect();
-            let (mut statistics, mut warnings) = first.count()?;
+            let (mut statistics, mut warnings, mut seam) = first.count()?;
             for (start, thread) in later {
-                let (more, found) = thread.ok()?.join().ok()??;
-                if warnings.iter().any(|warning| reaches(warning, start)) {
+                let (more, found, next_seam) = thread.ok()?.join().ok()??;
+                if warnings.iter().any(|warning| reaches(warning, start)) || found.iter().any(needs_earlier_parts) {
                     return None;
                 }
+                seam.append(next_seam)?;
                 statistics.append(more)?;
                 warnings.extend(found);
             }
@@ -120,6 +134,7 @@ impl Statistics {
         if self.others.iter().chain(&later.others).any(|tally| wraps(tally)) {
             return None;
         }
+        self.names.fill_from(&later.names);
         for tally in later.others {
             match self.others.iter_mut().find(|own| own.channel == tally.channel) {
                 Some(own) => own.append(&tally),

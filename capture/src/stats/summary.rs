@@ -6,9 +6,9 @@ use lib1553::{Bus, Command, Direction, MessageErrors};
 use serde::{Serialize, Serializer};
 
 use super::tally::{ADDRESSES, CELL_SHIFT, Cell, ResponseTally, Tally, WINDOW_NS, flag_kinds};
-use crate::ClockTime;
 use crate::digits::SECOND_NS;
 use crate::export::direction_name;
+use crate::{Channels, ClockTime};
 
 /// What is counted for a whole recording and for each channel.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -78,6 +78,8 @@ pub struct Summary {
 pub struct Channel {
     /// Its number, or `None` for all channels past [`MAX_CHANNELS`](super::MAX_CHANNELS) together.
     pub channel: Option<u16>,
+    /// What the recording calls it.
+    pub name: Option<String>,
     /// Over all terminals.
     #[serde(flatten)]
     pub counts: Counts,
@@ -159,11 +161,11 @@ impl Span {
     }
 }
 
-pub fn of(tallies: &[&Tally], start: Option<(i64, Option<ClockTime>)>) -> Summary {
+pub fn of(tallies: &[&Tally], start: Option<(i64, Option<ClockTime>)>, names: &Channels) -> Summary {
     let start_ns = start.map(|(ns, _)| ns);
     let reach = |tally: &Tally| tally.span_ns().max(tally.end_ns.saturating_sub(start_ns.unwrap_or(0)));
     let span = Span(tallies.iter().copied().map(reach).fold(0, i64::max));
-    let mut channels: Vec<_> = tallies.iter().map(|tally| channel(tally, span)).collect();
+    let mut channels: Vec<_> = tallies.iter().map(|tally| channel(tally, names, span)).collect();
     channels.sort_by_key(|channel| (channel.channel.is_none(), channel.channel));
     Summary {
         counts: counts(tallies, span),
@@ -209,10 +211,11 @@ fn responses(tally: ResponseTally, commands: u64) -> Option<Responses> {
     })
 }
 
-fn channel(tally: &Tally, span: Span) -> Channel {
+fn channel(tally: &Tally, names: &Channels, span: Span) -> Channel {
     let by_address = tally.cells.chunks(tally.cells.len() / ADDRESSES).zip(tally.responses);
     Channel {
         channel: tally.channel,
+        name: tally.channel.and_then(|channel| names.name(channel)).map(String::from),
         counts: counts(&[tally], span),
         load_a_percent: span.percent(tally.busy_ns[Bus::A as usize]),
         load_b_percent: span.percent(tally.busy_ns[Bus::B as usize]),

@@ -86,12 +86,12 @@ pub struct Tally {
 }
 
 /// The start of the window that holds `time_ns`.
-fn window_of(time_ns: i64) -> i64 {
+pub fn window_of(time_ns: i64) -> i64 {
     time_ns.saturating_sub(time_ns.rem_euclid(WINDOW_NS))
 }
 
 const VERDICTS: usize = 64;
-const FLAG_KINDS: usize = 9;
+pub const FLAG_KINDS: usize = 9;
 
 /// Each flag of a status word, and then its reserved bits together.
 pub fn flag_kinds() -> impl Iterator<Item = StatusFlags> {

@@ -6,7 +6,7 @@ use lib1553::Bus;
 use mil1553_capture::{Format, Pause, Reader, Record, Writer};
 use serde_json::{Value, json};
 
-use crate::support::{Packet, SECONDARY, Trickle, convert, file, lines, message, text, walk};
+use crate::support::{Packet, SECONDARY, Trickle, convert, file, lines, message, packets, text, walk};
 
 /// RT 5 receives two words at subaddress 1 and answers after 6 us; channel 2, counter 10,001,000.
 const WORKED: [u8; 56] = [
@@ -28,23 +28,12 @@ fn field(recording: &[u8], name: &str) -> Value {
         .collect()
 }
 
-/// The channel, data type and body of each packet.
-fn packets(mut bytes: &[u8]) -> Vec<(u16, u8, &[u8])> {
-    let mut found = Vec::new();
-    while !bytes.is_empty() {
-        let number = |at: usize| u32::from_le_bytes(bytes[at..at + 4].try_into().unwrap()) as usize;
-        found.push(((number(0) >> 16) as u16, bytes[15], &bytes[24..24 + number(8)]));
-        bytes = &bytes[number(4)..];
-    }
-    found
-}
-
 #[test]
 fn the_worked_packet_reads_without_setup_or_time_and_is_written_alike() {
     assert_eq!(text(WORKED), [WORKED_LINE]);
     let (written, _) = convert(WORKED_LINE.as_bytes(), Format::Chapter10);
     assert!(written.ends_with(&WORKED));
-    let kinds: Vec<_> = packets(&written).iter().map(|&(channel, data_type, _)| (channel, data_type)).collect();
+    let kinds: Vec<_> = packets(&written).iter().map(|packet| (packet.channel, packet.data_type)).collect();
     assert_eq!(kinds, [(0, 0x01), (1, 0x11), (2, 0x19)]);
 }
 
@@ -90,9 +79,11 @@ fn every_checksum_width_with_and_without_a_secondary_header() {
 
 #[test]
 fn stamps_in_the_secondary_headers_formats_land_on_the_counter() {
-    let chapter4 = |tens_of_ms: u32, us: u64| u64::from(tens_of_ms.rotate_left(16)) | us << 32;
+    let chapter4 = |tens_of_ms: u32, us: u64| u64::from(tens_of_ms) << 32 | us << 16;
     let cases = [
         (0x00, chapter4(0xFFFF, 9_999), chapter4(0x1_0000, 1)),
+        // The last instant of a leap year, and the first of the next.
+        (0x00, chapter4(366 * 8_640_000 - 1, 9_999), chapter4(0, 1)),
         (0x04, 7 << 32 | 999_999_000, 8 << 32 | 1_000),
         (0x08, 5_000_000, 5_002_000),
     ];
@@ -112,7 +103,7 @@ fn the_time_is_the_start_whatever_instant_was_stamped() {
         packet.body[3] = code;
         assert_eq!(field(&packet.bytes(), "time_ns"), json!([start_ns]));
         let (log, _) = convert(&packet.bytes()[..], Format::Log);
-        assert_eq!(packets(&convert(&log[..], Format::Chapter10).0)[2].2, packet.body);
+        assert_eq!(packets(&convert(&log[..], Format::Chapter10).0)[2].body, packet.body);
     }
 }
 
@@ -130,7 +121,7 @@ fn both_date_forms_and_messages_before_their_time_packet() {
     assert_eq!(field(&recording, "clock"), clocks);
     let (again, _) = convert(&convert(&recording[..], Format::Log).0[..], Format::Chapter10);
     assert_eq!(field(&again, "clock"), clocks);
-    assert!(packets(&again).iter().any(|packet| packet.2 == crate::support::bytes_of(&full)));
+    assert!(packets(&again).iter().any(|packet| packet.body == crate::support::bytes_of(&full)));
 }
 
 #[test]
@@ -214,9 +205,9 @@ fn the_setup_record_lists_every_channel_and_time_has_its_own() {
     writer.write(&record).unwrap();
     let written = writer.finish().unwrap();
     let found = packets(&written);
-    let kinds: Vec<_> = found.iter().map(|&(channel, data_type, _)| (channel, data_type)).collect();
+    let kinds: Vec<_> = found.iter().map(|packet| (packet.channel, packet.data_type)).collect();
     assert_eq!(kinds, [(0, 0x01), (3, 0x11), (1, 0x19), (0, 0x01), (9, 0x19)]);
-    let changed = String::from_utf8_lossy(found[3].2);
+    let changed = String::from_utf8_lossy(&found[3].body);
     assert!(changed.starts_with("\x07\x01") && changed.contains("R-1\\N:4;") && changed.contains("R-1\\TK1-4:9;"));
 }
 
@@ -245,7 +236,7 @@ fn random_messages_survive_chapter_10_to_log_and_back() {
                 let words: Vec<_> = (0..random.usize(..80)).map(|_| random.u16(..)).collect();
                 messages.push(message(counter, random.u16(..), random.u16(..), &words));
             }
-            let mut packet = Packet { channel: random.u16(..), ..Packet::bus(counter, &messages) };
+            let mut packet = Packet { channel: random.u16(1..), ..Packet::bus(counter, &messages) };
             packet.body[3] = random.u8(..4) << 6;
             recording.extend(packet.flags(random.u8(..4) | random.u8(..2) << 4).bytes());
         }
@@ -253,7 +244,11 @@ fn random_messages_survive_chapter_10_to_log_and_back() {
         let (again, _) = convert(log.join("\n").as_bytes(), Format::Chapter10);
         assert_eq!(lines(&again, Format::Log), log);
         let content = |bytes| -> Vec<u8> {
-            packets(bytes).iter().filter(|packet| packet.1 == 0x19).flat_map(|packet| packet.2[4..].to_vec()).collect()
+            packets(bytes)
+                .iter()
+                .filter(|packet| packet.data_type == 0x19)
+                .flat_map(|packet| packet.body[4..].to_vec())
+                .collect()
         };
         assert_eq!(content(&again), content(&recording));
     }

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use mil1553_capture::stats::Statistics;
 use mil1553_capture::{Damage, Event, Format, Reader, Sorter, Writer};
 
-use crate::support::{Packet, SECONDARY, Trickle, failure, message, walk};
+use crate::support::{Packet, SECONDARY, Trickle, failure, file, ids, message, walk};
 
 /// 72 bytes and any checksum: two messages of 20 bytes from offset 28, whose data words are `id` and `id + 1`.
 fn packet(id: u16) -> Packet {
@@ -87,10 +87,87 @@ fn counts_and_lengths_that_lie_are_reported() {
     assert_eq!(changed(0, 9), (vec![1, 2], count(9, 2)));
     assert_eq!(changed(0, 1), (vec![1, 2], count(1, 2)));
     assert_eq!(changed(36, 200), (vec![1], count(2, 1)));
-    assert_eq!(changed(36, 5), (vec![1], count(2, 1)));
     let mut padded = packet(1);
     padded.body.extend([0; 30]);
     assert_eq!(read(&padded.bytes()), (vec![1, 2], vec![]));
+}
+
+#[test]
+fn an_odd_length_costs_only_its_own_message() {
+    let odd = |id: u16, length: u8, extra: usize| {
+        let mut bytes = message(10_000_000 + 700 * u64::from(id), 0, 0, &[0x2821, id, 0x2800]);
+        bytes[12] = length;
+        [bytes, vec![0x5A; extra]].concat()
+    };
+    // The odd byte alone, with a pad, not there at all, and a length that is far off.
+    for (length, extra) in [(7, 1), (7, 2), (7, 0), (5, 0), (0x47, 0)] {
+        for place in 0..3 {
+            let messages = [0, 1, 2].map(|id| if id == place { odd(id, length, extra) } else { odd(id, 6, 0) });
+            let recording = [Packet::bus(0, &messages).flags(3).bytes(), packet(3).bytes()].concat();
+            let mut found = Vec::new();
+            let warnings = walk(&recording[..], |record| found.push((record.words[1], !record.errors.is_empty())));
+            assert_eq!(found, [0, 1, 2, 3, 4].map(|id| (id, id == place)), "{length} {extra} {place}");
+            assert_eq!(warnings, [(0, Damage::OddLength { message: u32::from(place) + 1, bytes: length.into() })]);
+        }
+    }
+    let thrice = Packet::bus(0, &[odd(0, 7, 2), odd(1, 6, 0), odd(2, 9, 0), odd(3, 7, 1), odd(4, 6, 0)]);
+    assert_eq!(read(&thrice.bytes()).0, [0, 1, 2, 3, 4]);
+}
+
+#[test]
+fn sequence_numbers_show_lost_and_late_packets() {
+    let numbered = |numbers: &[(u8, u64)]| {
+        let packets: Vec<_> = numbers.iter().map(|&(number, at)| Packet::one(at, 0).on(2, number)).collect();
+        let mut overruns = Vec::new();
+        let warnings = walk(&file(&packets)[..], |record| overruns.push(record.overrun));
+        (overruns.iter().position(|&overrun| overrun), warnings.into_iter().map(|found| found.1).collect::<Vec<_>>())
+    };
+    let lost = |packets| Damage::LostPackets { channel: 2, packets };
+    assert_eq!(numbered(&[(254, 1), (255, 2), (0, 3), (1, 4)]), (None, vec![]));
+    assert_eq!(numbered(&[(254, 1), (2, 2), (3, 3)]), (Some(1), vec![lost(3)]));
+    assert_eq!(numbered(&[(9, 1), (8, 2)]), (Some(1), vec![lost(254)]));
+    let late = Damage::LatePacket { channel: 2, sequence: 1 };
+    assert_eq!(numbered(&[(0, 1), (2, 3), (1, 2), (3, 4)]), (Some(1), vec![lost(1), late]));
+    assert_eq!(numbered(&[(0, 5), (1, 9), (5, 8)]), (Some(2), vec![lost(3)]));
+    assert_eq!(numbered(&[(0, 1), (1, 2), (1, 2)]), (None, vec![Damage::RepeatedPacket { channel: 2, sequence: 1 }]));
+    // A writer that does not count, and a recorder that has started again.
+    assert_eq!(numbered(&[(0, 1), (0, 2), (0, 3)]), (None, vec![]));
+    assert_eq!(numbered(&[(7, 900_000_000), (0, 5), (1, 6)]), (None, vec![]));
+
+    let around_setup = |setup_number, counter| {
+        let setups = [Packet::setup(""), Packet::setup("").on(0, setup_number)];
+        ids(&file(&[setups[0].clone(), Packet::one(1, 0), setups[1].clone(), Packet::one(counter, 0).on(2, 5)])).1
+    };
+    assert_eq!([around_setup(0, 0), around_setup(0, 900_000_000)], [[]; 2]);
+    assert_eq!([around_setup(0, 2), around_setup(1, 900_000_000)], [[lost(4)]; 2]);
+}
+
+#[test]
+fn a_file_without_messages_says_what_it_holds() {
+    let other = |data_type| Packet { data_type, ..Packet::default() };
+    let contents = |packets: &[Packet]| {
+        let recording = file(packets);
+        let mut reader = Reader::new(&recording[..]).unwrap();
+        while reader.read().unwrap().is_some() {}
+        reader.contents_without_messages()
+    };
+    let held = "1 setup packet (type 0x01), 2 ARINC 429 packets (type 0x38)";
+    assert_eq!(contents(&[other(0x01), other(0x38), other(0x38)]).as_deref(), Some(held));
+    assert_eq!(contents(&[other(0x01), packet(1)]), None);
+}
+
+#[test]
+fn containers_are_refused_and_never_searched_for_packets() {
+    let tar = [&b"flight.c10"[..], &[0; 247], b"ustar", &[0; 250]].concat();
+    for (start, name) in [(&tar[..], "tar"), (b"snoop\0\0\0", "snoop"), (b"\x89HDF\r\n", "HDF5"), (b"BZh9", "bzip2")] {
+        let error = failure(&[start, &packet(1).bytes()].concat()[..]).unwrap();
+        assert!(error.starts_with("not a recording: ") && error.contains(name), "{error}");
+    }
+    let (frame, split) = ([7, 0, 0, 0, 9, 9], packet(3).bytes());
+    for split in [split, packet(3).flags(0).bytes()] {
+        let unknown = [&frame[..], &packet(1).bytes().repeat(3), &split[..40], &frame, &split[40..]].concat();
+        assert!(failure(&unknown[..]).unwrap().contains("container of an unknown kind"));
+    }
 }
 
 #[test]
@@ -157,7 +234,7 @@ fn other_files_are_refused_and_endless_ones_at_once() {
 
 /// Runs whatever `source` holds through everything that takes messages.
 fn digest(source: impl Read) -> Result<(), Box<dyn std::error::Error>> {
-    let mut writers = [Format::Chapter10, Format::Log, Format::Text, Format::Csv, Format::Json]
+    let mut writers = [Format::Chapter10, Format::Log, Format::Text, Format::Csv, Format::Json, Format::Pcapng]
         .map(|format| Writer::new(io::sink(), format));
     let (mut statistics, mut sorter) = (Statistics::default(), Sorter::default());
     let mut reader = Reader::new(source)?;
@@ -175,11 +252,15 @@ fn digest(source: impl Read) -> Result<(), Box<dyn std::error::Error>> {
 #[test]
 fn mutated_files_never_panic() {
     let mut random = fastrand::Rng::with_seed(2);
-    let seeds: [&[u8]; 2] =
-        [include_bytes!("../fixtures/v1/session.c10"), include_bytes!("../fixtures/v1/session.log")];
+    let seeds: [&[u8]; 4] = [
+        include_bytes!("../fixtures/v1/session.c10"),
+        include_bytes!("../fixtures/v1/session.log"),
+        include_bytes!("../fixtures/v1/session.pcapng"),
+        include_bytes!("../fixtures/cases/udp-stream.pcap"),
+    ];
     let mut readable = 0;
     for round in 0..2_000 {
-        let mut bytes = seeds[round % 2].to_vec();
+        let mut bytes = seeds[round % 4].to_vec();
         for _ in 0..random.usize(1..4) {
             let at = random.usize(..bytes.len());
             match random.u8(..3) {
@@ -188,7 +269,7 @@ fn mutated_files_never_panic() {
                 _ => drop(bytes.remove(at)),
             }
         }
-        readable += usize::from(if round % 50 == 0 { digest(Trickle(&bytes)) } else { digest(&bytes[..]) }.is_ok());
+        readable += usize::from(if round % 49 == 0 { digest(Trickle(&bytes)) } else { digest(&bytes[..]) }.is_ok());
     }
     assert!((1_000..2_000).contains(&readable), "{readable}");
 }

@@ -2,10 +2,14 @@
 
 mod chapter10;
 mod damage;
+mod history;
 mod log;
+mod network;
 mod parameters;
 mod replay;
 mod samples;
 mod selecting;
 mod statistics;
 mod support;
+mod time;
+mod writing;

@@ -78,11 +78,14 @@ fn counting_in_parts_gives_the_figures_of_one_pass() {
     let mut in_parts = 0;
     for _ in 0..200 {
         let (mut counter, mut recording, step) = (0, Vec::new(), [2_000, 50_000, 2_000_000][random.usize(..3)]);
+        let mut numbers = [0; 3];
         for _ in 0..random.usize(8..60) {
             counter = if random.u8(..30) == 0 { 0 } else { counter } + random.u64(1_000..step);
             let words: Vec<_> = (0..random.usize(..5)).map(|_| random.u16(..)).collect();
             let one = message(counter, random.u16(..), random.u16(..), &words);
-            recording.extend(Packet { channel: random.u16(..3), ..Packet::bus(counter, &[one]) }.flags(3).bytes());
+            let channel = random.usize(..3);
+            numbers[channel] += 1 + u8::from(random.u8(..60) == 0);
+            recording.extend(Packet::bus(counter, &[one]).on(channel as u16, numbers[channel]).flags(3).bytes());
             recording.extend((random.u8(..20) == 0).then_some(0));
         }
         in_parts += usize::from(counts_in_parts(&recording, random.usize(2..5)));

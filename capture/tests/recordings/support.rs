@@ -19,6 +19,7 @@ fn sum(bytes: &[u8], width: usize) -> Vec<u8> {
 pub struct Packet {
     pub channel: u16,
     pub data_type: u8,
+    pub sequence: u8,
     pub flags: u8,
     pub counter: u64,
     pub secondary: Vec<u8>,
@@ -40,6 +41,20 @@ impl Packet {
         Self { flags, ..self }
     }
 
+    pub fn on(self, channel: u16, sequence: u8) -> Self {
+        Self { channel, sequence, ..self }
+    }
+
+    /// A setup record with this TMATS text.
+    pub fn setup(text: &str) -> Self {
+        Self { data_type: 0x01, body: [&[7, 0, 0, 0], text.as_bytes()].concat(), ..Self::default() }
+    }
+
+    /// One message at `counter`, with `id` as its data word.
+    pub fn one(counter: u64, id: u16) -> Self {
+        Self::bus(counter, &[message(counter, 0, 0, &[0x2821, id, 0x2800])])
+    }
+
     pub fn bytes(&self) -> Vec<u8> {
         let width = [0, 1, 2, 4][usize::from(self.flags & 3)];
         let mut data = self.body.clone();
@@ -50,7 +65,7 @@ impl Packet {
         let mut header = bytes_of(&[0xEB25, self.channel]);
         header.extend((24 + self.secondary.len() as u32 + data.len() as u32).to_le_bytes());
         header.extend((self.body.len() as u32).to_le_bytes());
-        header.extend([3, 0, self.flags, self.data_type]);
+        header.extend([3, self.sequence, self.flags, self.data_type]);
         header.extend(&self.counter.to_le_bytes()[..6]);
         header.extend(sum(&header, 2));
         [header, self.secondary.clone(), data].concat()
@@ -63,6 +78,32 @@ pub fn file(packets: &[Packet]) -> Vec<u8> {
 
 pub fn message(stamp: u64, status: u16, gaps: u16, words: &[u16]) -> Vec<u8> {
     [stamp.to_le_bytes().to_vec(), bytes_of(&[status, gaps, 2 * words.len() as u16]), bytes_of(words)].concat()
+}
+
+/// The packets of a file that is known to be whole.
+pub fn packets(mut bytes: &[u8]) -> Vec<Packet> {
+    let mut found = Vec::new();
+    while !bytes.is_empty() {
+        let number = |at: usize| u32::from_le_bytes(bytes[at..at + 4].try_into().unwrap()) as usize;
+        found.push(Packet {
+            channel: (number(0) >> 16) as u16,
+            data_type: bytes[15],
+            sequence: bytes[13],
+            counter: number(16) as u64 | (number(20) as u64 & 0xFFFF) << 32,
+            body: bytes[24..24 + number(8)].to_vec(),
+            ..Packet::default()
+        });
+        bytes = &bytes[number(4)..];
+    }
+    found
+}
+
+/// The first data word of each message, and the kinds of damage.
+#[track_caller]
+pub fn ids(recording: &[u8]) -> (Vec<u16>, Vec<Damage>) {
+    let mut ids = Vec::new();
+    let warnings = walk(recording, |record| ids.push(record.words[1]));
+    (ids, warnings.into_iter().map(|(_, damage)| damage).collect())
 }
 
 /// Gives one byte at a time, as a slow pipe may.

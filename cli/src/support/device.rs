@@ -116,6 +116,14 @@ impl RealTimeArgs {
 }
 
 impl DeviceArgs {
+    /// As `-d` alone.
+    pub fn named(device: &str) -> Self {
+        let real_time = RealTimeArgs { priority: None, cpu: None, lock_memory: false };
+        let options =
+            CardOptions { interrupt: InterruptMode::Auto, board: Vec::new(), trace: TraceArgs::default(), real_time };
+        Self { device: device.into(), options }
+    }
+
     /// The device as the user wrote it.
     pub fn name(&self) -> &str {
         &self.device

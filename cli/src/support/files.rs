@@ -44,11 +44,18 @@ pub fn create(path: &Path, force: bool) -> anyhow::Result<Box<dyn io::Write + Se
     };
     match create() {
         Ok(file) => Ok(Box::new(file)),
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-            anyhow::bail!("{} exists; use --force to replace it", path.display())
-        }
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(exists(path)),
         Err(error) => Err(error).with_context(|| format!("cannot create {}", path.display())),
     }
+}
+
+/// Fails early where [`create`] would refuse to replace a file.
+pub fn check_is_free(path: &Path, force: bool) -> anyhow::Result<()> {
+    if force || is_standard(path) || !path.is_file() { Ok(()) } else { Err(exists(path)) }
+}
+
+pub fn exists(path: &Path) -> anyhow::Error {
+    anyhow::anyhow!("{} exists; use --force to replace it", path.display())
 }
 
 /// [Creates](create) a file with `text` as its content.

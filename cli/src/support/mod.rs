@@ -5,6 +5,7 @@ pub mod device;
 pub mod end;
 pub mod exit;
 pub mod files;
+pub mod html;
 pub mod icd;
 pub mod junit;
 pub mod links;

@@ -14,7 +14,7 @@ fn opened() -> MutexGuard<'static, Option<Trace>> {
     TRACE.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-#[derive(Debug, Clone, clap::Args)]
+#[derive(Debug, Clone, Default, clap::Args)]
 pub struct TraceArgs {
     /// Write every access to the card into this new file
     #[arg(long, value_name = "FILE", help_heading = super::device::HEADING)]

@@ -3,8 +3,10 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod cases;
 mod files;
 mod live;
+mod report;
 mod samples;
 
 /// Two channels, and one message each second.

@@ -1,20 +1,24 @@
 //! `mil1553 convert`.
 
-use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
-use mil1553_capture::Format;
+use anyhow::Context;
+use mil1553_capture::{Format, Writer};
 
-use crate::support::messages::{Recorder, Recording, RecordingArgs, SelectionArgs, format_of};
+use crate::support::messages::{
+    Channels, ReadingArgs, Recorder, Recording, RecordingArgs, Selection, SelectionArgs, format_of,
+};
 use crate::support::output::{note, warn};
-use crate::support::stop;
+use crate::support::{files, stop};
 
 const EXAMPLES: &str = "\
-Only 1553 messages and their times are copied; other kinds of packet are left out.
+Only 1553 messages, their times and the names of their channels are copied; other kinds of packet are left out.
 
 Examples:
   mil1553 convert flight.c10 flight.log
   mil1553 convert flight.log again.c10
+  mil1553 convert flight.c10 flight.pcapng
   mil1553 convert flight.c10 rt9.csv --channel 5 --rt 9 --from 1 --to 2.5";
 
 #[derive(clap::Args)]
@@ -22,9 +26,9 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     input: RecordingArgs,
-    /// The file to write: .c10, .ch10, .log, .txt (as dump prints), .csv or .json; - is a log on standard output
+    /// The file to write: .c10, .ch10, .pcapng, .log, .txt (as dump prints), .csv or .json; - is a log on standard output
     output: PathBuf,
-    /// The format to write, whatever the name says: c10, log, txt, csv or json
+    /// The format to write, whatever the name says: c10, pcapng, log, txt, csv or json
     #[arg(long)]
     format: Option<Format>,
     /// Overwrite an existing recording
@@ -43,14 +47,9 @@ impl Args {
         let mut selection = self.selection.selection()?;
         self.input.check_is_not(&self.output)?;
         let mut recording = self.input.open()?;
-        // The setup record comes first and lists the channels.
-        let mut channels = BTreeSet::new();
-        if format == Format::Chapter10 {
-            Recording::preview(&self.input.file, self.selection.selection()?, |record| {
-                channels.insert(record.channel);
-            })?;
-        }
-        let channels = Vec::from_iter(channels);
+        // These formats list the channels first.
+        let is_listed = matches!(format, Format::Chapter10 | Format::Pcapng);
+        let channels = if is_listed { channels_of(&self.input, self.selection.selection()?)? } else { Channels::new() };
         // The output is touched only once the input has proved to be a recording.
         let create = || Recorder::create(&self.output, format, self.force, &channels);
         let mut created = None;
@@ -65,13 +64,57 @@ impl Args {
             note("stopped before the end of the input");
         }
         if let Some(out) = created.map(Ok).or_else(|| (!stop::requested()).then(create)).transpose()? {
-            if out.rounded() > 0 {
-                let limits = "Chapter 10 holds steps of 100 ns and response times up to 25.5 us";
-                warn(format_args!("rounded the times of {} messages: {limits}", out.rounded()));
-            }
+            tell_of_changes(&out);
+            let lacks_channels = channels.is_empty() && out.ask(Writer::has_late_channels);
             out.finish()?;
+            if lacks_channels && !files::is_standard(&self.output) && self.output.is_file() && !stop::requested() {
+                list_channels_first(&self.output)?;
+            }
         }
         selection.finish();
         recording.finish()
     }
+}
+
+/// The channels that `selection` leaves of a stored file. A pipe gives none.
+fn channels_of(input: &RecordingArgs, selection: Selection) -> anyhow::Result<Channels> {
+    let mut channels = Channels::new();
+    Recording::preview(input, selection, |record| {
+        let name = channels.entry(record.channel).or_default();
+        if name.is_none() {
+            *name = record.channel_name().map(String::from);
+        }
+    })?;
+    Ok(channels)
+}
+
+fn tell_of_changes(out: &Recorder) {
+    if let rounded @ 1.. = out.ask(Writer::rounded) {
+        let limits = "Chapter 10 holds steps of 100 ns and response times up to 25.5 us";
+        warn(format_args!("rounded the times of {rounded} messages: {limits}"));
+    }
+    for (from, to) in out.ask(Writer::moved_channels) {
+        let holder = if from == 0 { "the recorder's own packets" } else { "another channel" };
+        warn(format_args!("channel {from} is written as channel {to}, as its number is that of {holder}"));
+    }
+}
+
+/// Writes a Chapter 10 file anew, now that all its channels are known. Until that is done, the first one stays.
+fn list_channels_first(path: &Path) -> anyhow::Result<()> {
+    let cannot = || format!("{} is whole, but its first setup record lacks some channels", path.display());
+    let input = RecordingArgs { file: fs::canonicalize(path).with_context(cannot)?, reading: ReadingArgs::default() };
+    let mut temporary = input.file.clone().into_os_string();
+    temporary.push(format!(".{}.part", std::process::id()));
+    let copy = |temporary: &Path| {
+        let mut out =
+            Recorder::create(temporary, Format::Chapter10, false, &channels_of(&input, Selection::default())?)?;
+        fs::set_permissions(temporary, input.file.metadata()?.permissions())?;
+        let mut recording = input.open()?;
+        recording.defer_warnings();
+        recording.for_each(|record| out.record(*record))?;
+        out.finish()?;
+        anyhow::ensure!(!stop::requested(), "stopped");
+        Ok(fs::rename(temporary, &input.file)?)
+    };
+    copy(temporary.as_ref()).inspect_err(|_| drop(fs::remove_file(&temporary))).with_context(cannot)
 }

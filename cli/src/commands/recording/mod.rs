@@ -2,10 +2,12 @@
 
 mod convert;
 mod dump;
+mod extcap;
 mod monitor;
 mod replay;
 mod stats;
 mod top;
+mod watch;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -17,10 +19,13 @@ pub enum Command {
     Dump(dump::Args),
     /// Count a recording's messages and errors, with bus load, rates and response times
     Stats(stats::Args),
-    /// Copy a recording to Chapter 10, the text log or CSV
+    /// Copy a recording to Chapter 10, pcapng, the text log or CSV
     Convert(convert::Args),
     /// Send a recording's messages again, at their recorded times
     Replay(replay::Args),
+    /// Offer cards and virtual buses to Wireshark, which runs this itself
+    #[command(hide = true)]
+    Extcap(extcap::Args),
 }
 
 impl Command {
@@ -29,6 +34,7 @@ impl Command {
             Self::Monitor(args) => args.run(),
             Self::Top(args) => args.run(),
             Self::Replay(args) => args.run(),
+            Self::Extcap(args) => args.run(),
             Self::Dump(args) => args.run(),
             Self::Stats(args) => args.run(),
             Self::Convert(args) => args.run(),

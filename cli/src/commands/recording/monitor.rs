@@ -1,20 +1,14 @@
 //! `mil1553 monitor`.
 
-use std::io::{self, IsTerminal};
-use std::time::Duration;
+use lib1553::RtAddress;
 
-use anyhow::bail;
-use lib1553::{RtAddress, rt};
-
+use super::watch::Watch;
 use crate::support::device::DeviceArgs;
-use crate::support::exit::{self, usage};
-use crate::support::live::{Job, StopArgs, TimeArgs, fail_if_lost};
-use crate::support::messages::{Heard, Listener, PrintArgs, RecordArgs, Recorder, Selection, SelectionArgs};
-use crate::support::output::{self, note, warn};
+use crate::support::exit::usage;
+use crate::support::live::TimeArgs;
+use crate::support::messages::{Listener, PrintArgs, RecordArgs, SelectionArgs};
+use crate::support::output::note;
 use crate::support::{files, stop};
-
-/// Messages that are taken before the limits are looked at again.
-const BATCH: usize = 256;
 
 const TIMEOUT_HELP: &str = "Stop after this long; it is an error if --count or --after has not been met by then";
 const EXAMPLES: &str = "\
@@ -81,114 +75,13 @@ impl Args {
         let recorder = self.record.create()?;
         let prints = !self.quiet && !self.records_to_output();
         let printer = prints.then(|| self.print.open(parameters)).transpose()?;
-        note(format_args!("monitor ready on {}", self.device.name()));
-
         let is_piped = prints || self.records_to_output();
-        let watch = Watch { listener, selection, recorder, printer, is_piped, messages: 0 };
-        let ((watch, drained), watched) = StopArgs { count: None, time: self.time }.run(watch);
-        let Watch { listener, selection, recorder, printer, messages, .. } = watch;
-        // Whatever ended the watch, the recording is completed first.
-        let [recorded, printed] = [recorder, printer].map(|output| output.map_or(Ok(()), Recorder::finish));
-        exit::gravest([recorded, watched, drained, listener.faults.finish(), printed, fail_if_lost(listener.lost)])?;
-        selection.finish();
-        let was_stopped = stop::requested() || (is_piped && output::closed());
-        if selection.is_counted() && !selection.is_complete() && !was_stopped {
-            bail!("timed out after {messages} messages");
-        }
-        Ok(())
+        let watch = Watch::new(listener, selection, recorder, printer, is_piped)?;
+        note(format_args!("monitor ready on {}", self.device.name()));
+        watch.run(self.time)
     }
 
     fn records_to_output(&self) -> bool {
         self.record.record.as_deref().is_some_and(files::is_standard)
-    }
-}
-
-struct Watch {
-    listener: Listener,
-    selection: Selection,
-    recorder: Option<Recorder>,
-    printer: Option<Recorder>,
-    is_piped: bool,
-    messages: u64,
-}
-
-impl Watch {
-    /// Takes the next thing heard. False if nothing comes within `timeout`, or nothing more is wanted.
-    fn take(&mut self, timeout: Duration) -> anyhow::Result<bool> {
-        if self.selection.is_complete() {
-            return Ok(false);
-        }
-        match self.listener.wait(timeout)? {
-            Some(Heard::Message(record)) => {
-                let _ = self.selection.offer(&record, |record| {
-                    self.messages += 1;
-                    self.recorder.iter_mut().chain(&mut self.printer).try_for_each(|output| output.record(*record))
-                })?;
-            }
-            Some(Heard::Loss(what)) => warn(what),
-            Some(Heard::Terminal(event)) => describe(event),
-            None => return Ok(false),
-        }
-        Ok(true)
-    }
-
-    fn drain(&mut self) -> anyhow::Result<()> {
-        self.listener.stop();
-        while self.take(Duration::ZERO)? {}
-        Ok(())
-    }
-}
-
-impl Job for Watch {
-    type Rest = (Self, anyhow::Result<()>);
-
-    const UNIT: &'static str = "messages";
-
-    fn serve(&mut self) -> anyhow::Result<bool> {
-        for _ in 0..BATCH {
-            if !self.take(Duration::ZERO)? {
-                self.recorder.as_ref().map(Recorder::check).transpose()?;
-                self.printer.as_ref().map(Recorder::flush).transpose()?;
-                break;
-            }
-        }
-        Ok(!self.selection.is_complete())
-    }
-
-    fn idle(&mut self, timeout: Duration) -> anyhow::Result<()> {
-        self.take(timeout).map(drop)
-    }
-
-    fn counted(&self) -> u64 {
-        self.messages
-    }
-
-    fn needs_reader(&self) -> bool {
-        self.is_piped
-    }
-
-    fn needs_progress_bar(&self) -> bool {
-        self.recorder.is_some() && !(self.printer.is_some() && io::stdout().is_terminal())
-    }
-
-    fn close(mut self) -> Self::Rest {
-        let drained = self.drain();
-        (self, drained)
-    }
-}
-
-fn describe(event: rt::Event) {
-    match event {
-        rt::Event::Received(message) => {
-            note(format_args!("own RT received SA {}: {}", message.subaddress, message.data))
-        }
-        rt::Event::Transmitted(subaddress) => note(format_args!("own RT transmitted SA {subaddress}")),
-        rt::Event::VectorTransmitted => note("own RT transmitted its vector word"),
-        rt::Event::Mode(command) => note(format_args!("own RT got mode code {}", command.code)),
-        rt::Event::Illegal(target) => note(format_args!("own RT refused {target}")),
-        rt::Event::Invalid(target) => note(format_args!("own RT got an invalid message for {target}")),
-        rt::Event::Lost(target) => warn(format_args!("own RT lost a message for {target}")),
-        rt::Event::LogOverrun => warn("overrun of the card's interrupt log: events of the own RT may be missing"),
-        _ => {}
     }
 }

@@ -76,7 +76,7 @@ impl Args {
         let mut recording = self.input.open()?;
         recording.hide_progress();
         let (mut channels, mut answering, mut total) = (BTreeSet::new(), BTreeSet::new(), 0);
-        let previewed = Recording::preview(&self.input.file, self.filter.selection()?, |record| {
+        let previewed = Recording::preview(&self.input, self.filter.selection()?, |record| {
             channels.insert(record.channel);
             answering.extend(responders(record));
             total += 1;

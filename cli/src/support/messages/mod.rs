@@ -9,7 +9,7 @@ mod witness;
 
 pub use live::{Heard, Listener};
 pub use printing::{PrintArgs, ValueArgs};
-pub use recorder::{RecordArgs, Recorder, format_of};
-pub use recording::{Recording, RecordingArgs};
+pub use recorder::{Channels, RecordArgs, Recorder, format_of, one_bus};
+pub use recording::{ReadingArgs, Recording, RecordingArgs};
 pub use selection::{FilterArgs, Selection, SelectionArgs};
 pub use witness::Witness;

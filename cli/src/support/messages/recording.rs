@@ -19,7 +19,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::Selection;
 use crate::support::output::warn;
-use crate::support::{files, progress, stop};
+use crate::support::{files, parse, progress, stop};
 
 /// Warnings past this many are only counted.
 const SHOWN_WARNINGS: u64 = 20;
@@ -30,16 +30,25 @@ const MEGABYTE: u64 = 1_000_000;
 
 #[derive(clap::Args, Debug, Clone)]
 pub struct RecordingArgs {
-    /// A Chapter 10 file or a text log; - is standard input
+    /// A Chapter 10 file, a text log, pcap or pcapng; - is standard input
     pub file: PathBuf,
-    /// Exit with status 1 if the recording is damaged
+    #[command(flatten)]
+    pub reading: ReadingArgs,
+}
+
+#[derive(clap::Args, Debug, Clone, Copy, Default)]
+pub struct ReadingArgs {
+    /// Exit with status 1 if the recording is damaged, or its recorder has lost messages
     #[arg(long)]
     pub strict: bool,
+    /// Take the time of day from this channel [default: the first with an external source, or else the first]
+    #[arg(long, value_name = "N", value_parser = parse::within(0..=u16::MAX))]
+    pub time_channel: Option<u16>,
 }
 
 impl RecordingArgs {
     pub fn open(&self) -> anyhow::Result<Recording> {
-        Recording::open(&self.file, self.strict)
+        Recording::open(&self.file, self.reading)
     }
 
     /// Fails if writing to `output` would change the recording.
@@ -98,15 +107,19 @@ pub struct Recording {
     reader: Option<Reader<Source>>,
     progress: ProgressBar,
     name: String,
-    strict: bool,
+    reading: ReadingArgs,
+    /// Whether it was read to its end.
+    is_over: bool,
     warnings: u64,
+    /// Whether a message so far was marked as coming after lost ones.
+    has_overrun: bool,
     /// Warnings that wait for [`finish`](Self::finish).
     deferred: Option<Vec<Warning>>,
     is_regular: bool,
 }
 
 impl Recording {
-    pub fn open(path: &Path, strict: bool) -> anyhow::Result<Self> {
+    pub fn open(path: &Path, reading: ReadingArgs) -> anyhow::Result<Self> {
         let name = files::input_name(path);
         let file = if files::is_standard(path) {
             io::stdin().as_fd().try_clone_to_owned().map(File::from)
@@ -118,11 +131,24 @@ impl Recording {
         let progress = progress::bar(size.map(|size| size / MEGABYTE), "MB");
         let source =
             Source { file, is_regular: size.is_some(), read: 0, started: Instant::now(), progress: progress.clone() };
-        let reader = match Reader::new(source) {
+        let mut reader = match Reader::new(source) {
             Err(_) if stop::requested() => None,
             reader => Some(reader.with_context(|| name.clone())?),
         };
-        Ok(Self { reader, progress, name, strict, warnings: 0, deferred: None, is_regular: size.is_some() })
+        if let Some((reader, channel)) = reader.as_mut().zip(reading.time_channel) {
+            reader.choose_time_channel(channel);
+        }
+        Ok(Self {
+            reader,
+            progress,
+            name,
+            reading,
+            is_over: false,
+            has_overrun: false,
+            warnings: 0,
+            deferred: None,
+            is_regular: size.is_some(),
+        })
     }
 
     /// Shows no progress bar, for commands that use the terminal themselves.
@@ -143,11 +169,15 @@ impl Recording {
 
     /// Shows `each` what `selection` leaves of a stored file, ahead of the real pass. False for a
     /// pipe, which can be read only once.
-    pub fn preview(path: &Path, mut selection: Selection, mut each: impl FnMut(&Record<'_>)) -> anyhow::Result<bool> {
-        if files::is_standard(path) || !path.is_file() {
+    pub fn preview(
+        input: &RecordingArgs,
+        mut selection: Selection,
+        mut each: impl FnMut(&Record<'_>),
+    ) -> anyhow::Result<bool> {
+        if files::is_standard(&input.file) || !input.file.is_file() {
             return Ok(false);
         }
-        let mut recording = Self::open(path, false)?;
+        let mut recording = input.open()?;
         recording.deferred = Some(Vec::new());
         let mut any = false;
         let result = recording.try_for_each(|record| {
@@ -167,7 +197,8 @@ impl Recording {
     /// The statistics of the whole of a large file at `path`, by all processors. With `None`
     /// nothing has happened, and the messages are still to be read.
     pub fn count_in_parts(&mut self, path: &Path) -> Option<Statistics> {
-        let file = (self.is_regular && !files::is_standard(path)).then(|| File::open(path).ok())??;
+        let can_split = self.is_regular && !files::is_standard(path) && self.reading.time_channel.is_none();
+        let file = can_split.then(|| File::open(path).ok())??;
         let by_size = (file.metadata().ok()?.len() / LEAST_PART_BYTES).min(MOST_PARTS);
         let parts = thread::available_parallelism().ok()?.get().min(by_size as usize);
         let (started, progress) = (Instant::now(), &self.progress);
@@ -178,6 +209,9 @@ impl Recording {
             !stop::requested()
         };
         let (statistics, warnings) = Statistics::of_file_in_parts(&file, parts, goes_on)?;
+        // One pass tells what the file holds instead.
+        let counts = Some(statistics.summary().counts).filter(|counts| counts.messages > 0)?;
+        self.has_overrun = counts.overruns > 0;
         self.reader = None;
         for warning in warnings {
             self.report(warning);
@@ -231,15 +265,21 @@ impl Recording {
             // Inlined, a cheap `each` works on a message that never leaves the registers.
             let pause = reader.run(
                 #[inline(always)]
-                |record| match each(record) {
-                    Ok(flow) => flow.map_break(Ok),
-                    Err(error) => ControlFlow::Break(Err(error)),
+                |record| {
+                    self.has_overrun |= record.overrun;
+                    match each(record) {
+                        Ok(flow) => flow.map_break(Ok),
+                        Err(error) => ControlFlow::Break(Err(error)),
+                    }
                 },
             );
             match pause {
                 Ok(Pause::Break(result)) => return result,
                 Ok(Pause::Warning(warning)) => self.report(warning),
-                Ok(Pause::End) => break,
+                Ok(Pause::End) => {
+                    self.is_over = true;
+                    break;
+                }
                 Err(_) if stop::requested() => break,
                 Err(error) => return Err(error).context(self.name.clone()),
             }
@@ -275,9 +315,21 @@ impl Recording {
         if self.warnings > SHOWN_WARNINGS {
             warn(format_args!("{}: {} more warnings not shown", self.name, self.warnings - SHOWN_WARNINGS));
         }
-        if self.strict && self.warnings > 0 {
+        if let Some(reader) = &self.reader {
+            if let Some(contents) = reader.contents_without_messages().filter(|_| self.is_over) {
+                warn(format_args!("{} has no 1553 message; it holds {contents}", self.name));
+            }
+            if let Some(channel) = self.reading.time_channel.filter(|_| self.is_over && reader.time_channel().is_none())
+            {
+                bail!("{} has no valid time packet on channel {channel}", self.name);
+            }
+        }
+        if self.reading.strict && self.warnings > 0 {
             let plural = if self.warnings == 1 { "" } else { "s" };
             bail!("{} is damaged: {} warning{plural}", self.name, self.warnings);
+        }
+        if self.reading.strict && self.has_overrun {
+            bail!("{} is incomplete: its recorder has lost messages before those marked `overrun`", self.name);
         }
         Ok(())
     }

@@ -83,7 +83,7 @@ impl FilterArgs {
                 filter.add(name, value).map_err(|cause| usage(format_args!("--{name}: {cause}")))?;
             }
         }
-        Ok(Selection { lacks_clock: filter.needs_clock(), filter, ..Selection::default() })
+        Ok(Selection::of(filter))
     }
 }
 
@@ -129,6 +129,10 @@ pub struct Selection {
 }
 
 impl Selection {
+    pub fn of(filter: Filter) -> Self {
+        Self { lacks_clock: filter.needs_clock(), filter, ..Self::default() }
+    }
+
     /// Lets only messages pass that carry one of a parameter file's `parameters`. A table names the others too.
     pub fn carrying(self, parameters: Option<&Parameters>) -> Self {
         Self { parameters: parameters.filter(|parameters| !parameters.has_message_names()).cloned(), ..self }

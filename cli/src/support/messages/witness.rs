@@ -35,6 +35,7 @@ impl Witness {
 }
 
 fn record(mut listener: Listener, mut recorder: Recorder, stopping: &AtomicBool) -> anyhow::Result<()> {
+    recorder.keep_time(listener.now())?;
     loop {
         let is_last_round = stopping.load(Ordering::Relaxed);
         if is_last_round {
@@ -45,7 +46,7 @@ fn record(mut listener: Listener, mut recorder: Recorder, stopping: &AtomicBool)
             Some(Heard::Loss(what)) => output::warn(format_args!("the recording: {what}")),
             Some(Heard::Terminal(_)) => {}
             None if is_last_round => break,
-            None => recorder.check()?,
+            None => recorder.keep_time(listener.now())?,
         }
     }
     recorder.finish()?;

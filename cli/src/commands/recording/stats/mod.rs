@@ -1,26 +1,34 @@
 //! `mil1553 stats`.
 
+mod map;
 mod named;
+mod page;
+mod plots;
+mod tables;
 
 use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
 
-use anyhow::anyhow;
-use mil1553_capture::stats::{Channel, Responses, Statistics, Summary};
+use anyhow::{Context, anyhow};
+use mil1553_capture::parameters::Parameters;
+use mil1553_capture::stats::{History, Statistics, Summary};
 use mil1553_icd::{Icd, Survey};
+use mil1553_transport::links::refuse_overlap;
 
 use crate::support::icd::IcdArgs;
 use crate::support::messages::{FilterArgs, RecordingArgs};
-use crate::support::table::table;
-use crate::support::{exit, output, stop};
+use crate::support::{exit, files, output, stop};
+use page::Page;
 
-const STRICT_HELP: &str = "Exit with status 1 if the recording is damaged; with --icd also for an alarm, \
+const STRICT_HELP: &str = "Exit with status 1 if the recording is damaged or has overruns; with --icd also for an alarm, \
     a faulty message, traffic that the table lacks, or a message that never came";
 const EXAMPLES: &str = "\
 Examples:
   mil1553 stats flight.c10
   mil1553 stats flight.c10 --channel 5 --by subaddress
   mil1553 stats flight.c10 --json --strict
-  mil1553 stats flight.c10 --icd platform.xlsx --strict";
+  mil1553 stats flight.c10 --icd platform.xlsx --strict
+  mil1553 stats flight.c10 --icd platform.xlsx --html report.html";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -34,6 +42,12 @@ pub struct Args {
     /// Print one JSON object with every table
     #[arg(long)]
     json: bool,
+    /// Also write a report with plots, as one page; with - it is all that is printed
+    #[arg(long, value_name = "OUT")]
+    html: Option<PathBuf>,
+    /// Overwrite an existing report
+    #[arg(long, requires = "html")]
+    force: bool,
     #[command(flatten)]
     filter: FilterArgs,
     #[command(flatten)]
@@ -63,8 +77,12 @@ impl Args {
         let (selection, icd) = (self.filter.selection()?, self.table.load()?);
         let mut selection = selection.expecting(icd.as_ref().map(Icd::parameters));
         let mut survey = icd.as_ref().map(Survey::new);
-        let only_counts = selection.is_everything() && survey.is_none();
+        let none = Parameters::default();
+        let parameters = icd.as_ref().map_or(&none, Icd::parameters);
+        let mut history = self.html.as_ref().map(|_| History::new(parameters));
+        let only_counts = selection.is_everything() && survey.is_none() && history.is_none();
         let mut recording = self.input.open()?;
+        self.html.as_deref().map(|path| self.check_page(path)).transpose()?;
         let mut statistics = Statistics::default();
         if let Some(counted) = only_counts.then(|| recording.count_in_parts(&self.input.file)).flatten() {
             statistics = counted;
@@ -81,6 +99,7 @@ impl Args {
                 selection.offer(record, |record| {
                     statistics.add(record);
                     survey.iter_mut().for_each(|survey| survey.add(record));
+                    history.iter_mut().for_each(|history| history.add(record));
                     Ok(())
                 })
             })?;
@@ -91,110 +110,48 @@ impl Args {
         }
         let summary = statistics.summary();
         let named = survey.map(|survey| survey.summary(selection.filter()));
-        let printed = self.show(&Report { summary: &summary, warnings: recording.warnings(), icd: named.as_ref() });
+        let report = Report { summary: &summary, warnings: recording.warnings(), icd: named.as_ref() };
+        let drawn = self.html.as_deref().zip(history.as_ref()).map_or(Ok(()), |(path, history)| {
+            let (source, is_filtered) = (&files::input_name(&self.input.file), !selection.is_everything());
+            self.write_page(
+                path,
+                &Page { source, report: &report, history, parameters, is_filtered, was_stopped: stop::requested() },
+            )
+        });
+        let printed = self.show(&report);
         named.iter().for_each(named::warn);
         selection.finish();
-        let departures = named.filter(|_| self.input.strict).and_then(|named| named.departures());
+        let departures = named.filter(|_| self.input.reading.strict).and_then(|named| named.departures());
         let verdict =
             departures.map_or(Ok(()), |how| Err(anyhow!("the traffic departs from {}: {how}", self.table.name())));
-        exit::gravest([printed.map_err(Into::into), recording.finish(), verdict])
+        exit::gravest([drawn, printed.map_err(Into::into), recording.finish(), verdict])
+    }
+
+    /// Refuses before the work what would be refused after it.
+    fn check_page(&self, path: &Path) -> anyhow::Result<()> {
+        self.input.check_is_not(path)?;
+        refuse_overlap(&[self.table.icd.as_deref()], &[Some(path)])?;
+        if files::is_standard(path) && self.json {
+            return Err(exit::usage("--html - takes standard output; leave out --json"));
+        }
+        files::check_is_free(path, self.force)
+    }
+
+    fn write_page(&self, path: &Path, page: &Page<'_>) -> anyhow::Result<()> {
+        let mut out = BufWriter::new(files::create(path, self.force)?);
+        write!(out, "{page}").and_then(|()| out.flush()).with_context(|| format!("cannot write {}", path.display()))
     }
 
     fn show(&self, report: &Report<'_>) -> io::Result<()> {
+        if self.html.as_deref().is_some_and(files::is_standard) {
+            return Ok(());
+        }
         if self.json {
             return output::json(report);
         }
         let mut out = BufWriter::new(io::stdout().lock());
-        print(&mut out, report.summary, self.by)?;
+        tables::print(&mut out, report.summary, self.by)?;
         report.icd.map_or(Ok(()), |named| named::print(&mut out, named))?;
         out.flush()
     }
-}
-
-fn print(out: &mut impl Write, summary: &Summary, depth: Depth) -> io::Result<()> {
-    let counts = &summary.counts;
-    write!(out, "Messages   {} in {:.3} s", counts.messages, summary.bus_seconds)?;
-    match summary.start_clock {
-        Some(start) => writeln!(out, " from {start}")?,
-        None => writeln!(out)?,
-    }
-    writeln!(out, "Words      {}\nRT to RT   {}\nOn bus B   {}", counts.words, counts.rt_to_rt, counts.bus_b)?;
-    for (name, total, kinds, meaning) in [
-        ("Errors", counts.errors, &counts.error_kinds, " (found by the monitor)"),
-        ("Flagged", counts.flagged, &counts.flags, " (by terminals, in their status words)"),
-    ] {
-        writeln!(out, "{name:<10} {total}{}", if total > 0 { meaning } else { "" })?;
-        for (kind, count) in kinds.iter().filter(|&(_, &count)| count > 0) {
-            writeln!(out, "  {kind:<14} {count}")?;
-        }
-    }
-    if counts.overruns > 0 {
-        writeln!(out, "Overruns   {} (the recorder lost messages there)", counts.overruns)?;
-    }
-
-    let channels = &summary.channels;
-    let heads = ["channel", "messages", "errors", "msg/s", "kb/s", "load A", "load B", "peak", RESPONSE];
-    let rows = channels.iter().map(|channel| {
-        let percent = |share: f64| format!("{share:.1} %");
-        [
-            name(channel),
-            channel.counts.messages.to_string(),
-            channel.counts.errors.to_string(),
-            format!("{:.1}", channel.counts.rate_hz),
-            format!("{:.1}", channel.counts.rate_kbps),
-            percent(channel.load_a_percent),
-            percent(channel.load_b_percent),
-            percent(channel.peak_load_percent),
-            responses(channel.counts.response),
-        ]
-    });
-    table(out, heads, rows)?;
-
-    let terminals =
-        channels.iter().flat_map(|channel| channel.terminals.iter().map(move |terminal| (channel, terminal)));
-    if depth >= Depth::Terminal {
-        let rows = terminals.clone().map(|(channel, terminal)| {
-            let [rt, messages, errors, words] =
-                [terminal.rt.into(), terminal.messages, terminal.errors, terminal.words].map(|count| count.to_string());
-            [
-                name(channel),
-                rt,
-                messages,
-                errors,
-                words,
-                format!("{:.1}", terminal.rate_hz),
-                responses(terminal.response),
-            ]
-        });
-        table(out, ["channel", "RT", "messages", "errors", "words", "msg/s", RESPONSE], rows)?;
-        let flagged = terminals.clone().filter(|(_, terminal)| terminal.flagged > 0);
-        let rows =
-            flagged.map(|(channel, terminal)| [name(channel), terminal.rt.to_string(), terminal.flagged.to_string()]);
-        table(out, ["channel", "RT", "status words with flags"], rows)?;
-    }
-    if depth >= Depth::Subaddress {
-        let rows = terminals.flat_map(|(channel, terminal)| {
-            terminal.subaddresses.iter().map(move |entry| {
-                let [rt, sa, messages, errors, words] =
-                    [terminal.rt.into(), entry.sa.into(), entry.messages, entry.errors, entry.words]
-                        .map(|n| n.to_string());
-                let rate = format!("{:.1}", entry.rate_hz);
-                [name(channel), rt, sa, entry.direction.to_string(), messages, errors, words, rate]
-            })
-        });
-        table(out, ["channel", "RT", "SA", "direction", "messages", "errors", "words", "msg/s"], rows)?;
-    }
-    Ok(())
-}
-
-const RESPONSE: &str = "response us min/mean/max";
-
-fn name(channel: &Channel) -> String {
-    channel.channel.map_or_else(|| "others".into(), |number| number.to_string())
-}
-
-fn responses(responses: Option<Responses>) -> String {
-    let figures =
-        |found: Responses| [found.min_ns, found.mean_ns, found.max_ns].map(|ns| format!("{:.1}", ns as f64 / 1e3));
-    responses.map_or_else(|| "-".into(), |found| figures(found).join(" / "))
 }

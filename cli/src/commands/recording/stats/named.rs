@@ -6,7 +6,7 @@ use mil1553_capture::parameters::Value;
 use mil1553_icd::{MessageFigures, Summary};
 
 use crate::support::output;
-use crate::support::table::{figure, table};
+use crate::support::table::{Tables, figure};
 
 /// Further messages that stayed away show only in the table.
 const SHOWN_ABSENCES: usize = 10;
@@ -21,22 +21,33 @@ pub fn warn(summary: &Summary<'_>) {
 }
 
 pub fn print(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
+    messages(out, summary)?;
+    parameters(out, summary)?;
+    strays(out, summary)
+}
+
+pub fn messages<T: Tables>(out: &mut T, summary: &Summary<'_>) -> Result<(), T::Error> {
     let rows = summary.messages.iter().map(|message| {
         let [count, faulty] = [message.count, message.faulty].map(|count| count.to_string());
         let [rate, gap] = [message.rate_hz, message.longest_gap_s]
             .map(|number| number.map_or_else(|| "-".into(), |number| format!("{number:.3}")));
         [message.name.into(), count, faulty, rate, figure(message.table_rate_hz), gap]
     });
-    table(out, ["message", "count", "faulty", "Hz", "table Hz", "longest gap s"], rows)?;
+    out.table(["message", "count", "faulty", "Hz", "table Hz", "longest gap s"], rows)
+}
 
+fn parameters(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
     let exact = |value: Option<Value>| value.map_or_else(|| "-".into(), |value| value.to_string());
     let rows = summary.parameters.iter().map(|parameter| {
         let [count, alarms] = [parameter.count, parameter.alarms].map(|count| count.to_string());
         let unit = parameter.unit.unwrap_or_default().into();
         [parameter.name.into(), count, exact(parameter.min), exact(parameter.max), figure(parameter.mean), unit, alarms]
     });
-    table(out, ["parameter", "count", "min", "max", "mean", "unit", "alarms"], rows)?;
+    out.table(["parameter", "count", "min", "max", "mean", "unit", "alarms"], rows)
+}
 
+/// What only the recording has, and what only the table has.
+pub fn strays<T: Tables>(out: &mut T, summary: &Summary<'_>) -> Result<(), T::Error> {
     let rows = summary.unknown.iter().map(|stray| {
         [
             stray.address.clone(),
@@ -44,6 +55,6 @@ pub fn print(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
             stray.count.to_string(),
         ]
     });
-    table(out, ["not in the table", "words", "count"], rows)?;
-    table(out, ["never came"], summary.missing.iter().map(|&name| [name.into()]))
+    out.table(["not in the table", "words", "count"], rows)?;
+    out.table(["never came"], summary.missing.iter().map(|&name| [name.into()]))
 }

@@ -6,6 +6,7 @@ use lib1553::{Command, Direction, Message};
 use mil1553_capture::parameters::{Parameters, Reading};
 use mil1553_capture::stats::MAX_CHANNELS;
 use mil1553_capture::{Clock, Record};
+use mil1553_text::printable;
 
 pub const SECOND_NS: i64 = 1_000_000_000;
 /// One column of the load's sparkline, and of a parameter's.
@@ -100,6 +101,7 @@ pub struct Trace<'a> {
 
 #[derive(Default)]
 pub struct Channel<'a> {
+    pub name: Option<String>,
     pub messages: u64,
     pub errors: u64,
     pub overruns: u64,
@@ -153,6 +155,9 @@ impl<'a> Activity<'a> {
             return;
         }
         let channel = self.channels.entry(record.channel).or_default();
+        if channel.messages == 0 {
+            channel.name = record.channel_name().map(|name| printable(name).into());
+        }
         channel.messages += 1;
         channel.errors += u64::from(!record.errors.is_empty());
         channel.overruns += u64::from(record.overrun);

@@ -18,7 +18,7 @@ use ratatui::layout::Rect;
 use crate::support::device::OptionalDeviceArgs;
 use crate::support::exit::usage;
 use crate::support::live::TimeArgs;
-use crate::support::messages::{FilterArgs, Listener, Recording, ValueArgs};
+use crate::support::messages::{FilterArgs, Listener, ReadingArgs, Recording, ValueArgs};
 use crate::support::{files, output, stop};
 use activity::Activity;
 use feed::{Feed, Source};
@@ -39,6 +39,7 @@ const TEXT_COLUMNS: u16 = 200;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(mut_arg("strict", |arg| arg.requires("file")), mut_arg("time_channel", |arg| arg.requires("file")))]
 pub struct Args {
     /// A recording to play instead of watching a card; - is standard input
     file: Option<PathBuf>,
@@ -49,9 +50,8 @@ pub struct Args {
     /// Play the recording this many times faster
     #[arg(long, value_name = "FACTOR", default_value = "1", value_parser = super::replay::speed, requires = "file")]
     speed: f64,
-    /// Exit with status 1 if the recording is damaged
-    #[arg(long, requires = "file")]
-    strict: bool,
+    #[command(flatten)]
+    reading: ReadingArgs,
     #[command(flatten)]
     time: TimeArgs,
     #[command(flatten)]
@@ -67,7 +67,7 @@ impl Args {
         let is_live = io::stdout().is_terminal();
         let (name, source) = match (&self.file, self.device.given()) {
             (Some(file), _) => {
-                let mut recording = Recording::open(file, self.strict)?;
+                let mut recording = Recording::open(file, self.reading)?;
                 recording.defer_warnings();
                 let name = files::input_name(file.file_name().map_or(file, |name| name.as_ref()));
                 (name, Source::Recording(recording, is_live.then_some(self.speed)))

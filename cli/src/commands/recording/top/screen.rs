@@ -139,9 +139,10 @@ fn heading<'a>(activity: &Activity<'_>, view: &'a View) -> Line<'a> {
         view.state.yellow(),
         "  channel ".dim(),
     ]);
-    for (index, number) in activity.channels.keys().enumerate().skip(view.channel.saturating_sub(LEAD)) {
+    for (index, (number, channel)) in activity.channels.iter().enumerate().skip(view.channel.saturating_sub(LEAD)) {
         line.push_span(if index == view.channel {
-            format!("[{number}]").cyan().bold()
+            let name = channel.name.as_ref().map(|name| format!(" {name}")).unwrap_or_default();
+            format!("[{number}{name}]").cyan().bold()
         } else {
             format!(" {number} ").dim()
         });

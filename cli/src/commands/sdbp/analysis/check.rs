@@ -13,7 +13,7 @@ use super::report::{Outputs, Report};
 use crate::commands::sdbp::load_profile;
 use crate::support::device::{DeviceArgs, OptionalDeviceArgs};
 use crate::support::live::{Job, StopArgs};
-use crate::support::messages::Recording;
+use crate::support::messages::{ReadingArgs, Recording};
 use crate::support::parse;
 use crate::support::{exit, files, output, stop};
 
@@ -84,7 +84,7 @@ impl Args {
     }
 
     fn check_recording(&self, path: &Path, options: Options) -> anyhow::Result<()> {
-        let mut recording = Recording::open(path, self.strict)?;
+        let mut recording = Recording::open(path, ReadingArgs { strict: self.strict, time_channel: None })?;
         let mut report = Report::new(&self.outputs, files::input_name(path), options.profile.clone())?;
         let (mut checker, mut channel, mut others) = (Checker::new(options), self.channel, 0);
         let read = recording.for_each(|record| {

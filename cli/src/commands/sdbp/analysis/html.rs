@@ -1,16 +1,16 @@
-//! The report of `sdbp check` as one page, with no script and nothing to fetch.
+//! The report of `sdbp check` as a page.
 
-use std::fmt::{self, Display, Formatter, Write};
+use std::fmt::{self, Display, Formatter};
 
-use mil1553_text::printable;
 use sdbp::Profile;
 use sdbp::check::{Rule, Summary, Usage, Violation};
 use sdbp::wire::{Slot, Subframe};
 
 use super::tables;
 use super::timeline::Timeline;
+use crate::support::html::{self, row};
+use crate::support::table;
 
-const STYLE: &str = include_str!("report.css");
 // The picture, in pixels.
 const CELL: u32 = 16;
 const LEFT: u32 = 96;
@@ -26,18 +26,6 @@ pub struct Page<'a> {
     pub listed: &'a [Violation],
 }
 
-/// Text that stays text.
-struct Escaped<'a>(&'a str);
-
-impl Display for Escaped<'_> {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        printable(self.0).chars().try_for_each(|c| match c {
-            '<' | '>' | '&' | '"' | '\'' => write!(f, "&#{};", u32::from(c)),
-            c => f.write_char(c),
-        })
-    }
-}
-
 fn label(usage: Usage) -> &'static str {
     match usage {
         Usage::Sync => "sync and time",
@@ -48,12 +36,6 @@ fn label(usage: Usage) -> &'static str {
         Usage::Event => "event",
         _ => "other",
     }
-}
-
-fn row<T: AsRef<str>>(f: &mut Formatter<'_>, tag: &str, cells: impl IntoIterator<Item = T>) -> fmt::Result {
-    f.write_str("<tr>")?;
-    cells.into_iter().try_for_each(|cell| write!(f, "<{tag}>{}</{tag}>", Escaped(cell.as_ref())))?;
-    f.write_str("</tr>\n")
 }
 
 /// The class and the text of the badge. It is green only if nothing at all went wrong.
@@ -67,8 +49,8 @@ fn verdict(summary: &Summary, violations: u64) -> (&'static str, String) {
         (summary.units.values().map(|unit| unit.tm_lost).sum(), "lost packet"),
         (summary.gaps, "gap"),
     ];
-    let mut parts = vec![tables::count(violations, "violation")];
-    parts.extend(troubles.into_iter().filter(|&(count, _)| count > 0).map(|(count, noun)| tables::count(count, noun)));
+    let mut parts = vec![table::count(violations, "violation")];
+    parts.extend(troubles.into_iter().filter(|&(count, _)| count > 0).map(|(count, noun)| table::count(count, noun)));
     let class = match (violations, parts.len()) {
         (0, 1) => "pass",
         (0, _) => "warn",
@@ -79,16 +61,10 @@ fn verdict(summary: &Summary, violations: u64) -> (&'static str, String) {
 
 impl Display for Page<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (source, summary) = (Escaped(self.source), self.summary);
+        let summary = self.summary;
         let violations: u64 = summary.violations.values().sum();
-        let (class, verdict) = verdict(summary, violations);
-        writeln!(
-            f,
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <title>SDBP check: {source}</title>\n<style>\n{STYLE}</style>\n\
-             <h1>SDBP check: {source} <span class=\"{class}\">{verdict}</span></h1>\n<table class=\"facts\">"
-        )?;
+        html::start(f, &format!("SDBP check: {}", self.source), verdict(summary, violations))?;
+        writeln!(f, "<table class=\"facts\">")?;
         if let Some(profile) = self.profile {
             row(f, "td", ["Profile", profile.name()])?;
         }
@@ -168,16 +144,11 @@ impl Page<'_> {
             )?;
             Slot::all().try_for_each(|slot| self.cell(f, subframe, slot, x))?;
         }
-        writeln!(f, "</svg>\n<p class=\"legend\">")?;
-        for &usage in Usage::ALL {
-            writeln!(f, "<span><i class=\"{}\"></i>{}</span>", usage.name(), label(usage))?;
-        }
-        writeln!(
-            f,
-            "<span><i class=\"dot\"></i>bus error</span> <span><i class=\"frame\"></i>violation</span></p>\n\
-             <p class=\"note\">All frames are laid over each other. A slot has the colour of its commonest message, and is \
-             paler the less often it was used. * is several users. Point at a slot for its counts.</p>"
-        )
+        writeln!(f, "</svg>")?;
+        let keys = Usage::ALL.iter().map(|&usage| (usage.name(), label(usage)));
+        let note = "All frames are laid over each other. A slot has the colour of its commonest message, and is \
+            paler the less often it was used. * is several users. Point at a slot for its counts.";
+        html::legend(f, keys.chain([("dot", "bus error"), ("frame", "violation")]), note)
     }
 
     fn cell(&self, f: &mut Formatter<'_>, subframe: Subframe, slot: Slot, x: u32) -> fmt::Result {

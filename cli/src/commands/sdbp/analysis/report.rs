@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 
 use super::{html, tables};
 use crate::support::output::{json, line};
+use crate::support::table;
 use crate::support::{exit, files};
 
 /// The page lists this many violations; its counts cover all.
@@ -186,7 +187,7 @@ impl<'a> Report<'a> {
             Err(error) if !exit::is_closed_pipe(&error) => return Err(error),
             rest => rest,
         };
-        ensure!(violations == 0, "{}: {}", self.source, tables::count(violations, "violation"));
+        ensure!(violations == 0, "{}: {}", self.source, table::count(violations, "violation"));
         rest?;
         ensure!(summary.messages > 0, "{}: there is no message to check", self.source);
         Ok(())

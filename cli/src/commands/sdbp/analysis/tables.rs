@@ -3,18 +3,12 @@
 use lib1553::RtAddress;
 use sdbp::check::{Place, Summary};
 
+use crate::support::table::{breakdown, count};
+
 pub const UNIT_HEADINGS: [&str; 12] =
     ["RT", "Unit", "TM", "TM/s", "kb/s", "Lost", "Events", "TCs", "Async", "Repeats", "Bus errors", "Violations"];
 pub const NAME_COLUMN: usize = 1;
 const NONE: &str = "-";
-
-pub fn count(number: u64, noun: &str) -> String {
-    match number {
-        0 => format!("no {noun}s"),
-        1 => format!("1 {noun}"),
-        _ => format!("{number} {noun}s"),
-    }
-}
 
 pub fn unit_row(summary: &Summary, rt: RtAddress, name: Option<&str>) -> [String; UNIT_HEADINGS.len()] {
     let unit = summary.units[&rt];
@@ -44,11 +38,6 @@ pub fn place_row(place: &Place, rt: Option<RtAddress>) -> [String; 5] {
         show(place.slot.map(|slot| slot.get())),
         show(rt.map(RtAddress::get)),
     ]
-}
-
-fn breakdown<'a>(counts: impl Iterator<Item = (&'a str, u64)>) -> String {
-    let parts: Vec<_> = counts.filter(|&(_, count)| count > 0).map(|(name, count)| format!("{count} {name}")).collect();
-    if parts.is_empty() { "none".into() } else { parts.join(", ") }
 }
 
 /// The bus as a whole, by name and value.
