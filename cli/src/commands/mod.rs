@@ -2,6 +2,7 @@
 
 mod bus;
 mod ctdb;
+mod ecss;
 mod icd;
 mod mbus;
 mod packet;
@@ -27,6 +28,8 @@ pub enum Command {
     #[command(flatten)]
     Ctdb(ctdb::Command),
     #[command(flatten)]
+    Ecss(ecss::Command),
+    #[command(flatten)]
     Packet(packet::Command),
     #[command(flatten)]
     Mbus(mbus::Command),
@@ -45,6 +48,7 @@ impl Command {
             Self::Validate(command) => command.run(),
             Self::Sdbp(command) => command.run(),
             Self::Ctdb(command) => command.run(),
+            Self::Ecss(command) => command.run(),
             Self::Packet(command) => command.run(),
             Self::Mbus(command) => command.run(),
             Self::Bus(command) => command.run(),
