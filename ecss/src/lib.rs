@@ -1,16 +1,34 @@
 //! ECSS-E-ST-50-13C: time, frames, data and blocks over MIL-STD-1553B. Clause numbers are those of its first issue.
 //!
-//! [`wire`] has the words, and builds without `std`. A [`Profile`] says what each frame carries.
+//! [`wire`] has the words, and builds without `std`. A [`Profile`] says what each frame carries. [`bc`] and
+//! [`rt`] are the two ends, [`testbed`] runs both in virtual time, and [`faults`] break the protocol on purpose.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 #![warn(clippy::missing_errors_doc)]
 
 #[cfg(feature = "std")]
+pub mod bc;
+#[cfg(feature = "std")]
+mod blocks;
+#[cfg(feature = "std")]
+pub mod faults;
+#[cfg(feature = "std")]
 pub mod profile;
+#[cfg(feature = "std")]
+pub mod rt;
+#[cfg(feature = "std")]
+pub mod testbed;
 pub mod wire;
 
 #[cfg(feature = "std")]
-pub use profile::Profile;
+pub use {
+    blocks::{Block, Fate},
+    profile::Profile,
+};
+
+/// Notices that can wait in a machine.
+#[cfg(feature = "std")]
+const NOTICES: usize = 128;
 
 /// Hexadecimal words with spaces or commas between them, which may be more than one message holds.
 #[cfg(feature = "std")]

@@ -103,6 +103,21 @@ fn scaled(number: &str, unit: Duration) -> Option<Duration> {
     Duration::try_from_secs_f64(real(number)? * unit.as_secs_f64()).ok()
 }
 
+/// Groups of whole octets in hexadecimal, as `packet build --hex` prints them. There is at least one octet.
+#[cfg(feature = "std")]
+#[must_use]
+pub fn octets(groups: &[&str]) -> Option<Vec<u8>> {
+    let mut octets = Vec::new();
+    for group in groups {
+        let digits = group.strip_prefix("0x").or(group.strip_prefix("0X")).unwrap_or(group);
+        digits.bytes().all(|digit| digit.is_ascii_hexdigit()).then_some(())?;
+        for start in (0..digits.len()).step_by(2) {
+            octets.push(u8::from_str_radix(digits.get(start..start + 2)?, 16).ok()?);
+        }
+    }
+    Some(octets).filter(|octets| !octets.is_empty())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -94,6 +94,12 @@ impl Account {
         self
     }
 
+    /// Adds all the packets of another account.
+    pub fn with_all(self, other: Self) -> Self {
+        let sum = self.with_delivered(other.delivered).with_pending(other.pending);
+        other.causes().fold(sum, |sum, (cause, packets)| sum.with_loss(cause, packets))
+    }
+
     /// Like [`with_loss`](Self::with_loss), in place.
     pub fn lose(&mut self, cause: Cause, packets: u64) {
         self.losses[cause as usize] += packets;

@@ -1,16 +1,23 @@
 //! Both ends of a protocol's control socket.
 
 use std::error::Error as _;
+use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 use anyhow::{anyhow, bail, ensure};
 use lib1553::ErrorKind;
 use lib1553::control::{Client, Reply, default_socket};
+use mil1553_transport::links::{Framing, Oversize, PacketFile};
 use serde_json::Map;
 
 use super::device::DEVICE_VARIABLE;
-use super::output;
+use super::exit::usage;
+use super::{files, output};
+
+/// Packets of one file. Each waits for its confirmation, so this many take minutes.
+const MAX_PACKETS: usize = 1024;
 
 /// A kind of program that takes commands.
 pub struct Target {
@@ -83,6 +90,67 @@ impl ClientArgs {
             false => error.into(),
         })?;
         lines.iter().try_for_each(|line| show(&client.ask(line)?, self.json))
+    }
+}
+
+/// What the user's words make for a control socket: one line, or one for each packet of a file.
+pub struct Lines {
+    lines: Vec<String>,
+    /// Kept for its faults.
+    file: Option<PacketFile>,
+}
+
+impl Lines {
+    /// Sends them, if each is a `C`.
+    pub fn send<C: FromStr<Err: Display>>(self, client: &ClientArgs, target: &Target) -> anyhow::Result<()> {
+        for line in &self.lines {
+            line.parse::<C>().map_err(usage)?;
+        }
+        client.ask(target, &self.lines)?;
+        self.file.map(PacketFile::finish).transpose()?;
+        Ok(())
+    }
+
+    /// With a `limit` of octets, the last word may name a file of packets.
+    pub fn of(command: &[String], limit: Option<usize>, target: &Target) -> anyhow::Result<Self> {
+        let line = command.join(" ");
+        if line.contains(['\n', '\r']) {
+            return Err(usage("a command is one line"));
+        }
+        let Some((limit, last)) = limit.zip(command.last().map(Path::new)) else {
+            return Ok(Self { lines: vec![line], file: None });
+        };
+        if !files::is_standard(last) && !last.exists() {
+            // Hexadecimal octets have neither, so this was meant as a file.
+            ensure!(!last.to_string_lossy().contains(['.', '/']), "{}: no such file", last.display());
+            return Ok(Self { lines: vec![line], file: None });
+        }
+        // Ctrl-C ends this command as it is, so nothing has to watch for it.
+        let operator = output::operator().stop_when(|| false);
+        let (mut file, mut lines) =
+            (PacketFile::open(last, Framing::new(limit, Oversize::Stop), operator)?, Vec::new());
+        let start = command[..command.len() - 1].join(" ");
+        file.feed(|packet| {
+            let has_room = lines.len() < MAX_PACKETS;
+            if has_room {
+                lines.push(
+                    packet.octets().iter().fold(format!("{start} "), |line, octet| line + &format!("{octet:02X}")),
+                );
+            }
+            has_room
+        });
+        if !file.is_finished() {
+            bail!(
+                "{} has more than {MAX_PACKETS} packets; give it to `{} --tc`",
+                files::input_name(last),
+                target.command
+            );
+        }
+        if lines.is_empty() {
+            file.finish()?;
+            bail!("{} holds no packet", files::input_name(last));
+        }
+        Ok(Self { lines, file: Some(file) })
     }
 }
 

@@ -1,9 +1,11 @@
 //! What several commands share.
 
+pub mod clock;
 pub mod control;
 pub mod device;
 pub mod end;
 pub mod exit;
+pub mod faults;
 pub mod files;
 pub mod html;
 pub mod icd;

@@ -117,6 +117,13 @@ pub struct Terminal {
     pub health_frames: Vec<u8>,
 }
 
+impl Terminal {
+    /// Its acquisition for telemetry, and its distribution for telecommands.
+    pub fn blocks(&self, packet_type: PacketType) -> Option<&Blocks> {
+        if packet_type == PacketType::Telemetry { self.acquisition.as_ref() } else { self.distribution.as_ref() }
+    }
+}
+
 /// A checked profile with its schedule.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Profile {
@@ -263,6 +270,16 @@ impl Profile {
                 && terminal.distribution.is_some()
         };
         self.terminals.iter().find(is_owner).unwrap_or(&self.terminals[0]).rt
+    }
+
+    /// The octets of the longest block in one direction.
+    pub(crate) fn longest(&self, packet_type: PacketType) -> usize {
+        self.terminals
+            .iter()
+            .filter_map(|terminal| terminal.blocks(packet_type))
+            .map(|blocks| blocks.size.octets())
+            .max()
+            .unwrap_or(0)
     }
 
     /// When a frame starts in its cycle, in whole microseconds. That of [`frames`](Self::frames) is the cycle's end.

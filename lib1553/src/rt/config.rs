@@ -44,6 +44,7 @@ pub struct Config {
     pub(crate) transmitter_words: Option<[u16; 2]>,
     pub(crate) flags: StatusFlags,
     pub(crate) data: Vec<(Subaddress, Vec<u16>)>,
+    pub(crate) sequences: Vec<(Subaddress, u8)>,
     pub(crate) monitor: Option<monitor::Config>,
 }
 
@@ -63,6 +64,7 @@ impl Config {
             transmitter_words: None,
             flags: StatusFlags::empty(),
             data: Vec::new(),
+            sequences: Vec::new(),
             monitor: None,
         };
         for subaddress in Subaddress::all() {
@@ -209,6 +211,14 @@ impl Config {
     pub fn data(mut self, subaddress: Subaddress, words: &[u16]) -> Self {
         self.data.retain(|(other, _)| *other != subaddress);
         self.data.push((subaddress, words.to_vec()));
+        self
+    }
+
+    /// Has a subaddress transmit up to so many messages one after the other, without the host; see
+    /// [`set_sequence`](super::RemoteTerminal::set_sequence). It needs circular mode 1.
+    pub fn sequence(mut self, subaddress: Subaddress, messages: u8) -> Self {
+        self.sequences.retain(|(other, _)| *other != subaddress);
+        self.sequences.push((subaddress, messages.max(1)));
         self
     }
 

@@ -124,7 +124,7 @@ fn parse(name: &str, arguments: &[&str], wrong: &CommandError) -> Result<Command
         _ => Err(wrong.clone()),
     };
     let telecommand = |rt: &str, channel: Option<Channel>, texts: &[&str]| {
-        let (rt, octets) = (rt.parse()?, octets(texts).ok_or(wrong.clone())?);
+        let (rt, octets) = (rt.parse()?, typed::octets(texts).ok_or(wrong.clone())?);
         Packet::new(&octets)?.at_most(if channel.is_some() { MAX_SHORT_OCTETS } else { MAX_TC_OCTETS })?;
         Ok(Command::Telecommand { rt, channel, octets })
     };
@@ -149,22 +149,6 @@ fn parse(name: &str, arguments: &[&str], wrong: &CommandError) -> Result<Command
         ("mode", [rt, code]) => Request::mode(rt.parse()?, code.parse::<ModeCode>()?)?,
         _ => return Err(wrong.clone()),
     }))
-}
-
-fn digits(text: &str) -> Option<&str> {
-    Some(text.strip_prefix("0x").unwrap_or(text)).filter(|digits| digits.bytes().all(|digit| digit.is_ascii_hexdigit()))
-}
-
-/// Groups of whole octets, as `packet build --hex` prints them.
-fn octets(groups: &[&str]) -> Option<Vec<u8>> {
-    let mut octets = Vec::new();
-    for group in groups {
-        let digits = digits(group)?;
-        for start in (0..digits.len()).step_by(2) {
-            octets.push(u8::from_str_radix(digits.get(start..start + 2)?, 16).ok()?);
-        }
-    }
-    Some(octets).filter(|octets| !octets.is_empty())
 }
 
 fn time(text: &str) -> Option<CucTime> {

@@ -6,15 +6,15 @@ use lib1553::{Bus, RtAddress};
 use mil1553_ccsds::CucTime;
 use mil1553_transport::Outcome;
 use sdbp::Profile;
-use sdbp::bc::{Cdms, Config, Driver, Machine, Notice, Status, SystemClock};
+use sdbp::bc::{Cdms, Config, Driver, Machine, Notice, Status};
 use serde_json::json;
 
 use super::{FaultArgs, load_profile, profile_file, profile_help};
+use crate::support::clock::ClockArgs;
 use crate::support::control::SocketArgs;
 use crate::support::device::{DeviceArgs, listen_and_give_way};
 use crate::support::end::{EndArgs, FORCE_HELP, GenerateArgs, Place, Spoken, Summary, Told};
 use crate::support::links::{self, ControllerLinks};
-use crate::support::parse;
 
 /// Be the bus controller: a CDMS simulator on a card
 #[derive(clap::Args)]
@@ -37,18 +37,8 @@ pub struct Args {
     /// Report a failed bus A, but do not switch to B
     #[arg(long)]
     no_fdir: bool,
-    /// What the frames follow
-    #[arg(long, value_enum, ignore_case = true, default_value = "card")]
-    clock: Clock,
-    /// On-board time at the start, in whole seconds [default: 0, or that of --clock system]
-    #[arg(long, value_name = "SECONDS", value_parser = parse::within(0..=u32::MAX))]
-    time: Option<u32>,
-    /// The day from which the system clock's time counts [default: 1958-01-01]
-    #[arg(long, value_name = "YYYY-MM-DD", value_parser = days_since_1970)]
-    epoch: Option<i32>,
-    /// TAI less UTC
-    #[arg(long, value_name = "N", default_value_t = SystemClock::DEFAULT_LEAP_SECONDS, value_parser = parse::within(i32::MIN..=i32::MAX))]
-    leap_seconds: i32,
+    #[command(flatten)]
+    clock: ClockArgs,
     #[command(flatten)]
     faults: FaultArgs,
     #[command(flatten)]
@@ -69,30 +59,6 @@ Examples:
   mil1553 sdbp bc -d mock:lab --profile c --tm-out tcp-listen:10015 --tc udp:10025 --clock system
   mil1553 packet build --apid 0x500 --pus 17,1 | mil1553 sdbp bc -d mock:lab --tc - --timeout 2";
 
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Clock {
-    /// The card's own oscillator
-    Card,
-    /// The system clock: frames begin on its seconds, and carry its time as TAI
-    System,
-}
-
-/// A date of the Gregorian calendar.
-fn days_since_1970(text: &str) -> Result<i32, String> {
-    const YEARS: std::ops::Range<i32> = 1900..2200;
-    let is_leap = |year: i32| year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
-    let months = |year| [31, 28 + i32::from(is_leap(year)), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-    let days_before = |year| (YEARS.start..year).flat_map(months).sum::<i32>();
-    match text.split('-').map(str::parse).collect::<Result<Vec<i32>, _>>().as_deref() {
-        Ok(&[year, month @ 1..=12, day])
-            if YEARS.contains(&year) && (1..=months(year)[month as usize - 1]).contains(&day) =>
-        {
-            Ok(days_before(year) - days_before(1970) + months(year)[..month as usize - 1].iter().sum::<i32>() + day - 1)
-        }
-        _ => Err("expected a date from 1900 to 2199, such as 1958-01-01".into()),
-    }
-}
-
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let mut profile = load_profile(&self.profile)?;
@@ -110,14 +76,14 @@ impl Args {
         config.faults = self.faults.of_one(false)?;
         config.automatic_switch = !self.no_fdir;
         let mut machine = Machine::new(profile, &config);
-        if let Some(seconds) = self.time {
+        if let Some(seconds) = self.clock.time {
             machine.set_time(CucTime { seconds: seconds.wrapping_add(1), fraction: 0 });
         }
-        let clock = SystemClock::new(self.epoch.unwrap_or(SystemClock::DEFAULT_EPOCH_DAYS), self.leap_seconds);
+        let clock = self.clock.system();
         let (device, turn) = self.device.open_controller(None, self.end.beside())?;
         let mut driver = Driver::new(device, &machine)?;
         listen_and_give_way(turn, |socket| driver.relay(socket));
-        if self.clock == Clock::System {
+        if self.clock.follows_system() {
             driver = driver.following(clock);
         }
         let mut cdms = Cdms::new(driver, machine);
@@ -171,19 +137,5 @@ impl Spoken for Cdms {
         let mut fields = json!(outcome.summary);
         fields["dropped"] = outcome.dropped.into();
         vec![Summary { rt: None, fields, text: outcome.summary.totals() }]
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn dates() {
-        assert_eq!(days_since_1970("1958-01-01"), Ok(SystemClock::DEFAULT_EPOCH_DAYS));
-        assert_eq!(days_since_1970("2000-03-01"), Ok(11_017));
-        assert!(
-            ["1900-02-29", "2000-13-01", "99999999-01-01", "2000"].iter().all(|text| days_since_1970(text).is_err())
-        );
     }
 }

@@ -10,10 +10,9 @@ mod run;
 use std::path::{Path, PathBuf};
 
 use sdbp::Profile;
-use sdbp::faults::{Fault, Faults};
 
 use crate::support::control::Target;
-use crate::support::{exit, files, output};
+use crate::support::{files, output};
 
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "one value exists, once")]
@@ -55,41 +54,7 @@ impl Command {
     }
 }
 
-#[derive(clap::Args)]
-struct FaultArgs {
-    /// Break the protocol on purpose, at one occasion in N [default: 10]. Several have commas between them
-    #[arg(long, value_name = "FAULT[:N]", long_help = fault_help())]
-    fault: Option<Faults>,
-}
-
-fn fault_help() -> String {
-    let side = |is_of_terminal| {
-        let faults = Fault::ALL.iter().filter(|fault| fault.is_of_terminal() == is_of_terminal);
-        faults.map(|fault| format!("\n  {fault:<26}{}", fault.text())).collect::<String>()
-    };
-    format!(
-        "Break the protocol on purpose, at one occasion in N [default: 10]. Several have commas between them.\n\
-         Of a terminal:{}\nOf the bus controller:{}",
-        side(true),
-        side(false)
-    )
-}
-
-impl FaultArgs {
-    fn of_both(&self) -> Faults {
-        self.fault.unwrap_or_default()
-    }
-
-    fn of_one(&self, is_terminal: bool) -> anyhow::Result<Faults> {
-        let other = if is_terminal { "bc" } else { "rt" };
-        match self.of_both().iter().find(|fault| fault.is_of_terminal() != is_terminal) {
-            Some(fault) => {
-                Err(exit::usage(format_args!("{fault} is a fault of the other end; give it to `sdbp {other}`")))
-            }
-            None => Ok(self.of_both()),
-        }
-    }
-}
+type FaultArgs = crate::support::faults::FaultArgs<sdbp::faults::Fault>;
 
 fn controller() -> Target {
     Target { kind: "sdbp".into(), noun: "bus controller".into(), command: "sdbp bc" }

@@ -145,6 +145,18 @@ impl RemoteTerminal {
         self.load(DescriptorId::data(Direction::Transmit, subaddress), words)
     }
 
+    /// Loads a [sequence](Config::sequence), and has it start from its first message.
+    ///
+    /// Each command that reads 32 words gets the next 32. Load it while it is not being read: unlike
+    /// [`set_data`](Self::set_data), this can change a message that is under way.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if the subaddress has no sequence, or too short a one.
+    pub fn set_sequence(&mut self, subaddress: Subaddress, words: &[u16]) -> Result<(), Error> {
+        self.ports[DescriptorId::data(Direction::Transmit, subaddress).index()].load_sequence(words, &mut self.device)
+    }
+
     /// Sets the answer to mode code 16.
     ///
     /// # Errors

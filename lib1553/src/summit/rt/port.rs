@@ -8,6 +8,8 @@ use crate::summit::tables::descriptor::{self, HEADER_WORDS, INDEX_SHIFT};
 use crate::summit::tables::{DATA_WORDS, DescriptorControl, DescriptorId, Serves};
 use crate::{Command, Data, Destination, Device, Direction, Error, ModeCode, WordCount};
 
+const MESSAGE_WORDS: u16 = HEADER_WORDS + DATA_WORDS;
+
 #[derive(Debug)]
 enum Store {
     /// Nothing is kept: the command is illegal, or nobody is told of it.
@@ -20,6 +22,11 @@ enum Store {
     Ring(Ring),
     SplitRing(SplitRing),
     Outbox(Rotation),
+    /// Messages that the chip transmits in turn, laid out as a ring of circular mode 1.
+    Sequence {
+        top: u16,
+        messages: u16,
+    },
     /// The transmit side of the wrap-around.
     Echo(Cell),
 }
@@ -65,6 +72,8 @@ impl Port {
         let mut owner = Owner { id, address: id.address(shared.table), control: 0 };
         let (capacity, depth) = (owner.capacity(), u16::from(config.depths[id.index()]));
         let transmits = id.direction() == Direction::Transmit;
+        let sequence = config.sequences.iter().find(|(own, _)| id == DescriptorId::data(Direction::Transmit, *own));
+        let messages = sequence.map_or(0, |&(_, messages)| u16::from(messages));
         let store = match (id.serves(), config.buffering) {
             _ if !is_legal(id, config) => Store::Nowhere,
             (Serves::Data(subaddress), _) if Some(subaddress) == config.wrap_around => {
@@ -74,6 +83,14 @@ impl Port {
                     Store::Wrapped(shared.wrap)
                 }
             }
+            (_, Buffering::Circular1) if messages > 0 => {
+                // Beside the messages: one that is read too many, and the overhang at the end.
+                let words = usize::from(messages + 2) * usize::from(MESSAGE_WORDS);
+                let top = ram.take(words, "a sequence of messages")?;
+                device.fill(top, words, |_| 0)?;
+                Store::Sequence { top, messages }
+            }
+            _ if messages > 0 => return Err(Error::Invalid("a sequence of messages needs circular mode 1")),
             (Serves::Data(_), _) if transmits => Store::Outbox(Rotation::new(ram, HEADER_WORDS + capacity)?),
             (Serves::Mode(ModeCode::TRANSMIT_VECTOR_WORD), _) => {
                 Store::Outbox(Rotation::new(ram, HEADER_WORDS + capacity)?)
@@ -108,6 +125,7 @@ impl Port {
             Store::PingPong(Pair { cells: [a, b], .. }) => (0, [a.header, b.header, a.header]),
             Store::Rows(rows) => (depth, [rows.start; 3]),
             Store::Ring(ring) => (0, [ring.top, ring.top, ring.bottom]),
+            &Store::Sequence { top, messages } => (0, [top, top, top + (messages + 1) * MESSAGE_WORDS]),
             Store::SplitRing(ring) => (ring.size - 1, [ring.data, ring.data, ring.headers]),
         };
         if let Some(cell) = broadcast {
@@ -124,7 +142,7 @@ impl Port {
     }
 
     pub(super) fn transmits(&self) -> bool {
-        matches!(self.store, Store::Outbox(_) | Store::Echo(_))
+        matches!(self.store, Store::Outbox(_) | Store::Sequence { .. } | Store::Echo(_))
     }
 
     pub(super) fn has_broadcast_buffer(&self) -> bool {
@@ -147,7 +165,7 @@ impl Port {
         };
         let tag = match &self.store {
             Store::Nowhere => None,
-            Store::Outbox(_) | Store::Echo(_) => accessed(device)?.then_some(now),
+            Store::Outbox(_) | Store::Sequence { .. } | Store::Echo(_) => accessed(device)?.then_some(now),
             Store::Single(cell) => cell.peek(device)?,
             Store::Wrapped(cell) => {
                 if accessed(device)? {
@@ -176,7 +194,7 @@ impl Port {
             return cell.take(owner, stored, device);
         }
         match &mut self.store {
-            Store::Nowhere | Store::Outbox(_) | Store::Echo(_) => Ok(Found::Nothing),
+            Store::Nowhere | Store::Outbox(_) | Store::Sequence { .. } | Store::Echo(_) => Ok(Found::Nothing),
             Store::Single(cell) => cell.take(owner, stored, device),
             Store::Wrapped(cell) if owner.take_accessed(device)? => cell.take(owner, stored, device),
             Store::Wrapped(_) => Ok(Found::Nothing),
@@ -185,6 +203,24 @@ impl Port {
             Store::Ring(ring) => ring.take(owner, stored, device),
             Store::SplitRing(ring) => ring.take(owner, stored, device),
         }
+    }
+
+    /// Sets the messages of a sequence, and goes back to the first.
+    pub(super) fn load_sequence(&mut self, words: &[u16], device: &mut Device) -> Result<(), Error> {
+        let Store::Sequence { top, messages } = self.store else {
+            return Err(Error::Invalid("that subaddress has not been set up for a sequence of messages"));
+        };
+        if words.len() > usize::from(messages * DATA_WORDS) {
+            return Err(Error::Invalid("the words are more than the sequence has room for"));
+        }
+        for (index, chunk) in (0..).zip(words.chunks(DATA_WORDS.into())) {
+            let mut padded = [0; DATA_WORDS as usize];
+            padded[..chunk.len()].copy_from_slice(chunk);
+            device.write(Cell::at(top + index * MESSAGE_WORDS).data, &padded)?;
+        }
+        // A message that is under way would move the pointer on when it ends.
+        self.owner.await_end_of_message(device)?;
+        device.write(self.owner.address + descriptor::CURRENT, &[top])
     }
 
     /// Sets what it transmits; words beyond `words` are zero.
@@ -214,6 +250,7 @@ impl Port {
                 }
                 Ok(())
             }),
+            Store::Sequence { .. } => Err(Error::Invalid("that subaddress transmits a sequence of messages")),
             Store::Echo(_) => Err(Error::Invalid("the wrap-around subaddress transmits what it has received")),
             _ => Err(Error::Invalid("that transmit command is illegal for this terminal")),
         }

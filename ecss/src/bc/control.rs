@@ -1,0 +1,126 @@
+//! Carrying out the commands of a control socket.
+
+use std::path::Path;
+
+use lib1553::control::{Caller, Inbox, Reply};
+use lib1553::{RtAddress, Waker};
+use mil1553_ccsds::{Packet, QueueError};
+
+use super::{Command, Machine, Notice, Origin, Status, Ticket};
+use crate::Fate;
+use crate::wire::Time;
+
+/// Gives on-board time by the system clock.
+pub(super) type Clock = Box<dyn Fn() -> Time + Send>;
+
+/// What has to happen before a caller can be answered.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Awaited {
+    Block(RtAddress, u64),
+    Reply(Ticket),
+}
+
+enum Progress {
+    Done(Reply),
+    Awaiting(Awaited),
+}
+
+pub(super) struct Control {
+    /// The queues of the machine bound this. It is dropped before the inbox, which waits until these have been told.
+    waiting: Vec<(Awaited, Caller)>,
+    inbox: Inbox<Command>,
+    clock: Clock,
+}
+
+impl Control {
+    pub fn listen(path: &Path, waker: Waker, clock: Clock) -> Result<Self, lib1553::Error> {
+        let mut inbox = Inbox::new(waker, str::parse);
+        inbox.listen(path)?;
+        Ok(Self { waiting: Vec::new(), inbox, clock })
+    }
+
+    /// Carries out the commands that have come.
+    pub fn execute(&mut self, machine: &mut Machine) {
+        while let Some((command, caller)) = self.inbox.take() {
+            match self.begin(command, machine) {
+                Ok(Progress::Awaiting(awaited)) => self.waiting.push((awaited, caller)),
+                Ok(Progress::Done(reply)) => _ = caller.reply(reply),
+                Err(cause) => _ = caller.reply(Reply::failure(cause)),
+            }
+        }
+    }
+
+    fn begin(&self, command: Command, machine: &mut Machine) -> Result<Progress, Box<dyn std::error::Error>> {
+        let unknown = |rt| format!("the profile has no terminal at RT {rt}");
+        Ok(Progress::Done(match command {
+            Command::Status => {
+                let status = Status::of(machine);
+                Reply::success(&status).with_all(&status)
+            }
+            Command::Bus(bus) => {
+                machine.select_bus(bus);
+                Reply::success(format_args!("the traffic is on bus {bus}")).with("bus", bus.to_string())
+            }
+            Command::Polling(rt, is_polled) => {
+                machine.set_polling(rt, is_polled).then_some(()).ok_or_else(|| unknown(rt))?;
+                let state = if is_polled { "polled" } else { "out of the schedule" };
+                Reply::success(format_args!("RT {rt} is {state}")).with("polled", is_polled)
+            }
+            Command::Time(_) if machine.profile().time().is_none() => {
+                return Err("the profile distributes no time".into());
+            }
+            Command::Time(time) => {
+                machine.set_time(
+                    time.unwrap_or_else(|| Time::from_duration((self.clock)().to_duration() + machine.time_to_next())),
+                );
+                let time = machine.next_time();
+                Reply::success(format_args!("the next time message says {time}"))
+                    .with("onboard_time_ns", time.to_duration().as_nanos() as u64)
+            }
+            Command::Reset(rt) => {
+                machine.reset(rt).then_some(()).ok_or_else(|| unknown(rt))?;
+                Reply::success(format_args!("both protocols of RT {rt} will be reset"))
+            }
+            Command::Fixed(name, words) => {
+                machine.set(&name, &words)?;
+                Reply::success(format_args!("{name} has its new words"))
+            }
+            Command::Telecommand(rt, octets) => {
+                return match machine.send(rt, Packet::new(&octets)?) {
+                    Err(QueueError::Closed) => Err(format!("the profile has no distribution to RT {rt}").into()),
+                    block => Ok(Progress::Awaiting(Awaited::Block(rt, block?))),
+                };
+            }
+            Command::Request(request) => return Ok(Progress::Awaiting(Awaited::Reply(machine.request(*request)?))),
+        }))
+    }
+
+    /// Passes `notice` to the callers that wait for it.
+    pub fn answer(&mut self, notice: &Notice) {
+        let awaited = match notice {
+            &Notice::Sent { rt, block, .. } => Awaited::Block(rt, block),
+            &Notice::Reply(super::Reply { origin: Origin::Ticket(ticket), .. }) => Awaited::Reply(ticket),
+            _ => return,
+        };
+        for (_, caller) in self.waiting.extract_if(.., |(other, _)| *other == awaited) {
+            caller.reply(describe(notice));
+        }
+    }
+}
+
+fn describe(notice: &Notice) -> Reply {
+    match notice {
+        Notice::Reply(super::Reply { failure: Some(cause), .. }) => {
+            Reply::failure(format_args!("the message failed: {cause}"))
+        }
+        Notice::Reply(reply) => {
+            let words: Vec<_> = reply.words().iter().map(|word| format!("{word:04X}")).collect();
+            let text = if words.is_empty() { format!("status {:04X}", reply.status) } else { words.join(" ") };
+            Reply::success(text).with("status", reply.status).with("data", reply.words()).with("frame", reply.frame)
+        }
+        Notice::Sent { fate: Fate::Confirmed, .. } => Reply::success("the TC has arrived"),
+        Notice::Sent { fate: Fate::Unacknowledged, .. } => Reply::success("the TC has been sent with Best Effort"),
+        Notice::Sent { fate: Fate::Failed, .. } => Reply::failure("the terminal has refused the TC's block"),
+        _ => Reply::failure("the TC was not confirmed, and may have arrived or not"),
+    }
+}

@@ -1,0 +1,155 @@
+//! The bus controller's counters, for people and for JSON.
+
+use std::fmt;
+
+use mil1553_text::printable;
+use serde::Serialize;
+
+use super::Machine;
+
+/// The counters of one terminal.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct TerminalStatus {
+    /// Its address.
+    pub rt: u8,
+    /// Its name in the profile.
+    pub name: String,
+    /// False if it has been taken out of the schedule.
+    pub polled: bool,
+    /// Whether its last eight messages got no response.
+    pub dead: bool,
+    /// Its health word at the last reading.
+    pub health: Option<u16>,
+    /// Blocks that were acquired whole.
+    pub tm_blocks: u64,
+    /// Their octets.
+    pub tm_octets: u64,
+    /// Blocks that were acquired with a bus error.
+    pub tm_errors: u64,
+    /// Packets that were distributed without a known fault.
+    pub tc_packets: u64,
+    /// Verified Length blocks that it has refused, each try counted.
+    pub tc_errors: u64,
+    /// Blocks that were sent to it again.
+    pub retries: u64,
+    /// DTCs that had another count when they were read (8.6.1.1r).
+    pub late_confirmations: u64,
+    /// Resets of the acquisition protocol.
+    pub resets: u64,
+    /// Its messages that failed.
+    pub bus_errors: u64,
+    /// How often it has broken the protocol.
+    pub protocol_errors: u64,
+}
+
+/// The state and the counters of a [`Machine`]. It displays as a table.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// The name of its profile.
+    pub profile: String,
+    /// `A` or `B`.
+    pub bus: String,
+    /// Frames that ran as planned.
+    pub frames: u64,
+    /// Frames that had only their sync and time, because the host was late.
+    pub late_frames: u64,
+    /// Packets that the application has taken.
+    pub tm_packets: u64,
+    /// Their octets.
+    pub tm_octets: u64,
+    /// Packets that were distributed without a known fault.
+    pub tc_packets: u64,
+    /// Blocks that were sent again.
+    pub retries: u64,
+    /// Messages that failed.
+    pub bus_errors: u64,
+    /// How often a terminal has broken the protocol.
+    pub protocol_errors: u64,
+    /// By terminal, in the order of the profile.
+    pub units: Vec<TerminalStatus>,
+}
+
+impl Status {
+    /// That of `machine` now.
+    pub fn of(machine: &Machine) -> Self {
+        let terminals = machine.profile.terminals().iter().zip(&machine.links).zip(&machine.protocol_errors);
+        let units: Vec<_> = terminals
+            .map(|((terminal, link), &protocol_errors)| TerminalStatus {
+                rt: terminal.rt.get(),
+                name: terminal.name.clone(),
+                polled: link.is_polled,
+                dead: link.is_dead(),
+                health: link.monitoring.map(|monitoring| monitoring.health.bits()),
+                tm_blocks: link.acquisition.blocks,
+                tm_octets: link.acquisition.octets,
+                tm_errors: link.acquisition.failed,
+                tc_packets: link.distribution.outbox.packets,
+                tc_errors: link.distribution.failed,
+                retries: link.distribution.outbox.resent,
+                late_confirmations: link.distribution.late_confirmations,
+                resets: link.acquisition.resets,
+                bus_errors: link.bus_errors,
+                protocol_errors,
+            })
+            .collect();
+        let total = |count: fn(&TerminalStatus) -> u64| units.iter().map(count).sum();
+        Self {
+            profile: machine.profile.name().into(),
+            bus: machine.bus().to_string(),
+            frames: machine.frames_run,
+            late_frames: machine.late_frames,
+            tm_packets: machine.inbox.account().delivered,
+            tm_octets: machine.inbox.octets,
+            tc_packets: total(|unit| unit.tc_packets),
+            retries: total(|unit| unit.retries),
+            bus_errors: total(|unit| unit.bus_errors),
+            protocol_errors: total(|unit| unit.protocol_errors),
+            units,
+        }
+    }
+
+    /// The totals on one line.
+    pub fn totals(&self) -> String {
+        let Self { frames, late_frames, tm_packets, tm_octets, tc_packets, retries, bus_errors, .. } = self;
+        format!(
+            "{frames} frames, and {late_frames} that the host was late for; {tm_packets} TM packets ({tm_octets} octets); \
+             {tc_packets} TCs, {retries} retries; {bus_errors} bus errors"
+        )
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "profile {} on bus {}: {}", printable(&self.profile), self.bus, self.totals())?;
+        write!(f, "RT  health  TM blocks  damaged      TCs  refused  bus errors  name")?;
+        for TerminalStatus {
+            rt,
+            name,
+            polled,
+            dead,
+            health,
+            tm_blocks,
+            tm_errors,
+            tc_packets,
+            tc_errors,
+            bus_errors,
+            ..
+        } in &self.units
+        {
+            let health = match health {
+                _ if !polled => "off".into(),
+                _ if *dead => "dead".into(),
+                Some(word) => format!("{word:04X}"),
+                None => "-".into(),
+            };
+            let name = printable(name);
+            write!(
+                f,
+                "\n{rt:>2}{health:>8}{tm_blocks:>11}{tm_errors:>9}{tc_packets:>9}{tc_errors:>9}{bus_errors:>12}  {name}"
+            )?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! A bus controller and the terminals of a profile, in virtual time.
+
+mod load;
+mod simulation;
+mod trial;
+
+pub(crate) use self::load::Load;
+pub use self::simulation::{Delivery, Options, Simulation};
+pub use self::trial::Trial;
