@@ -5,7 +5,7 @@ use std::time::Duration;
 use lib1553::bc::{Frame, Slot};
 use lib1553::{Bus, Destination, RtAddress, Subaddress, Transfer, WordCount};
 
-use crate::profile::message_time;
+use crate::profile::Pace;
 
 pub struct Filler<'a> {
     pub frame: &'a mut Frame,
@@ -14,8 +14,7 @@ pub struct Filler<'a> {
     pub bus: Bus,
     /// What the messages get, so that their outcomes can be told apart.
     pub tag: u32,
-    /// Whether each message has its fixed time.
-    pub is_accurate: bool,
+    pub pace: Pace,
     /// That of the next message, and the end of the place.
     pub offset: Duration,
     pub end: Duration,
@@ -24,8 +23,8 @@ pub struct Filler<'a> {
 impl Filler<'_> {
     pub fn push(&mut self, slot: Slot) {
         let words = slot.transfer().map_or(0, |transfer| transfer.command().data_words());
-        self.frame.push(if self.is_accurate { slot.at(self.offset) } else { slot }.tag(self.tag));
-        self.offset += message_time(words);
+        self.frame.push(if self.pace == Pace::Accurate { slot.at(self.offset) } else { slot }.tag(self.tag));
+        self.offset += self.pace.message_time(words);
     }
 
     pub fn write(&mut self, to: impl Into<Destination>, subaddress: Subaddress, words: &[u16]) {
@@ -37,7 +36,7 @@ impl Filler<'_> {
 
     /// Writes at the end of the place, however much of it is used.
     pub fn write_last(&mut self, to: RtAddress, subaddress: Subaddress, words: &[u16]) {
-        self.offset = self.end - message_time(words.len());
+        self.offset = self.end - self.pace.message_time(words.len());
         self.write(to, subaddress, words);
     }
 

@@ -14,7 +14,7 @@ use super::request::{Requests, with_tag};
 use super::{Notice, Origin, Reply, Request, RequestError, Tick, Ticket};
 use crate::blocks::Inbox;
 use crate::faults::{Fault, Faults};
-use crate::profile::{Activity, Place};
+use crate::profile::{Activity, Pace, Place};
 use crate::wire::{Monitoring, Size, Sync, Time, subaddress};
 use crate::{Block, Profile};
 
@@ -274,13 +274,13 @@ impl Machine {
         let to = place.terminal.map_or(Destination::Broadcast, |index| self.profile.terminals()[index].rt.into());
         if let Some(time) = self.profile.time() {
             // It has to keep its distance from the time sync, and says when it is sent if there is none.
-            filler.is_accurate = true;
+            filler.pace = Pace::Accurate;
             filler.write(to, subaddress::TIME, &self.next_time().emit(time.p_field));
         }
     }
 
     fn filler<'a>(&self, frame: &'a mut Frame, tag: u32, offset: Duration, end: Duration) -> Filler<'a> {
-        Filler { frame, number: self.next, bus: self.bus, tag, is_accurate: self.profile.is_accurate(), offset, end }
+        Filler { frame, number: self.next, bus: self.bus, tag, pace: self.profile.pace(), offset, end }
     }
 
     /// What the card sends by itself when the host is late: the syncs and the time.

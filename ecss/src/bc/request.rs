@@ -9,7 +9,7 @@ use lib1553::{
 
 use super::filler::Filler;
 use crate::Profile;
-use crate::profile::{Blocks, MAX_DATA_WORDS, message_time};
+use crate::profile::{Blocks, MAX_DATA_WORDS, Pace};
 use crate::wire::{self, subaddress};
 
 const MAX_MESSAGES: usize = MAX_DATA_WORDS / Data::CAPACITY;
@@ -142,8 +142,8 @@ impl Request {
         self.transfers.iter().flatten()
     }
 
-    fn time(&self) -> Duration {
-        self.transfers().map(|transfer| message_time(transfer.command().data_words())).sum()
+    fn time(&self, pace: Pace) -> Duration {
+        self.transfers().map(|transfer| pace.message_time(transfer.command().data_words())).sum()
     }
 
     pub(super) fn fill(&self, filler: &mut Filler<'_>) {
@@ -245,7 +245,7 @@ impl Requests {
         }
         let place = self.waiting.partition_point(|(_, other, _)| other.group <= request.group);
         let before = self.waiting[..place].iter().filter(|(.., frame)| frame.is_none());
-        let needed = request.time() + before.map(|(_, other, _)| other.time()).sum();
+        let needed = request.time(profile.pace()) + before.map(|(_, other, _)| other.time(profile.pace())).sum();
         if needed > unpopulated {
             return Err(RequestError::NoRoom { needed, unpopulated });
         }
@@ -260,7 +260,7 @@ impl Requests {
     /// Fills the unpopulated time of a frame. No request overtakes another.
     pub fn plan(&mut self, filler: &mut Filler<'_>) {
         for (ticket, request, frame) in self.waiting.iter_mut().filter(|(.., frame)| frame.is_none()) {
-            if filler.offset + request.time() > filler.end {
+            if filler.offset + request.time(filler.pace) > filler.end {
                 break;
             }
             filler.tag = ticket.tag();

@@ -67,18 +67,30 @@ pub struct Rates {
     pub health: Option<Rate>,
 }
 
-/// The time that is kept for a message with so many data words.
-pub fn message_time(words: usize) -> Duration {
-    let count = WordCount::from_field(words.clamp(1, Data::CAPACITY) as u16);
-    Slot::new(Transfer::rt_to_bc(RtAddress::MIN, Subaddress::MIN, count)).longest() + MARGIN
+/// How closely messages follow each other.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// Each begins when the last is over.
+    Free,
+    /// Each begins at a fixed offset. The card waits for the tick before that, and the bus has to be free by then.
+    Accurate,
 }
 
-fn words_time(words: usize) -> Duration {
-    (0..words).step_by(Data::CAPACITY).map(|start| message_time(words - start)).sum()
-}
+impl Pace {
+    /// The time that is kept for a message with so many data words.
+    pub fn message_time(self, words: usize) -> Duration {
+        let count = WordCount::from_field(words.clamp(1, Data::CAPACITY) as u16);
+        let wait = if self == Self::Accurate { Frame::TICK } else { Duration::ZERO };
+        Slot::new(Transfer::rt_to_bc(RtAddress::MIN, Subaddress::MIN, count)).longest() + MARGIN + wait
+    }
 
-fn block_time(size: Size) -> Duration {
-    words_time(size.octets().div_ceil(2))
+    fn words_time(self, words: usize) -> Duration {
+        (0..words).step_by(Data::CAPACITY).map(|start| self.message_time(words - start)).sum()
+    }
+
+    fn block_time(self, size: Size) -> Duration {
+        self.words_time(size.octets().div_ceil(2))
+    }
 }
 
 /// Activities that recur together, each so many frames after the first.
@@ -92,12 +104,12 @@ struct Pattern<'a> {
 }
 
 impl<'a> Pattern<'a> {
-    fn acquisition(terminal: usize, blocks: &Blocks, rate: &'a Rate) -> Self {
-        let control = message_time(CONTROL_WORDS);
+    fn acquisition(terminal: usize, blocks: &Blocks, rate: &'a Rate, pace: Pace) -> Self {
+        let control = pace.message_time(CONTROL_WORDS);
         // The terminal chooses each block's quality, so there is room for the ATC of either.
         let steps = vec![
             (0, Activity::Poll, control),
-            (TURN, Activity::Acquire, block_time(blocks.size)),
+            (TURN, Activity::Acquire, pace.block_time(blocks.size)),
             (TURN, Activity::Confirm, control),
             (2 * TURN, Activity::Confirm, control),
         ];
@@ -105,18 +117,18 @@ impl<'a> Pattern<'a> {
         Self { terminal, what: "acquisition", rate, spacing, steps }
     }
 
-    fn distribution(terminal: usize, blocks: &Blocks, rate: &'a Rate) -> Self {
-        let control = message_time(CONTROL_WORDS);
+    fn distribution(terminal: usize, blocks: &Blocks, rate: &'a Rate, pace: Pace) -> Self {
+        let control = pace.message_time(CONTROL_WORDS);
         let steps = vec![
-            (0, Activity::Distribute, block_time(blocks.size) + control),
+            (0, Activity::Distribute, pace.block_time(blocks.size) + control),
             (TURN, Activity::ReadConfirmation, control),
         ];
         let spacing = if blocks.quality == Quality::BestEffort { TURN } else { 2 * TURN };
         Self { terminal, what: "distribution", rate, spacing, steps }
     }
 
-    fn single(terminal: usize, activity: Activity, words: usize, rate: &'a Rate) -> Self {
-        Self { terminal, what: "", rate, spacing: 1, steps: vec![(0, activity, words_time(words))] }
+    fn single(terminal: usize, activity: Activity, words: usize, rate: &'a Rate, pace: Pace) -> Self {
+        Self { terminal, what: "", rate, spacing: 1, steps: vec![(0, activity, pace.words_time(words))] }
     }
 
     /// The frames in which it may start: those that are listed, or an even spread from each first frame.
@@ -148,6 +160,10 @@ impl<'a> Pattern<'a> {
 }
 
 impl Profile {
+    pub(crate) fn pace(&self) -> Pace {
+        if self.is_accurate { Pace::Accurate } else { Pace::Free }
+    }
+
     /// How much shorter a frame may become to follow a master clock.
     pub(crate) fn slack_of(&self, frame: u16) -> Duration {
         match self.stretch {
@@ -165,7 +181,7 @@ impl Profile {
     /// When the populated part of a frame is over.
     pub fn populated(&self, frame: u16) -> Duration {
         let syncs = 1 + u32::from(frame == 0 && self.has_time_sync && self.has_numbered_frame_0);
-        self.places(frame).last().map_or(message_time(1) * syncs, |last| last.offset + last.length)
+        self.places(frame).last().map_or(self.pace().message_time(1) * syncs, |last| last.offset + last.length)
     }
 
     /// The time that a frame has for Set Data and Get Data of type II.
@@ -258,20 +274,26 @@ pub fn derive(profile: &mut Profile, rates: &[Rates]) -> Result<(), String> {
     if let Some(time) = profile.time {
         let count = if time.is_broadcast { 1 } else { profile.terminals.len() };
         for terminal in (0..count).map(|index| Some(index).filter(|_| !time.is_broadcast)) {
-            profile.add_place(time.frame.into(), terminal, Activity::Time, message_time(time.p_field.words()));
+            profile.add_place(
+                time.frame.into(),
+                terminal,
+                Activity::Time,
+                Pace::Accurate.message_time(time.p_field.words()),
+            );
         }
     }
-    let mut patterns = Vec::new();
+    let (mut patterns, pace) = (Vec::new(), profile.pace());
     for (index, (terminal, rates)) in profile.terminals.iter().zip(rates).enumerate() {
         let acquisition = terminal.acquisition.as_ref().zip(rates.acquisition.as_ref());
         let distribution = terminal.distribution.as_ref().zip(rates.distribution.as_ref());
-        patterns.extend(acquisition.map(|(blocks, rate)| Pattern::acquisition(index, blocks, rate)));
-        patterns.extend(distribution.map(|(blocks, rate)| Pattern::distribution(index, blocks, rate)));
+        patterns.extend(acquisition.map(|(blocks, rate)| Pattern::acquisition(index, blocks, rate, pace)));
+        patterns.extend(distribution.map(|(blocks, rate)| Pattern::distribution(index, blocks, rate, pace)));
         for (number, (fixed, rate)) in terminal.fixed.iter().zip(&rates.fixed).enumerate() {
-            patterns.push(Pattern::single(index, Activity::Fixed(number), fixed.data.len(), rate));
+            patterns.push(Pattern::single(index, Activity::Fixed(number), fixed.data.len(), rate, pace));
         }
-        patterns
-            .extend(rates.health.as_ref().map(|rate| Pattern::single(index, Activity::Health, CONTROL_WORDS, rate)));
+        patterns.extend(
+            rates.health.as_ref().map(|rate| Pattern::single(index, Activity::Health, CONTROL_WORDS, rate, pace)),
+        );
     }
     // What has no choice comes first, and then what is hardest to fit.
     let longest = |pattern: &Pattern<'_>| pattern.steps.iter().map(|&(.., time)| time).max();

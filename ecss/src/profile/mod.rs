@@ -19,7 +19,7 @@ use std::time::Duration;
 use lib1553::{Direction, RtAddress, Subaddress};
 use mil1553_ccsds::{Apid, Packet, PacketType};
 
-pub(crate) use self::layout::message_time;
+pub(crate) use self::layout::Pace;
 pub use self::layout::{Activity, Place};
 use crate::wire::{Mode, PField, Quality, Size};
 

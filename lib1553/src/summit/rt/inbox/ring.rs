@@ -10,6 +10,14 @@ use crate::{Device, Error, WORD_TIME};
 
 /// Two words, because in a ring data can come to lie where a header was.
 const GUARD: [u16; HEADER_WORDS as usize] = [READ, 0xC35A];
+/// No stored header has any of these.
+const NEVER_KEPT: Info = Info::ERROR
+    .union(Info::ILLEGAL)
+    .union(Info::TIMEOUT)
+    .union(Info::OVERRUN)
+    .union(Info::PARITY)
+    .union(Info::MANCHESTER);
+const _: () = assert!(GUARD[1] & NEVER_KEPT.bits() != 0, "the end of a guard can mark the bottom");
 
 /// Runs `place`, which puts a guard behind the chip, and says whether it took so little time
 /// that the chip cannot have passed `words` of its ring meanwhile.
@@ -61,7 +69,10 @@ impl Ring {
     fn mark_bottom(&mut self, device: &mut Device) -> Result<(), Error> {
         if device.wraps_past_bottom.is_none() {
             self.bottom_marked = Some(device.log.mark());
-            device.write(self.bottom, &[READ])?;
+            // A guard that lies across the bottom has to stay whole, and marks it as well.
+            if self.guard + 1 != self.bottom {
+                device.write(self.bottom, &[READ])?;
+            }
         }
         Ok(())
     }
@@ -69,12 +80,6 @@ impl Ring {
     /// Whether the chip has stayed at the bottom after a message that ends there. None if that cannot be told.
     #[cold]
     fn has_stayed(&self, device: &mut Device) -> Result<Option<bool>, Error> {
-        const NEVER_KEPT: Info = Info::ERROR
-            .union(Info::ILLEGAL)
-            .union(Info::TIMEOUT)
-            .union(Info::OVERRUN)
-            .union(Info::PARITY)
-            .union(Info::MANCHESTER);
         if device.wraps_past_bottom.is_some() {
             return Ok(device.wraps_past_bottom);
         }

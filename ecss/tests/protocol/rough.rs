@@ -1,0 +1,121 @@
+//! Word errors, late hosts, cut buses, faults on purpose, and chips that differ from what is assumed.
+
+use ecss::Profile;
+use ecss::faults::Fault;
+use ecss::testbed::Options;
+use ecss::wire::Quality;
+use lib1553::Bus;
+use lib1553::mock::{FaultKind, Variant};
+use mil1553_transport::Account;
+
+use crate::support::*;
+
+fn rough(seed: u64, word_error_rate: f64, stall_ms: u32) -> Options {
+    let mut options = loaded();
+    (options.seed, options.word_error_rate, options.stall) = (seed, word_error_rate, seconds(0.001) * stall_ms);
+    options
+}
+
+/// Holds the accounts of both ends against the comparison of what was sent with what arrived. Gives the losses.
+#[track_caller]
+fn judge(craft: &mut Spacecraft, case: &str) -> u64 {
+    let simulation = &craft.drain().simulation;
+    let [tm_received, tc_sent] = simulation.controller().accounts();
+    let of_terminals = |index: usize| simulation.terminals().map(|one| one.accounts()[index]).reduce(Account::with_all);
+    let ends = [(of_terminals(0).unwrap(), tm_received), (tc_sent, of_terminals(1).unwrap())];
+    let mut lost = 0;
+    for (tally, (sent, received)) in simulation.tallies().map(|tally| tally.settled()).into_iter().zip(ends) {
+        let case = format!("{case}: {tally:?}\nsent {sent}\nreceived {received}");
+        assert_eq!((tally.duplicated, tally.corrupt, tally.reordered), (0, 0, 0), "{case}");
+        assert_eq!((received.delivered, sent.taken_in()), (tally.delivered, tally.sent), "{case}");
+        assert!(sent.delivered <= tally.delivered && sent.lost() <= tally.lost, "{case}");
+        assert!(received.lost() <= tally.lost, "{case}");
+        // What a terminal never heard of is told by the bus controller.
+        let unheard = if sent == tc_sent { sent.of(mil1553_transport::Cause::Unconfirmed) } else { 0 };
+        assert!(tally.lost <= received.lost() + received.possibly_lost() + unheard, "{case}");
+        assert!(tally.sent > 5, "{case}");
+        lost += tally.lost;
+    }
+    lost
+}
+
+fn fastest() -> Profile {
+    profile(
+        "frames = 60",
+        "acquisition = { octets = 600, per_second = 20 }\ndistribution = { octets = 600, per_second = 30 }",
+    )
+}
+
+#[test]
+fn verified_length_with_resending_loses_nothing() {
+    for (seed, name) in (0..12).zip(["flat", "deep", "mixed"].into_iter().cycle()) {
+        let profile = built_in(name).with_quality(Quality::VerifiedLength).with_resends(200);
+        let mut craft = Spacecraft::new(profile, &rough(seed, 0.001, [50, 400][seed as usize % 2]));
+        assert_eq!(judge(craft.run(20.0), &format!("{name}, seed {seed}")), 0);
+        assert!(craft.simulation.terminals().any(|terminal| terminal.counters().retries > 0));
+    }
+}
+
+#[test]
+fn without_resending_the_accounts_own_up_to_every_damaged_block() {
+    for seed in 0..40 {
+        let profiles = [fastest(), built_in("deep"), built_in("mixed"), built_in("flat"), built_in("euclid")];
+        let quality = [Quality::BestEffort, Quality::VerifiedLength][seed / 5 % 2];
+        let profile = profiles[seed % 5].clone().with_quality(quality).with_resends(0);
+        let options = rough(seed as u64, [0.001, 0.0002][seed / 10 % 2], [50, 500][seed / 20]);
+        let lost = judge(Spacecraft::new(profile, &options).run(20.0), &format!("seed {seed}"));
+        assert!(lost > 0 || seed % 5 == 4, "seed {seed}");
+    }
+}
+
+#[test]
+fn late_hosts_alone_cost_nothing_and_move_no_sync() {
+    for profile in [fastest(), built_in("deep").with_quality(Quality::BestEffort)] {
+        let frames = f64::from(profile.frames());
+        let mut craft = Spacecraft::new(profile, &rough(1, 0.0, 150));
+        assert_eq!(judge(craft.run(30.0), "stalls"), 0);
+        for (number, sync) in craft.messages.iter().filter(|message| is_sync(message)).enumerate() {
+            let time = (sync.time - craft.messages[0].time).as_secs_f64();
+            assert!((time - number as f64 / frames).abs() < 0.00005, "sync {number} at {time}");
+        }
+    }
+}
+
+#[test]
+fn both_protocols_recover_from_a_cut_bus() {
+    for (index, length) in [0.03, 0.5, 4.0, 10.0].repeat(4).into_iter().enumerate() {
+        let mut craft = Spacecraft::new([fastest(), built_in("flat")][index / 8].clone(), &loaded());
+        let cut = craft.run(1.0 + 0.013 * index as f64).simulation.bus().inject(FaultKind::CutBus(Bus::A)).unwrap();
+        craft.run(length).simulation.bus().remove_fault(cut);
+        let before = craft.run(5.0).simulation.tallies();
+        let after = craft.run(1.0).simulation.tallies();
+        assert!((0..2).all(|stream| after[stream].delivered >= before[stream].delivered + 12), "cut {index}");
+        assert!(judge(&mut craft, &format!("cut {index}")) <= 3);
+    }
+}
+
+#[test]
+fn each_fault_shows_on_the_bus_and_the_transfers_go_on() {
+    let traffic = |options: &Options| {
+        let mut craft = Spacecraft::new(built_in("flat"), options);
+        (craft.run(20.0).simulation.tallies(), craft.messages.iter().map(words).collect::<Vec<_>>())
+    };
+    let (_, usual) = traffic(&loaded());
+    for fault in Fault::ALL {
+        let mut options = loaded();
+        options.faults = fault.name().parse().unwrap();
+        let (tallies, messages) = traffic(&options);
+        assert!(messages != usual, "{fault}");
+        assert!(tallies.iter().all(|tally| tally.delivered > 30 && tally.corrupt == 0), "{fault}: {tallies:?}");
+    }
+}
+
+#[test]
+fn nothing_is_wrong_or_miscounted_under_each_chip_variant() {
+    for (seed, variant) in (0..).zip(Variant::all()) {
+        let mut options = rough(seed, 0.0002, 50);
+        options.variants = variant.into();
+        assert_eq!(judge(Spacecraft::new(built_in("deep"), &options).run(4.0), &format!("deep, {variant}")), 0);
+        judge(Spacecraft::new(fastest(), &options).run(2.0), &format!("flat, {variant}"));
+    }
+}
