@@ -7,6 +7,8 @@
 
 #[cfg(feature = "std")]
 pub mod profile;
+#[cfg(feature = "std")]
+pub mod validate;
 pub mod wire;
 
 #[cfg(feature = "std")]

@@ -14,6 +14,7 @@ pub mod messages;
 pub mod output;
 pub mod parse;
 pub mod progress;
+pub mod results;
 pub mod run;
 pub mod spelling;
 mod spool;

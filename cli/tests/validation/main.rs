@@ -1,7 +1,8 @@
-//! `mil1553 validate`.
+//! `mil1553 validate` and `mil1553 ecss validate`.
 
 #[path = "../common/mod.rs"]
 mod common;
+mod ecss;
 
 use common::{Lab, json_lines};
 

@@ -1,6 +1,7 @@
 //! The packet protocol of ECSS-E-ST-50-13C.
 
 mod profile;
+mod validate;
 
 use std::path::Path;
 
@@ -19,6 +20,7 @@ pub enum Command {
 #[allow(clippy::large_enum_variant, reason = "one value exists, once")]
 pub enum Ecss {
     Profile(profile::Args),
+    Validate(validate::Args),
 }
 
 impl Command {
@@ -26,6 +28,7 @@ impl Command {
         let Self::Ecss(command) = self;
         match command {
             Ecss::Profile(args) => args.run(),
+            Ecss::Validate(args) => args.run(),
         }
     }
 }

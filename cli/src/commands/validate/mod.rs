@@ -1,22 +1,17 @@
 //! `validate`: the protocol tests of the RT validation plan.
 
-mod junit;
-mod table;
 mod terminal;
 
-use std::io::{self, Write};
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
-use anyhow::{Context, bail};
 use lib1553::bc::Turn;
 use lib1553::{Bus, RtAddress};
-use mil1553_validate::{Outcome, Report, Test, Validator};
+use mil1553_validate::{Test, Validator};
 
 use crate::support::device::{Beside, OptionalDeviceArgs};
-use crate::support::exit::{describe, usage};
+use crate::support::exit::usage;
 use crate::support::parse;
-use crate::support::{files, output, progress, stop};
+use crate::support::results::{self, Case, Finding, Results};
 use terminal::TerminalArgs;
 
 #[derive(clap::Subcommand)]
@@ -37,8 +32,6 @@ Examples:
   mil1553 validate -d mock:lab --rt 5 --junit report.xml";
 
 const OWN_ADDRESS: RtAddress = RtAddress::of::<5>();
-/// Redrawing the progress bar for every batch of messages would take longer than the tests.
-const PROGRESS_STEP: u64 = 1_000;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -66,56 +59,23 @@ pub struct Args {
     terminal: TerminalArgs,
 }
 
-/// One test on one bus.
-struct Row {
-    test: &'static Test,
-    bus: Bus,
-    report: Report,
-    took: Duration,
-}
-
-fn count(rows: &[Row], outcome: Outcome) -> usize {
-    rows.iter().filter(|row| row.report.outcome == outcome).count()
-}
-
 impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         let Self::Validate(args) = self;
-        let tests = args.tests()?;
-        let xml_only = args.junit.as_deref().is_some_and(files::is_standard);
-        if xml_only && args.json {
-            return Err(usage("--json and --junit - cannot both have standard output"));
-        }
+        let tests = results::select(Test::all(), &args.only).map_err(|unknown| {
+            usage(format!("no test under paragraph '{unknown}'; the tests are under 5.2.1 and 5.2.2"))
+        })?;
+        let results = Results::new("mil1553 validate", args.json, args.junit.as_deref())?;
         let (validator, _turn) = args.validator()?;
         let mut validator = validator.seed(args.seed);
-        // Opened first, so that a bad path does not cost a whole run.
-        let junit = args.junit.as_deref().map(|path| files::create(path, true)).transpose()?;
-        let mut rows = Vec::new();
-        let ran = args.run_tests(&mut validator, &tests, !args.json && !xml_only, &mut rows);
-        if let Some(mut file) = junit {
-            let text = junit::document(&rows, ran.as_ref().err());
-            file.write_all(text.as_bytes()).context("cannot write the JUnit report")?;
-        }
-        // A failure counts even if the reader of the output has gone.
-        match count(&rows, Outcome::Fail) {
-            0 => ran,
-            failed => {
-                ran.unwrap_or_else(|error| output::note(describe(&error)));
-                bail!("{failed} of {} tests failed", rows.len())
-            }
-        }
+        results.gather(&tests, args.bus, |test, bus, proceed| {
+            let report = validator.run_while(test, bus, proceed)?;
+            Ok(Finding { outcome: report.outcome, detail: report.detail, messages: report.messages })
+        })
     }
 }
 
 impl Args {
-    fn tests(&self) -> anyhow::Result<Vec<&'static Test>> {
-        let wanted: Vec<_> = self.only.iter().map(|paragraph| paragraph.trim().trim_end_matches('.')).collect();
-        if let Some(unknown) = wanted.iter().find(|wanted| !Test::all().iter().any(|test| test.is_under(wanted))) {
-            return Err(usage(format!("no test under paragraph '{unknown}'; the tests are under 5.2.1 and 5.2.2")));
-        }
-        Ok(Test::all().iter().filter(|test| wanted.is_empty() || wanted.iter().any(|w| test.is_under(w))).collect())
-    }
-
     /// Through a card, it keeps its turn as bus controller to the end.
     fn validator(&self) -> anyhow::Result<(Validator, Option<Turn>)> {
         match (self.device.given(), self.rt) {
@@ -132,56 +92,18 @@ impl Args {
             (_, address) => Ok((Validator::own_terminal(address.unwrap_or(OWN_ADDRESS))?, None)),
         }
     }
-
-    /// Prints each result as it comes, and keeps it in `rows`.
-    fn run_tests(
-        &self,
-        validator: &mut Validator,
-        tests: &[&'static Test],
-        table: bool,
-        rows: &mut Vec<Row>,
-    ) -> anyhow::Result<()> {
-        let buses = if self.bus.is_some() { self.bus.as_slice() } else { &Bus::BOTH };
-        let bar = progress::bar(None, "messages");
-        if table {
-            table::heading(buses)?;
-        }
-        for &test in tests {
-            for &bus in buses {
-                bar.set_message(format!("{} on bus {bus}", test.paragraph()));
-                let (started, before, mut shown) = (Instant::now(), bar.position(), 0);
-                let report = validator.run_while(test, bus, |messages| {
-                    if messages >= shown + PROGRESS_STEP {
-                        shown = messages;
-                        bar.set_position(before + messages);
-                    }
-                    !stop::requested()
-                })?;
-                bar.set_position(before + report.messages);
-                let row = Row { test, bus, report, took: started.elapsed() };
-                let printed = if self.json { bar.suspend(|| print_json(&row)) } else { Ok(()) };
-                rows.push(row);
-                printed?;
-            }
-            if table {
-                bar.suspend(|| table::test(&rows[rows.len() - buses.len()..]))?;
-            }
-        }
-        drop(bar);
-        if table {
-            table::summary(rows)?;
-        }
-        Ok(())
-    }
 }
 
-fn print_json(row: &Row) -> io::Result<()> {
-    output::json(&serde_json::json!({
-        "paragraph": row.test.paragraph(),
-        "title": row.test.title(),
-        "bus": row.bus.to_string(),
-        "result": row.report.outcome.to_string(),
-        "messages": row.report.messages,
-        "detail": row.report.detail,
-    }))
+impl Case for Test {
+    fn paragraph(&self) -> &'static str {
+        self.paragraph()
+    }
+
+    fn title(&self) -> &'static str {
+        self.title()
+    }
+
+    fn is_under(&self, paragraph: &str) -> bool {
+        self.is_under(paragraph)
+    }
 }
