@@ -47,3 +47,23 @@ fn wrong_usage_and_a_silent_terminal_get_one_line() {
         assert!(line.contains(cause), "{arguments}: {line}");
     }
 }
+
+/// The long test is left out: it takes 256 blocks of wall time.
+fn our_terminal_passes(profile: &str, bus: &str) {
+    let lab = Lab::new();
+    let _bus = patient_bus(&lab);
+    let _terminal = lab.start(&format!("ecss rt -d mock:lab --profile {profile}"), "ready");
+    let rows = json_lines(&lab.ok(&format!("ecss validate -d mock:lab --rt 5 --profile {profile} --bus {bus} --json")));
+    let not_passed: Vec<_> = rows.iter().filter(|row| row["result"] != "pass").map(|row| &row["title"]).collect();
+    assert_eq!(not_passed, ["Acquisition count from 255 to 1"], "{rows:#?}");
+}
+
+#[test]
+fn our_flat_terminal_passes() {
+    our_terminal_passes("flat", "A");
+}
+
+#[test]
+fn our_deep_terminal_passes() {
+    our_terminal_passes("deep", "B");
+}
