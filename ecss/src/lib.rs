@@ -18,6 +18,8 @@ pub mod profile;
 pub mod rt;
 #[cfg(feature = "std")]
 pub mod testbed;
+#[cfg(feature = "std")]
+pub mod validate;
 pub mod wire;
 
 #[cfg(feature = "std")]

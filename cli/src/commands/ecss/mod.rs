@@ -5,6 +5,7 @@ mod control;
 mod profile;
 mod rt;
 mod run;
+mod validate;
 
 use std::path::{Path, PathBuf};
 
@@ -30,6 +31,7 @@ pub enum Ecss {
     Rt(rt::Args),
     Control(control::Args),
     Profile(profile::Args),
+    Validate(validate::Args),
 }
 
 impl Command {
@@ -41,6 +43,7 @@ impl Command {
             Ecss::Rt(args) => args.run(),
             Ecss::Control(args) => args.run(),
             Ecss::Profile(args) => args.run(),
+            Ecss::Validate(args) => args.run(),
         }
     }
 }
