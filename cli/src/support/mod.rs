@@ -1,5 +1,6 @@
 //! What several commands share.
 
+pub mod check;
 pub mod control;
 pub mod device;
 pub mod end;

@@ -1,21 +1,18 @@
-//! `sdbp check`: where the messages come from, and the options.
+//! `sdbp check`: its options, and the translation of what the checker finds.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Context;
-use lib1553::monitor::{Config, Event, Feed, Monitor};
-use lib1553::rt;
-use sdbp::check::{Checker, Options};
+use lib1553::{Message, RtAddress};
+use sdbp::Profile;
+use sdbp::check::{Checker, Finding, Frame, Options, PacketKind, Place};
 use sdbp::profile::Handshake;
+use serde_json::json;
 
-use super::report::{Outputs, Report};
+use super::summary;
 use crate::commands::sdbp::load_profile;
-use crate::support::device::{DeviceArgs, OptionalDeviceArgs};
-use crate::support::live::{Job, StopArgs};
-use crate::support::messages::{ReadingArgs, Recording};
+use crate::support::check::{Check, Conclusion, PacketFile, Report, ReportArgs, SourceArgs, Spot, Violation};
 use crate::support::parse;
-use crate::support::{exit, files, output, stop};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -27,17 +24,9 @@ Examples:
 Exit status: 1 if there is a violation. Bus errors alone leave it 0.";
 
 #[derive(clap::Args)]
-#[command(mut_arg("count", |arg| arg.help("On a card, stop after this many messages").conflicts_with("file")))]
-#[command(mut_arg("timeout", |arg| arg.help("On a card, stop after this long").conflicts_with("file")))]
+#[command(mut_arg("html", |arg| arg.help("Write a self-contained report with a picture of the slots")))]
+#[command(mut_arg("tc_out", |arg| arg.help("Write the TC packets, asynchronous ones too")))]
 pub struct Args {
-    /// A Chapter 10 file or a text log; - is standard input
-    file: Option<PathBuf>,
-    /// The recording's channel [default: that of its first message]
-    #[arg(long, value_name = "N", requires = "file", value_parser = parse::within(0..=u16::MAX))]
-    channel: Option<u16>,
-    /// Exit with status 1 if the recording is damaged
-    #[arg(long, requires = "file")]
-    strict: bool,
     /// Also hold the bus to this profile's allocation, and name its units
     #[arg(long, value_name = "NAME|FILE")]
     profile: Option<PathBuf>,
@@ -51,11 +40,15 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = parse::count_of("us", 0..=1000))]
     resolution_us: Option<u64>,
     #[command(flatten)]
-    outputs: Outputs,
+    report: ReportArgs,
+    /// Write the event packets
+    #[arg(long, value_name = "FILE")]
+    event_out: Option<PathBuf>,
+    /// List the packet counts of each frame
+    #[arg(long, conflicts_with = "quiet")]
+    frames: bool,
     #[command(flatten)]
-    stop: StopArgs,
-    #[command(flatten)]
-    device: OptionalDeviceArgs,
+    source: SourceArgs,
 }
 
 impl Args {
@@ -65,90 +58,68 @@ impl Args {
         options.handshake = self.simplified.then_some(Handshake::Simplified);
         options.host_lateness = Duration::from_millis(self.allow_late_ms);
         options.resolution = self.resolution_us.map(Duration::from_micros);
-        // The file wins, as the device may come from the environment.
-        match (&self.file, self.device.given()) {
-            (Some(path), _) => self.check_recording(path, options),
-            (None, Some(device)) => self.check_card(&device, options),
-            (None, None) => Err(exit::usage("name a recording, or a card with -d")),
-        }
-    }
-
-    fn check_card(&self, device: &DeviceArgs, options: Options) -> anyhow::Result<()> {
-        stop::requested();
-        let feed = Feed::new(Monitor::new(device.open()?, &Config::new())?)?;
-        let report = Report::new(&self.outputs, device.name().into(), options.profile.clone())?;
-        output::note(format_args!("checking {}: ready", device.name()));
-        let watch = Watch { feed, checker: Checker::new(options), report, is_quiet: self.outputs.is_quiet() };
-        let ((report, checker), watched) = self.stop.run(watch);
-        report.finish(checker, watched.with_context(|| device.name().to_owned()))
-    }
-
-    fn check_recording(&self, path: &Path, options: Options) -> anyhow::Result<()> {
-        let mut recording = Recording::open(path, ReadingArgs { strict: self.strict, time_channel: None })?;
-        let mut report = Report::new(&self.outputs, files::input_name(path), options.profile.clone())?;
-        let (mut checker, mut channel, mut others) = (Checker::new(options), self.channel, 0);
-        let read = recording.for_each(|record| {
-            if record.channel != *channel.get_or_insert(record.channel) {
-                others += 1;
-                return Ok(());
-            }
-            let message = record.to_message();
-            if record.overrun || message.is_none() {
-                checker.gap();
-            }
-            if let Some(message) = message {
-                checker.observe(&message, |finding| report.take(finding));
-            }
-            report.status()
-        });
-        let read = read.and(recording.finish());
-        if let Some(channel) = channel
-            && others > 0
-            && self.channel.is_none()
-        {
-            output::warn(format_args!("checked channel {channel}, not the {others} messages of others; see --channel"));
-        }
-        report.finish(checker, read)
+        let check =
+            SdbpCheck { profile: options.profile.clone(), checker: Checker::new(options), lists_frames: self.frames };
+        self.source.run(check, |source| Report::new(&self.report, self.event_out.as_deref(), source))
     }
 }
 
-struct Watch<'a> {
-    feed: Feed,
+struct SdbpCheck {
+    profile: Option<Profile>,
     checker: Checker,
-    report: Report<'a>,
-    is_quiet: bool,
+    lists_frames: bool,
 }
 
-impl<'a> Job for Watch<'a> {
-    type Rest = (Report<'a>, Checker);
-
-    const UNIT: &'static str = "messages";
-
-    fn serve(&mut self) -> anyhow::Result<bool> {
-        self.report.status()?;
-        self.report.flush()?;
-        Ok(true)
+impl Check for SdbpCheck {
+    fn observe(&mut self, message: &Message, report: &mut Report<'_>) {
+        self.checker.observe(message, |finding| tell(finding, self.lists_frames, report));
     }
 
-    fn idle(&mut self, timeout: Duration) -> anyhow::Result<()> {
-        let Some(rt::Event::Monitor(event)) = self.feed.wait(timeout)? else { return Ok(()) };
-        match event {
-            Event::Message(message) => self.checker.observe(&message, |finding| self.report.take(finding)),
-            Event::Overrun(_) | Event::TimeUncertain => self.checker.gap(),
-            _ => {}
-        }
-        Ok(())
+    fn gap(&mut self) {
+        self.checker.gap();
     }
 
-    fn counted(&self) -> u64 {
+    fn messages(&self) -> u64 {
         self.checker.summary().messages
     }
 
-    fn needs_progress_bar(&self) -> bool {
-        self.is_quiet
+    fn finish(self, report: &mut Report<'_>) -> Conclusion {
+        let summary = self.checker.finish(|finding| tell(finding, self.lists_frames, report));
+        summary::conclusion(&summary, self.profile.as_ref())
     }
+}
 
-    fn close(self) -> Self::Rest {
-        (self.report, self.checker)
+fn tell(finding: Finding<'_>, lists_frames: bool, report: &mut Report<'_>) {
+    match finding {
+        Finding::Violation(sdbp::check::Violation { place, rule, rt, detail, .. }) => {
+            report.violation(Violation { spot: spot(place, rt), rule: rule.name(), clause: rule.clause(), detail });
+        }
+        Finding::BusError(error) => report.bus_error(&spot(error.place, error.rt), error.kind.name(), error.bus),
+        Finding::Packet(packet) => {
+            let file = match packet.kind {
+                PacketKind::Tm => PacketFile::Tm,
+                PacketKind::Event => PacketFile::Events,
+                _ => PacketFile::Tc,
+            };
+            report.packet(file, packet.rt, packet.octets);
+        }
+        Finding::Frame(Frame { number, tm_packets, tm_octets, tc_packets, .. }) if lists_frames => {
+            let json = || {
+                json!({"event": "frame", "frame": number, "tm_packets": tm_packets, "tm_octets": tm_octets,
+                    "tc_packets": tc_packets})
+            };
+            report
+                .event(json, format!("frame {number}: {tm_packets} TM packets, {tm_octets} octets, {tc_packets} TCs"));
+        }
+        _ => {}
     }
+}
+
+fn spot(place: Place, rt: Option<RtAddress>) -> Spot {
+    let divisions = vec![
+        ("Frame", Some(place.frame)),
+        ("Subframe", place.subframe.map(|subframe| subframe.get().into())),
+        ("Slot", place.slot.map(|slot| slot.get().into())),
+    ];
+    Spot { time: place.time, divisions, rt }
 }

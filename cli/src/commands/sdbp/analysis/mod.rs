@@ -1,10 +1,9 @@
 //! The SDBP commands that only look and calculate.
 
 mod check;
-mod html;
 mod plan;
-mod report;
-mod tables;
+mod slots;
+mod summary;
 mod timeline;
 
 #[derive(clap::Subcommand)]
