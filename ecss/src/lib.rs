@@ -6,6 +6,8 @@
 #![warn(clippy::missing_errors_doc)]
 
 #[cfg(feature = "std")]
+pub mod check;
+#[cfg(feature = "std")]
 pub mod profile;
 pub mod wire;
 

@@ -1,5 +1,6 @@
 //! The packet protocol of ECSS-E-ST-50-13C.
 
+mod check;
 mod profile;
 
 use std::path::Path;
@@ -18,6 +19,7 @@ pub enum Command {
 #[derive(clap::Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "one value exists, once")]
 pub enum Ecss {
+    Check(check::Args),
     Profile(profile::Args),
 }
 
@@ -25,6 +27,7 @@ impl Command {
     pub fn run(self) -> anyhow::Result<()> {
         let Self::Ecss(command) = self;
         match command {
+            Ecss::Check(args) => args.run(),
             Ecss::Profile(args) => args.run(),
         }
     }
