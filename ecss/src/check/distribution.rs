@@ -93,7 +93,7 @@ impl Distribution {
             return;
         }
         let can_compare = sent.is_whole && self.pieces.fit(dtd).is_whole() && self.pieces.have_arrived(dtd);
-        let is_other = dtd != sent.dtd || (can_compare && !self.pieces.octets(dtd).eq(self.octets.iter().copied()));
+        let is_other = dtd != sent.dtd || (can_compare && !self.has_same_octets(dtd));
         let totals = &mut cx.unit(self.rt).tc;
         totals.lost += u64::from(is_other);
         totals.repeats += u64::from(!is_other);
@@ -110,9 +110,7 @@ impl Distribution {
             self.check_sequence(dtd, cx);
             self.check_messages(dtd, fit.filter(|_| is_frame_calm), cx);
         }
-        // After a bus error in a DTD, a controller may send the block again under the same count.
-        let first_try =
-            self.sent.filter(|sent| sent.is_pending && !sent.has_arrived && sent.dtd.count() == dtd.count());
+        let first_try = self.sent.filter(|&sent| self.is_second_try(sent, dtd));
         let is_whole = fit.is_some_and(Fit::is_whole);
         let is_intact = is_whole && self.pieces.have_arrived(dtd);
         let keeps_first_try = !is_intact && first_try.is_some_and(|sent| sent.is_whole && sent.dtd == dtd);
@@ -143,6 +141,18 @@ impl Distribution {
         if has_arrived && !dtd.is_verified() {
             self.settle(cx);
         }
+    }
+
+    /// After a bus error in a DTD, a controller may send the block again under the same count.
+    fn is_second_try(&self, first: Sent, dtd: Control) -> bool {
+        // The count may be the very thing that was damaged.
+        let is_same = || first.dtd.count() == dtd.count() || (dtd.is_verified() && self.has_same_octets(dtd));
+        first.is_pending && !first.has_arrived && is_same()
+    }
+
+    /// Whether the messages before `dtd` hold the last block.
+    fn has_same_octets(&self, dtd: Control) -> bool {
+        self.pieces.octets(dtd).eq(self.octets.iter().copied())
     }
 
     fn check_sequence(&self, dtd: Control, cx: &mut Context<'_>) {

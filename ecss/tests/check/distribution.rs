@@ -96,8 +96,9 @@ fn a_block_that_is_sent_again_is_extracted_once() {
     let failed = block(data_damaged.clone().read(DTC, &[0x0008, 0x8B01]).frames(2), PACKET, 0x8B02);
     let dtd_damaged = block(ready(), PACKET, 0x8B01).damaged().frames(2);
     let unseen = block(dtd_damaged.clone().read(DTC, &[0x0000, 0x4B00]).frames(2), PACKET, 0x8B01);
+    let miscounted = block(block(ready(), PACKET, 0x8B11).damaged().frames(4), PACKET, 0x8B01);
     for (script, count, failed, repeats) in
-        [(failed, 2, 1, 0), (unseen, 1, 0, 1), (data_damaged, 1, 0, 0), (dtd_damaged, 1, 0, 0)]
+        [(failed, 2, 1, 0), (unseen, 1, 0, 1), (miscounted, 1, 0, 1), (data_damaged, 1, 0, 0), (dtd_damaged, 1, 0, 0)]
     {
         let verdict = script.frames(2).read(DTC, &[0x0008, 0x0B00 | count]).passes();
         let totals = verdict.unit().tc;
