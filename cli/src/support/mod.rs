@@ -1,10 +1,12 @@
 //! What several commands share.
 
 pub mod check;
+pub mod clock;
 pub mod control;
 pub mod device;
 pub mod end;
 pub mod exit;
+pub mod faults;
 pub mod files;
 pub mod html;
 pub mod icd;
