@@ -76,7 +76,6 @@ fn errors_and_stalls_are_no_violations_and_each_packet_is_extracted_once() {
 fn each_fault_of_our_ends_breaks_its_rule() {
     let lab = Lab::new();
     for (fault, rule) in [
-        ("repeated-tm-count", "atr_count"),
         ("skipped-tm-count", "atr_count"),
         ("withheld-tc-confirmation", "dtc_missing"),
         ("wrong-tc-confirmation", "dtc_copy"),

@@ -8,6 +8,7 @@ use lib1553::{Message, RtAddress};
 use super::context::{Context, Shared};
 use super::frames::{CARD_TICK, Frames, Sync};
 use super::offsets::Offsets;
+use super::realign::Realigner;
 use super::terminal::Terminal;
 use super::time::TimeMessages;
 use super::traffic::{RESET_TERMINAL, Seen, Traffic};
@@ -17,6 +18,7 @@ use super::{Finding, Note, Options, Rule, Summary, link};
 #[derive(Debug)]
 pub struct Checker {
     shared: Shared,
+    realigner: Realigner,
     /// `None` until the first sync, and again after a gap.
     locked: Option<Locked>,
     /// The time of the last message, unless there has been a gap since.
@@ -37,7 +39,13 @@ struct Locked {
 impl Checker {
     /// A checker that waits for its first sync.
     pub fn new(options: Options) -> Self {
-        Self { shared: Shared::new(options), locked: None, last_time: None, is_coarse: true }
+        Self {
+            shared: Shared::new(options),
+            realigner: Realigner::default(),
+            locked: None,
+            last_time: None,
+            is_coarse: true,
+        }
     }
 
     /// The totals so far.
@@ -49,6 +57,7 @@ impl Checker {
     pub fn gap(&mut self) {
         self.shared.summary.gaps += 1;
         self.last_time = None;
+        self.realigner = Realigner::default();
     }
 
     /// Judges the next message. A time that goes back is a [`gap`](Self::gap).
@@ -62,7 +71,8 @@ impl Checker {
         cx.shared.summary.messages += 1;
         cx.shared.place.time = message.time;
 
-        let seen = Seen::new(message);
+        let repaired = self.realigner.repair(message, cx.shared.resolution);
+        let seen = Seen::new(repaired.as_ref().unwrap_or(message));
         match (&mut self.locked, Sync::of(&seen, message.time, message.bus)) {
             (Some(locked), Some(sync)) => locked.sync(sync, cx),
             (None, Some(sync)) => self.locked = Some(Locked::new(sync, cx)),

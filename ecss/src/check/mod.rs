@@ -36,6 +36,7 @@ mod link;
 mod management;
 mod offsets;
 mod options;
+mod realign;
 mod rule;
 mod summary;
 mod terminal;

@@ -1,6 +1,8 @@
+use std::time::Duration;
+
 use ecss::check::{Note, Rule};
 
-use crate::script::{FRAMES, OTHER_PACKET, PACKET, Script, octets};
+use crate::script::{FRAMES, OTHER_PACKET, PACKET, STATUS, Script, octets};
 
 const ATR: u16 = 0x2F82;
 const ATC: u16 = 0x2B82;
@@ -113,6 +115,17 @@ fn a_damaged_confirmation_may_have_arrived_and_may_be_repeated() {
     let damaged = read(BEST_EFFORT).write(ATC, &CONFIRMED).damaged().frames(1);
     let verdict = damaged.read(ATR, &[0x0008, 0x0B02]).frames(2).write(ATC, &CONFIRMED).passes();
     assert_eq!(verdict.packets, [octets(&PACKET)]);
+}
+
+#[test]
+fn messages_are_put_together_again_where_the_observer_took_commands_for_status_words() {
+    let at = Duration::from_micros;
+    let sync_and_command =
+        ready().read(ATR, &BEST_EFFORT).frames(1).silent_frame().words(&[0xF3F1, 8, 0x2D64]).damaged();
+    let data_and_atc = sync_and_command.at(at(68)).words(&[&[STATUS], &PACKET[..], &[ATC], &CONFIRMED].concat());
+    let verdict = data_and_atc.at(at(236)).words(&[STATUS]).frames(2).passes();
+    assert_eq!(verdict.packets, [octets(&PACKET)]);
+    assert_eq!(verdict.summary.bus_errors.values().sum::<u64>(), 1);
 }
 
 #[test]
