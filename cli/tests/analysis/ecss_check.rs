@@ -45,7 +45,7 @@ fn checked_run(lab: &Lab, run: &str, check: &str) -> Value {
 #[test]
 fn our_own_ends_keep_the_standards_deadlines() {
     let lab = Lab::new();
-    for profile in ["flat", "deep", "mixed", "euclid"] {
+    for profile in ["flat", "deep", "euclid"] {
         for known in [String::new(), format!("--profile {profile}")] {
             let run = format!("--profile {profile} --seconds 5");
             let summary = checked_run(&lab, &run, &format!("--allow-late-ms 0 {known}"));

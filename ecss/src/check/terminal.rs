@@ -152,8 +152,9 @@ impl Terminal {
 
 fn control_words(seen: &Seen<'_>, cx: &mut Context<'_>) -> Option<Control> {
     match seen.data.len() {
-        _ if !seen.has_arrived() => {}
         Control::WORDS => {}
+        // It may be a data message whose subaddress was damaged.
+        _ if !seen.has_arrived() => return None,
         FULL => cx.note(Note::PaddedMessage),
         words => {
             cx.violation(

@@ -111,6 +111,12 @@ fn a_damaged_block_is_lost_or_failed() {
 }
 
 #[test]
+fn a_damaged_command_that_looks_like_a_second_reading_does_not_undo_the_first() {
+    let verdict = read(VERIFIED).frames(1).words(&[0x2D62]).damaged().frames(1).write(ATC, &CONFIRMED).passes();
+    assert_eq!(verdict.packets, [octets(&PACKET)]);
+}
+
+#[test]
 fn a_damaged_confirmation_may_have_arrived_and_may_be_repeated() {
     let damaged = read(BEST_EFFORT).write(ATC, &CONFIRMED).damaged().frames(1);
     let verdict = damaged.read(ATR, &[0x0008, 0x0B02]).frames(2).write(ATC, &CONFIRMED).passes();

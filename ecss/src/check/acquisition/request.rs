@@ -87,6 +87,10 @@ impl Request {
         let is_part = |state: &State| state.atr.misfit().is_none() && block::uses(state.atr, seen.subaddress);
         let Some(mut state) = self.state.filter(is_part) else { return };
         let is_first_in_frame = state.reading.is_none_or(|(_, last)| cx.frames_since(last) > 0);
+        // A damaged command may have been meant for another subaddress, so it cannot end a reading.
+        if seen.is_garbled() && is_first_in_frame && state.reading.is_some() {
+            return;
+        }
         if is_first_in_frame && !self.goes_on(state, cx) {
             self.start_reading(state, cx);
             (state.reading, state.was_refused) = (None, false);
