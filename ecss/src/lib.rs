@@ -11,6 +11,8 @@ pub mod bc;
 #[cfg(feature = "std")]
 mod blocks;
 #[cfg(feature = "std")]
+pub mod check;
+#[cfg(feature = "std")]
 pub mod faults;
 #[cfg(feature = "std")]
 pub mod profile;

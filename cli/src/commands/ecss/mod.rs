@@ -1,6 +1,7 @@
 //! The packet protocol of ECSS-E-ST-50-13C.
 
 mod bc;
+mod check;
 mod control;
 mod profile;
 mod rt;
@@ -30,6 +31,7 @@ pub enum Ecss {
     Bc(bc::Args),
     Rt(rt::Args),
     Control(control::Args),
+    Check(check::Args),
     Profile(profile::Args),
     Validate(validate::Args),
 }
@@ -42,6 +44,7 @@ impl Command {
             Ecss::Bc(args) => args.run(),
             Ecss::Rt(args) => args.run(),
             Ecss::Control(args) => args.run(),
+            Ecss::Check(args) => args.run(),
             Ecss::Profile(args) => args.run(),
             Ecss::Validate(args) => args.run(),
         }
