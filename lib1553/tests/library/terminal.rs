@@ -98,6 +98,31 @@ fn a_late_host_loses_nothing_where_a_message_ends_exactly_at_the_bottom_of_a_rin
 }
 
 #[test]
+fn a_prompt_host_loses_nothing_wherever_a_message_lies_across_the_bottom_of_a_ring() {
+    for first_words in 1..32 {
+        let (mut terminal, mut tester) = start(&config(Buffering::Circular1).depth(4));
+        // Five full messages and two short ones end at each place near the bottom.
+        for words in [32, 32, 32, 32, 32, first_words, 1].into_iter().chain([32; 8]) {
+            tester.say(&format!("c{:04X}{}", 0x2820 + words % 32, " 0007".repeat(words)));
+            let found = events(&mut terminal);
+            assert!(found.len() == 1 && received(&found).len() == 1, "{first_words}: {found:?}");
+        }
+    }
+}
+
+#[test]
+fn a_sequence_is_transmitted_without_the_host_and_starts_anew_when_it_is_set() {
+    let (mut terminal, mut tester) = start(&config(Buffering::Circular1).sequence(sa(2), 3));
+    for (first, reads) in [(0, 3), (100, 1), (200, 3)] {
+        terminal.set_sequence(sa(2), &Vec::from_iter(first..first + 96)).unwrap();
+        let read: Vec<_> = (0..reads).flat_map(|_| tester.say("c2C40").split_off(1)).collect();
+        assert_eq!(read, Vec::from_iter(first..first + 32 * reads));
+    }
+    assert!(terminal.set_sequence(sa(2), &[0; 97]).is_err() && terminal.set_sequence(sa(3), &[0]).is_err());
+    assert!(terminal.set_data(sa(2), &[0]).is_err());
+}
+
+#[test]
 fn data_that_is_set_during_a_read_is_what_the_next_read_gets() {
     for mode in MODES {
         let (mut terminal, mut tester) = start(&config(mode));
