@@ -1,5 +1,6 @@
 //! Measures every figure in docs/performance.md: `cargo run --release -p mil1553-bench`.
 
+mod ecss;
 mod measure;
 mod realtime;
 mod recordings;
@@ -16,6 +17,8 @@ enum Part {
     Roles,
     /// SDBP at virtual pace.
     Sdbp,
+    /// ECSS-E-ST-50-13C at virtual pace.
+    Ecss,
     /// Across processes at real pace.
     Realtime,
     /// Transfers from a script.
@@ -43,12 +46,13 @@ struct Options {
 
 fn main() -> anyhow::Result<()> {
     let options = Options::parse();
-    let usual = [Part::Roles, Part::Sdbp, Part::Realtime, Part::Shell, Part::Tables, Part::Recordings];
+    let usual = [Part::Roles, Part::Sdbp, Part::Ecss, Part::Realtime, Part::Shell, Part::Tables, Part::Recordings];
     for part in if options.parts.is_empty() { &usual[..] } else { &options.parts } {
         println!("\n{part:?}");
         match part {
             Part::Roles => roles::run()?,
             Part::Sdbp => sdbp::run(&options.sdbp)?,
+            Part::Ecss => ecss::run()?,
             Part::Endurance => sdbp::endurance(&options.sdbp)?,
             Part::Realtime => realtime::run(&options.realtime)?,
             Part::Shell => shell::run()?,

@@ -12,6 +12,8 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use lib1553::driver::shared::FOLDER_VARIABLE;
 use lib1553::driver::{Card, CardInfo, Error, Wake, Waker};
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
 use nix::time::{ClockId, clock_gettime};
 use nix::unistd::Pid;
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
@@ -164,4 +166,17 @@ impl Drop for Process {
         let _ = self.0.kill();
         let _ = self.0.wait();
     }
+}
+
+/// Has a `run` command simulate `length`, and gives its bus seconds for each second of CPU.
+pub fn bus_seconds_a_second(arguments: &[&str], length: Duration) -> anyhow::Result<f64> {
+    let children = || {
+        let usage = getrusage(UsageWho::RUSAGE_CHILDREN)?;
+        anyhow::Ok((usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6)
+    };
+    let mut command = Command::new(program()?);
+    command.args(arguments).args(["--seconds", &length.as_secs().to_string()]).stdout(Stdio::null());
+    let before = children()?;
+    ensure!(command.status()?.success(), "{} failed", arguments.join(" "));
+    Ok(length.as_secs_f64() / (children()? - before))
 }

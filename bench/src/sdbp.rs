@@ -1,6 +1,5 @@
 //! SDBP at virtual pace: speed, the hosts' work, and endurance.
 
-use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
@@ -8,14 +7,14 @@ use lib1553::mock::{FaultKind, Hosts, VirtualBus};
 use lib1553::monitor::{self, Monitor};
 use lib1553::{Bus, ModeCode, RtAddress};
 use mil1553_ccsds::{Apid, CucTime, Generator, PacketType};
-use nix::sys::resource::{UsageWho, getrusage};
-use nix::sys::time::TimeValLike;
 use sdbp::profile::Unit;
 use sdbp::testbed::{self, Ground, Simulation};
 use sdbp::wire::{FRAME_TIME, MAX_TM_OCTETS, SUBFRAME_TIME, Subframe};
 use sdbp::{Profile, bc, rt};
 
-use crate::measure::{self, Counted, against, allocations, cpu_time, figure, memory_mb, percentile, program};
+use crate::measure::{
+    self, Counted, against, allocations, bus_seconds_a_second, cpu_time, figure, memory_mb, percentile,
+};
 
 const HOUR: Duration = Duration::from_secs(3600);
 const WARM_UP: Duration = Duration::from_secs(20);
@@ -58,15 +57,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
 }
 
 fn speed(length: Duration) -> anyhow::Result<()> {
-    let children = || {
-        let usage = getrusage(UsageWho::RUSAGE_CHILDREN)?;
-        anyhow::Ok((usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6)
-    };
-    let mut command = Command::new(program()?);
-    command.args(["sdbp", "run", "--profile", "c", "--seconds", &length.as_secs().to_string()]).stdout(Stdio::null());
-    let before = children()?;
-    ensure!(command.status()?.success(), "sdbp run failed");
-    let rate = length.as_secs_f64() / (children()? - before);
+    let rate = bus_seconds_a_second(&["sdbp", "run", "--profile", "c"], length)?;
     against(
         "sdbp run --profile c, bus seconds a second of CPU",
         format_args!("{rate:.0}"),

@@ -10,11 +10,12 @@ const MEMORY_KIB: u32 = 64 * 1024;
 const ENDLESS_COMMENTS: &str = "yes '# comment'";
 const DEEP_NESTING: &str = "(printf 'a = '; head -c 500000 /dev/zero | tr '\\0' '[')";
 /// Every command that reads a TOML file.
-const DOCUMENT_READERS: [&str; 8] = [
+const DOCUMENT_READERS: [&str; 9] = [
     "bc --check -",
     "rt -d mock:lab -",
     "sdbp run --profile -",
     "sdbp plan -",
+    "ecss run --profile -",
     "ctdb run --schedule -",
     "mbus run -",
     "dump one.log --parameters -",
@@ -60,7 +61,7 @@ fn endless_and_deeply_nested_tables() {
 
 #[test]
 fn endless_recordings_that_are_none() {
-    for reader in ["dump -", "stats -", "convert - out.c10", "sdbp check -"] {
+    for reader in ["dump -", "stats -", "convert - out.c10", "sdbp check -", "ecss check -"] {
         assert_refused("cat /dev/zero", reader, "not a recording");
         assert_refused("(cat one.log; tr '\\0' 1 </dev/zero)", reader, "longer than");
     }

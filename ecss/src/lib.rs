@@ -2,6 +2,7 @@
 //!
 //! [`wire`] has the words, and builds without `std`. A [`Profile`] says what each frame carries. [`bc`] and
 //! [`rt`] are the two ends, [`testbed`] runs both in virtual time, and [`faults`] break the protocol on purpose.
+//! [`check`] judges a recorded bus, and [`validate`] tests somebody else's terminal.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 #![warn(clippy::missing_errors_doc)]

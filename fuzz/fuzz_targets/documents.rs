@@ -25,6 +25,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let _ = (lib1553::bc::Command::read(line), line.parse::<lib1553::rt::Command>());
         let _ = (lib1553::syntax::transaction(line, Default::default()), line.parse::<mil1553_capture::Filter>());
     }
+    text.lines().for_each(|line| _ = line.parse::<ecss::bc::Command>());
+    let _ = ecss::Profile::from_toml(&text);
     let _ = text.parse::<ctdb::schedule::Schedule>();
     let _ = Table::from_toml(&text).and_then(Schedule::new);
     if let Ok(profile) = Profile::from_toml(&text) {

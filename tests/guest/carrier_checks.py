@@ -210,6 +210,15 @@ class Carrier(Boot):
             self.member_starts(f"ctdb bc -d {CARD}/1 --tm-out /tmp/ctdb.bin --count 10").wait().succeeds()
         self.guest.ok("cmp /tmp/ten.bin /tmp/ctdb.bin")
 
+    def check_ecss_between_two_channels(self):
+        size = packet_octets(self.packets, 10)
+        self.guest.ok(f"head -c {size} /guest/packets.bin >/tmp/ten.bin")
+        for profile in ("flat", "deep"):
+            with self.member_starts(f"ecss rt -d {CARD}/0 --profile {profile} --tm /tmp/ten.bin --timeout 600").ready():
+                controller = f"ecss bc -d {CARD}/1 --profile {profile} --tm-out /tmp/{profile}.bin --count 10"
+                self.member_starts(controller).wait().succeeds()
+            self.guest.ok(f"cmp /tmp/ten.bin /tmp/{profile}.bin")
+
     def check_replay_with_a_terminal_on_another_channel(self):
         since = self.status("time_ns")
         self.guest.ok(f"echo '{SESSION}' >/tmp/session.log")

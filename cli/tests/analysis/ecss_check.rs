@@ -45,7 +45,11 @@ fn checked_run(lab: &Lab, run: &str, check: &str) -> Value {
 #[test]
 fn our_own_ends_keep_the_standards_deadlines() {
     let lab = Lab::new();
-    for profile in ["flat", "deep", "euclid"] {
+    lab.write(
+        "accurate.toml",
+        include_str!("../../../ecss/tests/fixtures/v1/profile.toml").replace("simulated = false", ""),
+    );
+    for profile in ["flat", "deep", "euclid", "mixed", "accurate.toml"] {
         for known in [String::new(), format!("--profile {profile}")] {
             let run = format!("--profile {profile} --seconds 5");
             let summary = checked_run(&lab, &run, &format!("--allow-late-ms 0 {known}"));

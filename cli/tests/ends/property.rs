@@ -132,12 +132,18 @@ fn compare(stream: Stream, (sender, has_failed): (Account, bool), (receiver, _):
     assert!(got.is_sorted_by(|earlier, later| earlier < later), "{case}\n{got:?}");
     assert_eq!((sender.taken_in(), receiver.delivered), (sent, arrived), "{case}");
 
+    // Both ends know of a block that the receiver has refused.
+    let refused = sender.of(Cause::Missed);
     // What is pending or lost has not arrived, and what is delivered has, unless the receiver tells of its loss.
-    let (left, doubted) = (sender.delivered + sender.possibly_lost(), receiver.lost() + receiver.possibly_lost());
+    let (left, doubted) =
+        (sender.delivered + sender.possibly_lost() + refused, receiver.lost() + receiver.possibly_lost());
     assert!(arrived + receiver.lost() <= left && sender.delivered <= arrived + doubted, "{case}");
     let gaps = got.last().map_or(0, |&last| u64::from(last) + 1 - arrived);
     let is_unacknowledged = sender.of(Cause::Unacknowledged) > 0;
-    assert!(gaps <= doubted + if is_unacknowledged { 0 } else { sender.possibly_lost() }, "{case}");
+    assert!(
+        gaps <= doubted + if is_unacknowledged { sender.of(Cause::Unconfirmed) } else { sender.possibly_lost() },
+        "{case}"
+    );
     assert!(has_failed || !stream.is_finite || arrived == sent || doubted > 0 || is_unacknowledged, "{case}");
     gaps
 }
@@ -225,6 +231,30 @@ fn ctdb_accounts_agree_with_the_files() {
         let spacecraft = ctdb::End::spacecraft(bus.card().unwrap().into(), &ctdb::bc::Config::default()).unwrap();
         let streams = &[("tm", 150), ("tc", 62), ("cmd_tx", 62)][..if is_polled { 2 } else { 3 }];
         gaps += run(&bus, (spacecraft, instrument), streams, &format!("seed {seed}"), rng);
+    }
+    assert!(gaps > 0);
+}
+
+#[test]
+fn ecss_accounts_agree_with_the_files() {
+    let mut gaps = 0;
+    for seed in seeds() {
+        let (bus, rng) = (VirtualBus::new(), &mut Rng::with_seed(seed));
+        let mode = ["", "deep = 9,"][rng.usize(..2)];
+        let (quality, rate) = [("best-effort", 20), ("verified-length", 12)][rng.usize(..2)];
+        let resends = [0, 2, 200][rng.usize(..3)];
+        let blocks =
+            format!("{{ {mode} octets = 300, per_second = {rate}, quality = '{quality}', resends = {resends} }}");
+        let text = format!("frames = 60\n[[terminal]]\nrt = 5\nseveral_packets = {}", rng.bool());
+        let text = format!("{text}\nacquisition = {blocks}\ndistribution = {blocks}");
+        let profile = ecss::Profile::from_toml(&text).unwrap();
+        let machine = ecss::rt::Machine::new(&profile, &profile.terminals()[0], Default::default());
+        let unit = (ecss::rt::Driver::new(bus.card().unwrap(), &machine).unwrap(), machine);
+        let machine = ecss::bc::Machine::new(profile, &ecss::bc::Config::default());
+        let controller =
+            ecss::bc::Controller::new(ecss::bc::Driver::new(bus.card().unwrap(), &machine).unwrap(), machine);
+        let ends = (controller, ecss::rt::Units::new(vec![unit], None).unwrap());
+        gaps += run(&bus, ends, &[("tm", 150), ("tc", 248)], &format!("seed {seed}, {text}"), rng);
     }
     assert!(gaps > 0);
 }

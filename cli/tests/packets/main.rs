@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod ctdb;
+mod ecss;
 mod packet;
 
 /// The address in a line that ends with one.

@@ -7,7 +7,9 @@ use mil1553_transport::Cause;
 use super::filler::Filler;
 use super::link::{Context, pair};
 use super::{ProtocolError, TURN};
+use crate::blocks::Failures;
 use crate::faults::Fault;
+use crate::profile::Terminal;
 use crate::wire::{Configuration, Confirmation, Count, Mode, Quality, Request, Size, subaddress};
 
 /// After an order to reset, a terminal has so many seconds to ask for it. Until then its ATR may be an old one.
@@ -56,6 +58,7 @@ pub struct Acquisition {
     answer: Option<Answer>,
     /// The last ATR that could not be served, which is told once.
     refused: Option<[u16; 2]>,
+    pub failures: Failures,
     pub blocks: u64,
     pub octets: u64,
     pub failed: u64,
@@ -63,6 +66,10 @@ pub struct Acquisition {
 }
 
 impl Acquisition {
+    pub fn new(terminal: &Terminal) -> Self {
+        Self { failures: Failures::new(terminal.acquisition.as_ref()), ..Self::default() }
+    }
+
     /// Has the terminal start anew.
     pub fn reset(&mut self) {
         (self.phase, self.offered) = (Phase::Unordered, None);
@@ -116,7 +123,8 @@ impl Acquisition {
                 return;
             }
             context.complain(ProtocolError::NoResetRequest);
-            (self.phase, self.stored) = (Phase::Running, None);
+            // The count stays, or the block that was read last would seem new.
+            self.phase = Phase::Running;
         }
         let limit = context.terminal.acquisition.as_ref().map_or(Size::MAX, |blocks| blocks.size);
         match request {
@@ -176,9 +184,14 @@ impl Acquisition {
         self.octets += if is_whole { octets.len() as u64 } else { 0 };
         self.failed += u64::from(!is_whole);
         if is_whole || offer.quality == Quality::BestEffort {
+            (0..self.failures.arrived(octets))
+                .for_each(|_| context.inbox.lose(context.terminal, Cause::Unseen, octets.len()));
             context.inbox.push(context.terminal, octets, is_whole, false);
-        } else if context.terminal.acquisition.as_ref().is_none_or(|blocks| blocks.resends == 0) {
-            context.inbox.lose(context.terminal, Cause::Missed, octets.len());
+        } else {
+            let message = outcomes.iter().find_map(|outcome| Some(outcome.accepted().ok()?.data));
+            if let Some(cause) = self.failures.failed(octets.len(), message, Cause::Missed) {
+                context.inbox.lose(context.terminal, cause, octets.len());
+            }
         }
         if offer.quality == Quality::VerifiedLength {
             self.answer = Some(Answer::Due(Confirmation::of(offer.words, !is_whole), number + TURN));

@@ -85,6 +85,9 @@ impl Control {
                 machine.set(&name, &words)?;
                 Reply::success(format_args!("{name} has its new words"))
             }
+            Command::Telecommand(rt, _) if machine.is_out_of_reach(rt) => {
+                return Err(format!("RT {rt} does not answer or is not polled, so the TC was not queued").into());
+            }
             Command::Telecommand(rt, octets) => {
                 return match machine.send(rt, Packet::new(&octets)?) {
                     Err(QueueError::Closed) => Err(format!("the profile has no distribution to RT {rt}").into()),
@@ -97,9 +100,18 @@ impl Control {
 
     /// Passes `notice` to the callers that wait for it.
     pub fn answer(&mut self, notice: &Notice) {
-        let awaited = match notice {
-            &Notice::Sent { rt, block, .. } => Awaited::Block(rt, block),
-            &Notice::Reply(super::Reply { origin: Origin::Ticket(ticket), .. }) => Awaited::Reply(ticket),
+        if let Notice::TerminalDead(dead) = *notice {
+            for (_, caller) in
+                self.waiting.extract_if(.., |(other, _)| matches!(*other, Awaited::Block(rt, _) if rt == dead))
+            {
+                caller.reply(Reply::failure(format_args!(
+                    "RT {dead} does not answer; the TC may still be sent when it does"
+                )));
+            }
+        }
+        let awaited = match *notice {
+            Notice::Sent { rt, block, .. } => Awaited::Block(rt, block),
+            Notice::Reply(super::Reply { origin: Origin::Ticket(ticket), .. }) => Awaited::Reply(ticket),
             _ => return,
         };
         for (_, caller) in self.waiting.extract_if(.., |(other, _)| *other == awaited) {

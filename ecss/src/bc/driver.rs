@@ -7,10 +7,8 @@ use std::time::Duration;
 use lib1553::bc::{BusController, Event, Frame, Relay, Sequencer};
 use lib1553::{Bus, Device, Error, ErrorKind};
 
-use super::machine::TIME_TAG;
 use super::{Machine, Request, TURN, Tick, Ticket};
 use crate::profile::CYCLE;
-use crate::wire::Time;
 
 /// Events of one service. More cannot be waiting, so only a broken card reaches this.
 const MAX_EVENTS: usize = 64;
@@ -27,9 +25,8 @@ pub struct Driver {
     sequencer: Sequencer,
     frame: Frame,
     has_started: bool,
-    /// What the card's own schedule has.
+    /// That of the card's own schedule.
     idle_bus: Bus,
-    idle_time: Time,
     master: Option<MasterClock>,
     /// When the first frame is due, and where it lies in its cycle.
     start_at: Option<Duration>,
@@ -56,7 +53,6 @@ impl Driver {
             frame: Frame::new(),
             has_started: false,
             idle_bus: machine.bus(),
-            idle_time: machine.next_time(),
             master: None,
             start_at: None,
             first_offset: machine.profile().start_of(machine.first_frame()),
@@ -203,10 +199,6 @@ impl Driver {
     }
 
     fn update_idle_schedule(&mut self, machine: &Machine) -> Result<(), Error> {
-        if let Some(service) = machine.profile().time().filter(|_| machine.next_time() != self.idle_time) {
-            self.idle_time = machine.next_time();
-            self.sequencer.update(TIME_TAG, &self.idle_time.emit(service.p_field))?;
-        }
         if machine.bus() != self.idle_bus {
             match self.sequencer.set_schedule(&machine.idle_schedule()) {
                 Ok(()) => self.idle_bus = machine.bus(),

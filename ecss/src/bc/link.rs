@@ -53,7 +53,7 @@ pub struct Link {
 impl Link {
     pub fn new(terminal: &Terminal) -> Self {
         Self {
-            acquisition: Acquisition::default(),
+            acquisition: Acquisition::new(terminal),
             distribution: Distribution::new(terminal),
             fixed: terminal.fixed.iter().map(|fixed| fixed.data.clone()).collect(),
             monitoring: None,

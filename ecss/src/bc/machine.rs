@@ -5,7 +5,7 @@ use std::time::Duration;
 use lib1553::bc::{Frame, Outcome, Schedule, Slot};
 use lib1553::{Bus, Destination, Direction, RtAddress};
 use mil1553_ccsds::{Packet, PacketType, QueueError};
-use mil1553_transport::{Account, Notices};
+use mil1553_transport::{Account, Cause, Notices};
 
 use super::clock::Follower;
 use super::filler::Filler;
@@ -22,8 +22,6 @@ use crate::{Block, Profile};
 const INBOX_BLOCKS: usize = 128;
 /// The tag of syncs. Those of a frame's places are their indices.
 const SYNC_TAG: u32 = u32::MAX >> 1;
-/// The tag of the time messages in the card's own schedule.
-pub(super) const TIME_TAG: u32 = SYNC_TAG - 1;
 
 /// The settings of a [`Machine`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -193,6 +191,10 @@ impl Machine {
         self.index_of(rt).map(|index| self.links[index].is_polled = is_polled).is_some()
     }
 
+    pub(super) fn is_out_of_reach(&self, rt: RtAddress) -> bool {
+        self.index_of(rt).is_some_and(|index| self.links[index].is_dead() || !self.links[index].is_polled)
+    }
+
     /// Makes the next time message that is planned say `time`.
     pub fn set_time(&mut self, time: Time) {
         let wrap = Duration::from_secs(1 << u32::BITS);
@@ -218,8 +220,12 @@ impl Machine {
 
     /// The accounts of `tm` and of `tc`, if it were to stop now.
     pub fn accounts(&self) -> [Account; 2] {
+        let awaited = self.links.iter().filter(|link| link.acquisition.failures.is_pending()).count();
         let accounts = self.links.iter().map(|link| link.distribution.outbox.account(link.distribution.is_under_way()));
-        [self.inbox.account(), accounts.fold(Account::new("tc"), Account::with_all)]
+        [
+            self.inbox.account().with_loss(Cause::Interrupted, awaited as u64),
+            accounts.fold(Account::new("tc"), Account::with_all),
+        ]
     }
 
     /// The frame that goes first. A time message has to come before the first time sync (8.2.1.1e).
@@ -283,14 +289,11 @@ impl Machine {
         Filler { frame, number: self.next, bus: self.bus, tag, pace: self.profile.pace(), offset, end }
     }
 
-    /// What the card sends by itself when the host is late: the syncs and the time.
+    /// What the card sends by itself when the host is late: the syncs. A time message would be stale a second later.
     pub(super) fn idle_schedule(&self) -> Schedule {
         (0..self.profile.frames()).fold(Schedule::new(), |schedule, number| {
             let (index, mut frame) = (self.place_of(number.into()).1, Frame::new());
             self.add_syncs(index, self.profile.has_time_sync(), &mut frame);
-            for place in self.profile.places(index).iter().filter(|place| place.activity == Activity::Time) {
-                self.add_time(place, &mut self.filler(&mut frame, TIME_TAG, place.offset, place.offset + place.length));
-            }
             schedule.frame(self.profile.length_of(index), frame)
         })
     }
@@ -411,6 +414,6 @@ impl Machine {
             _ => {}
         }
         let acquired = link.acquisition.blocks - blocks;
-        self.wanted = self.wanted.map(|wanted| wanted.saturating_sub(acquired));
+        self.wanted = self.wanted.map(|wanted| (wanted + self.inbox.take_unusable()).saturating_sub(acquired));
     }
 }

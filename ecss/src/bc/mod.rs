@@ -4,7 +4,7 @@
 //! thread, and a [`Controller`] in a [`Session`](mil1553_transport::Session) with files and sockets.
 //!
 //! A frame is settled two frames ahead, as the standard's turns allow. If the host is later than that, the card sends the
-//! syncs and the time by itself, and the transfers wait for their next frames.
+//! syncs by itself, and the transfers wait for their next frames.
 
 mod acquisition;
 mod clock;

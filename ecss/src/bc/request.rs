@@ -14,6 +14,8 @@ use crate::wire::{self, subaddress};
 
 const MAX_MESSAGES: usize = MAX_DATA_WORDS / Data::CAPACITY;
 const MAX_WAITING: usize = 64;
+/// The messages that the card's RAM holds beside the fullest populated part of a frame.
+const MAX_PER_FRAME: usize = 8;
 /// Marks the tag of a message of type II. The rest is its ticket.
 const TYPE_II: u32 = 1 << 31;
 const MODE_SUBADDRESS: u8 = 31;
@@ -259,8 +261,10 @@ impl Requests {
 
     /// Fills the unpopulated time of a frame. No request overtakes another.
     pub fn plan(&mut self, filler: &mut Filler<'_>) {
+        let mut messages = 0;
         for (ticket, request, frame) in self.waiting.iter_mut().filter(|(.., frame)| frame.is_none()) {
-            if filler.offset + request.time(filler.pace) > filler.end {
+            messages += request.transfers().count();
+            if messages > MAX_PER_FRAME || filler.offset + request.time(filler.pace) > filler.end {
                 break;
             }
             filler.tag = ticket.tag();

@@ -23,6 +23,8 @@ pub struct Inbox {
     /// How much of the oldest block has been handed out, if it has been started on.
     taken: Option<usize>,
     account: Account,
+    /// Blocks that were taken in as whole, and have given no packet.
+    unusable: u64,
     /// The octets of the packets that were handed out.
     pub octets: u64,
 }
@@ -34,7 +36,7 @@ fn most_packets(octets: usize, has_several_packets: bool) -> u64 {
 
 impl Inbox {
     pub fn new(stream: &'static str, capacity: usize, limit: usize) -> Self {
-        Self { ring: Ring::new(capacity, limit), taken: None, account: Account::new(stream), octets: 0 }
+        Self { ring: Ring::new(capacity, limit), taken: None, account: Account::new(stream), unusable: 0, octets: 0 }
     }
 
     pub fn room(&self) -> usize {
@@ -54,13 +56,21 @@ impl Inbox {
         }
     }
 
+    /// The blocks since the last call that are not to count towards a limit, as they have given no packet.
+    pub fn take_unusable(&mut self) -> u64 {
+        std::mem::take(&mut self.unusable)
+    }
+
     pub fn release(&mut self) {
         self.ring.tags_mut().rev().take_while(|entry| entry.is_held).for_each(|entry| entry.is_held = false);
     }
 
     /// Releases the held blocks as not whole.
     pub fn doubt(&mut self) {
-        self.ring.tags_mut().rev().take_while(|entry| entry.is_held).for_each(|entry| entry.is_whole = false);
+        for entry in self.ring.tags_mut().rev().take_while(|entry| entry.is_held) {
+            entry.is_whole = false;
+            self.unusable += 1;
+        }
         self.release();
     }
 
@@ -100,7 +110,10 @@ impl Inbox {
                 Ok((packet, _)) => break start..start + packet.octets().len(),
                 // Some units fill a block up with zeros.
                 Err(_) if start > 0 && rest.iter().all(|&octet| octet == 0) => {}
-                Err(_) => self.count_loss(Cause::Malformed, most),
+                Err(_) => {
+                    self.unusable += u64::from(start == 0);
+                    self.count_loss(Cause::Malformed, most);
+                }
             }
             self.taken = None;
             self.ring.pop();

@@ -1,11 +1,13 @@
 //! The queues of blocks at either end, and the packets that ride on them.
 
+mod failures;
 mod inbox;
 mod outbox;
 mod ring;
 
 use lib1553::RtAddress;
 
+pub(crate) use self::failures::Failures;
 pub(crate) use self::inbox::Inbox;
 pub(crate) use self::outbox::Outbox;
 

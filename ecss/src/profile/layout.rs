@@ -84,6 +84,11 @@ impl Pace {
         Slot::new(Transfer::rt_to_bc(RtAddress::MIN, Subaddress::MIN, count)).longest() + MARGIN + wait
     }
 
+    /// The most messages of a frame's populated part, since the card's RAM has to hold three frames.
+    fn most_messages(self) -> u128 {
+        if self == Self::Accurate { 80 } else { 88 }
+    }
+
     fn words_time(self, words: usize) -> Duration {
         (0..words).step_by(Data::CAPACITY).map(|start| self.message_time(words - start)).sum()
     }
@@ -236,7 +241,7 @@ impl Profile {
             self.add_place(frame, terminal, activity, length);
         }
         if self.populated(frame) <= self.end_of(frame) {
-            return Ok(());
+            return self.check_messages(frame);
         }
         let us = |time: Duration| time.as_micros();
         let part = |place: &Place| format!("{} us for {}", us(place.length), self.describe(place));
@@ -247,6 +252,21 @@ impl Profile {
             us(self.populated(frame)),
             self.places(frame).iter().map(part).collect::<Vec<_>>().join(", ")
         ))
+    }
+
+    fn check_messages(&self, frame: u16) -> Result<(), String> {
+        let (longest, most) = (self.pace().message_time(Data::CAPACITY), self.pace().most_messages());
+        match self
+            .places(frame)
+            .iter()
+            .map(|place| place.length.as_micros().div_ceil(longest.as_micros()))
+            .sum::<u128>()
+        {
+            messages if messages <= most => Ok(()),
+            messages => Err(format!(
+                "frame {frame} has {messages} messages, and the card's RAM holds {most} a frame; use more frames"
+            )),
+        }
     }
 
     /// What a place is for, in words.

@@ -7,14 +7,14 @@
 use std::collections::VecDeque;
 
 use lib1553::rt::Received;
-use lib1553::{Error, Subaddress};
+use lib1553::{Data, Error, Subaddress};
 use mil1553_ccsds::words;
 use mil1553_transport::Cause;
 
 use super::Buffers;
-use crate::blocks::Inbox;
+use crate::blocks::{Failures, Inbox};
 use crate::faults::{Fault, Faults};
-use crate::profile::Terminal;
+use crate::profile::{Blocks, Terminal};
 use crate::wire::{Confirmation, Count, Mode, Quality, Request, Size};
 
 /// The card holds so many blocks for a host that is late: deep ones, and flat ones.
@@ -23,9 +23,9 @@ const FLAT_BLOCKS: usize = 12;
 pub const MAX_DESCRIPTORS: usize = 32;
 const INBOX_BLOCKS: usize = 64;
 
-/// The subaddresses of a mode, and how many messages the card keeps for each.
-pub fn lanes(mode: Mode) -> (impl Iterator<Item = Subaddress>, usize) {
-    let messages = mode.messages(Size::MAX_FLAT).map(|(subaddress, ..)| subaddress);
+/// The subaddresses of the blocks, and how many messages the card keeps for each.
+pub fn lanes(&Blocks { mode, size, .. }: &Blocks) -> (impl Iterator<Item = Subaddress>, usize) {
+    let messages = mode.messages(size).map(|(subaddress, ..)| subaddress);
     match mode {
         Mode::Flat => (messages.take(usize::MAX), FLAT_BLOCKS),
         Mode::Deep(_) => (messages.take(1), DEEP_BLOCKS * Size::MAX.messages()),
@@ -59,6 +59,10 @@ pub struct Distribution {
     held_at: u64,
     /// The count of the last block, which is 0 after a reset. Some controllers also count through 0.
     last: u8,
+    /// That of the last block in the account, from which gaps are measured. It outlasts a reset of the terminal.
+    counted: u8,
+    /// Whether the sender of the last block needs its DTC.
+    pub is_verified: bool,
     /// Whether messages without a descriptor have come since that block.
     has_orphans: bool,
     /// The DTC that the card is to get.
@@ -66,12 +70,16 @@ pub struct Distribution {
     /// How many more blocks are wanted.
     pub wanted: Option<u64>,
     pub rejected: u64,
+    failures: Failures,
+    /// The block that is being looked at, and the first of its messages that has come.
     scratch: Box<[u8]>,
+    first_message: Option<Data>,
 }
 
 impl Distribution {
-    pub fn new(mode: Mode) -> Self {
-        let (subaddresses, depth) = lanes(mode);
+    pub fn new(blocks: &Blocks) -> Self {
+        let mode = blocks.mode;
+        let (subaddresses, depth) = lanes(blocks);
         Self {
             inbox: Inbox::new("tc", INBOX_BLOCKS, mode.longest().octets()),
             mode,
@@ -83,17 +91,21 @@ impl Distribution {
             is_collected: true,
             held_at: 0,
             last: 0,
+            counted: 0,
+            is_verified: false,
             has_orphans: false,
             confirmation: None,
             wanted: None,
             rejected: 0,
+            failures: Failures::new(Some(blocks)),
+            first_message: None,
             scratch: vec![0; mode.longest().octets()].into(),
         }
     }
 
-    /// Blocks that may have been sent, and whose descriptors have not come.
+    /// Blocks that may have been sent, and whose descriptors or resends have not come.
     pub fn unseen(&self) -> u64 {
-        (self.has_orphans || self.has_messages()).into()
+        u64::from(self.has_orphans || self.has_messages()) + u64::from(self.failures.is_pending())
     }
 
     pub fn power_up(&mut self) {
@@ -164,14 +176,15 @@ impl Distribution {
         let (size, quality) = match Request::parse([words[0], words[1] | u16::from(Count::FIRST.get())]) {
             Some(Request::Reset) => {
                 self.count_unseen(terminal, self.has_orphans.into());
-                (self.last, self.confirmation) = (0, Some(Confirmation::of(words, false)));
+                (self.last, self.counted, self.confirmation) = (0, 0, Some(Confirmation::of(words, false)));
                 return;
             }
-            Some(Request::Block { size, quality, mode, .. }) if mode == self.mode && size <= mode.longest() => {
-                (size, quality)
-            }
+            Some(Request::Block { size, quality, mode, .. }) if self.can_take(mode, size) => (size, quality),
             _ => {
-                self.rejected += u64::from(count != self.last);
+                if count != self.last && std::mem::replace(&mut self.counted, count) != count {
+                    self.rejected += 1;
+                    self.inbox.lose(terminal, Cause::Rejected, self.mode.longest().octets());
+                }
                 return;
             }
         };
@@ -182,9 +195,9 @@ impl Distribution {
             }
             return;
         }
-        let skipped = Count::new(count).map_or(0, |count| count.skipped_since(Count::new(self.last)));
-        self.count_unseen(terminal, skipped);
-        self.last = count;
+        let skipped = Count::new(count).map_or(0, |count| count.skipped_since(Count::new(self.counted)));
+        self.count_unseen(terminal, if count == self.counted { 0 } else { skipped });
+        (self.last, self.counted, self.is_verified) = (count, count, quality == Quality::VerifiedLength);
 
         // No further block can have begun, unless it is this one again: its sender waits, or no frame has passed.
         if quality == Quality::VerifiedLength || is_prompt {
@@ -205,6 +218,11 @@ impl Distribution {
         }
     }
 
+    /// The other subaddresses of flat blocks may be in use for Set Data (6.4b).
+    fn can_take(&self, mode: Mode, size: Size) -> bool {
+        mode == self.mode && (mode != Mode::Flat || size.messages() <= self.lanes.len())
+    }
+
     fn count_unseen(&mut self, terminal: &Terminal, blocks: u8) {
         self.has_orphans = false;
         (0..blocks).for_each(|_| self.inbox.lose(terminal, Cause::Unseen, self.mode.longest().octets()));
@@ -214,10 +232,12 @@ impl Distribution {
     fn assemble(&mut self, size: Size, descriptor_tag: u16) -> (usize, bool) {
         let is_before = |earlier: u16, later: u16| later.wrapping_sub(earlier).cast_signed() >= 0;
         let (mut taken, mut is_whole, mut last_tag) = (0, true, None);
+        self.first_message = None;
         for (index, (_, count, range)) in self.mode.messages(size).enumerate() {
             let lane = index.min(self.lanes.len() - 1);
             let message = self.lanes[lane].messages.pop_front().map(|(message, _)| message);
             words::unpack(message.as_ref().map_or(&[], |message| &message.data), &mut self.scratch[range]);
+            self.first_message = self.first_message.or(message.map(|message| message.data));
             taken += usize::from(message.is_some());
             // A last message may be padded. The time tags show most messages of another frame.
             is_whole &= message.is_some_and(|Received { data, time_tag, .. }| {
@@ -238,15 +258,19 @@ impl Distribution {
             true if is_held => self.held_at = self.syncs,
             true => self.inbox.release(),
         }
+        self.wanted = self.wanted.map(|wanted| wanted + self.inbox.take_unusable());
         let has_room = self.inbox.room() > 0 && self.wanted != Some(0);
         let is_taken = is_whole && has_room;
         self.rejected += u64::from(!is_taken);
         self.wanted = self.wanted.map(|wanted| wanted - u64::from(is_taken));
-        let comes_again = is_verified && terminal.distribution.as_ref().is_some_and(|blocks| blocks.resends > 0);
+        let cause = if has_room { Cause::Missed } else { Cause::Overflow };
         if is_taken || has_room && !is_verified {
+            (0..self.failures.arrived(octets)).for_each(|_| self.inbox.lose(terminal, Cause::Unseen, octets.len()));
             self.inbox.push(terminal, octets, is_whole, is_held);
-        } else if !comes_again {
-            self.inbox.lose(terminal, if has_room { Cause::Missed } else { Cause::Overflow }, octets.len());
+        } else if !is_verified {
+            self.inbox.lose(terminal, cause, octets.len());
+        } else if let Some(cause) = self.failures.failed(octets.len(), self.first_message, cause) {
+            self.inbox.lose(terminal, cause, octets.len());
         }
         is_taken
     }

@@ -40,7 +40,7 @@ fn config(terminal: &Terminal) -> Config {
     let heeded = [ModeCode::SYNCHRONIZE, ModeCode::SYNCHRONIZE_WITH_DATA, ModeCode::RESET];
     config = ModeCode::all().filter(|code| !heeded.contains(code)).fold(config, Config::quiet_mode_code);
     if let Some(blocks) = &terminal.distribution {
-        let (subaddresses, depth) = lanes(blocks.mode);
+        let (subaddresses, depth) = lanes(blocks);
         config = subaddresses
             .fold(config, |config, lane| config.depth_of(lane, depth as u8).quiet(Direction::Receive, lane));
         config = config.data(subaddress::DISTRIBUTION, &Confirmation::POWER_UP.emit());

@@ -39,7 +39,7 @@ pub struct Machine {
     /// Get Data that waits for the next sync, by subaddress.
     staged: [Option<Data>; Subaddress::MAX.get() as usize + 1],
     due: Due,
-    /// Whether the bus controller has yet to read the last DTC.
+    /// Whether the bus controller has yet to read a DTC that it needs.
     pub(super) is_confirmation_unread: bool,
     is_closing: bool,
     faults: Faults,
@@ -65,7 +65,7 @@ impl Machine {
             frames: profile.frames(),
             has_time_sync: profile.has_time_sync(),
             acquisition: terminal.acquisition.as_ref().map(|blocks| Acquisition::new(blocks, timeout)),
-            distribution: terminal.distribution.as_ref().map(|blocks| Distribution::new(blocks.mode)),
+            distribution: terminal.distribution.as_ref().map(Distribution::new),
             clock: Clock::default(),
             health: Health::INITIALISED,
             frame: None,
@@ -279,7 +279,7 @@ impl Machine {
             distribution.evaluate(&self.terminal, &mut self.faults);
             if let Some(confirmation) = distribution.confirmation.take() {
                 card.write(subaddress::DISTRIBUTION, &confirmation.emit())?;
-                self.is_confirmation_unread = confirmation.count().is_some();
+                self.is_confirmation_unread = confirmation.count().is_some() && distribution.is_verified;
             }
         }
         if let Some(acquisition) = &mut self.acquisition {

@@ -8,9 +8,8 @@ use mil1553_transport::links::Oversize;
 use mil1553_transport::{Account, End, Error, Origin, Shortfall, Stream};
 
 use super::{Counters, Driver, Machine, Notice};
-use crate::profile::{Blocks, CYCLE};
+use crate::profile::CYCLE;
 use crate::testbed::Load;
-use crate::wire::Quality;
 
 /// How long a handshake is waited for at the end. The slowest profile has a turn each second.
 const CLOSING_TIME: Duration = CYCLE.saturating_mul(2);
@@ -29,12 +28,6 @@ impl Unit {
             load.top_up(self.machine.waiting(), |packet| self.machine.send(packet).is_ok());
         }
         Ok(self.driver.service(&mut self.machine)?)
-    }
-
-    /// Whether the bus controller has yet to read a confirmation that it needs.
-    fn is_awaited(&self) -> bool {
-        let is_verified = |blocks: &Blocks| blocks.quality == Quality::VerifiedLength;
-        self.machine.is_confirmation_unread && self.machine.terminal().distribution.as_ref().is_some_and(is_verified)
     }
 }
 
@@ -156,7 +149,7 @@ impl End for Units {
             unit.machine.limit(0);
         }
         let deadline = self.now + CLOSING_TIME;
-        let is_busy = |unit: &Unit| unit.is_awaited() || unit.machine.is_under_way();
+        let is_busy = |unit: &Unit| unit.machine.is_confirmation_unread || unit.machine.is_under_way();
         while self.now < deadline && self.units.iter().any(is_busy) {
             self.idle(INTERVAL)?;
             self.service()?;

@@ -9,6 +9,7 @@ use mil1553_ccsds::{Ledger, MIN_OCTETS, Packet, PacketType, QueueError, Tally};
 use super::Load;
 use crate::faults::Faults;
 use crate::profile::Terminal;
+use crate::wire::Quality;
 use crate::{Profile, bc, rt};
 
 /// More blocks than the queues of one stream can hold.
@@ -190,6 +191,17 @@ impl Simulation {
         let of =
             |stream: fn(&Station) -> &Stream| self.stations.iter().map(|station| stream(station).ledger.tally()).sum();
         [of(|station| &station.tm), of(|station| &station.tc)]
+    }
+
+    /// The part of a tally that is of the terminals whose blocks have this quality.
+    pub(super) fn tally_of(&self, packet_type: PacketType, quality: Quality) -> Tally {
+        let has_it = |station: &&Station| {
+            station.machine.terminal().blocks(packet_type).is_some_and(|own| own.quality == quality)
+        };
+        let tally = |station: &Station| {
+            if packet_type == PacketType::Telemetry { &station.tm } else { &station.tc }.ledger.tally()
+        };
+        self.stations.iter().filter(has_it).map(tally).sum()
     }
 
     /// Runs bus and hosts until bus time `until`.

@@ -112,17 +112,23 @@ impl rig::Trial for Trial {
 
     fn summary(&self, is_over: bool) -> Summary {
         let (tallies, [received, sent]) = (self.simulation.tallies(), self.accounts());
-        let [tm, tc] = [0, 1]
-            .map(|index| if self.from_file[index] && is_over { tallies[index].settled() } else { tallies[index] });
+        let [tm, tc] = [0, 1].map(|index| {
+            let mut tally = if self.from_file[index] && is_over { tallies[index].settled() } else { tallies[index] };
+            // A ledger sees a loss only when a later packet arrives, and the ends may know of it before.
+            let known = sent[index].lost().max(received[index].lost()).saturating_sub(tally.lost).min(tally.in_flight);
+            (tally.lost, tally.in_flight) = (tally.lost + known, tally.in_flight - known);
+            tally
+        });
         let controller = self.simulation.controller();
         let retries = bc::Status::of(controller).retries
             + self.simulation.terminals().map(|one| one.counters().retries).sum::<u64>();
         // Made-up packets may be lost under Best Effort, as far as their receiver owns up to it.
         let allowed = |index: usize, packet_type, lost: u64| {
-            let mut blocks =
-                controller.profile().terminals().iter().filter_map(|terminal| terminal.blocks(packet_type));
-            let may_lose = !self.from_file[index] && blocks.any(|blocks| blocks.quality == Quality::BestEffort);
-            if may_lose { lost.min(received[index].lost() + received[index].possibly_lost()) } else { 0 }
+            let [best_effort, verified] = [Quality::BestEffort, Quality::VerifiedLength]
+                .map(|quality| self.simulation.tally_of(packet_type, quality));
+            let others = lost.saturating_sub(verified.lost.max(sent[index].lost()));
+            let may_lose = !self.from_file[index] && best_effort.sent > 0;
+            if may_lose { others.min(received[index].lost() + received[index].possibly_lost()) } else { 0 }
         };
         let unconfirmed = if self.from_file[1] { sent[1].of(Cause::Unconfirmed) } else { 0 };
         Summary::new(self.now, tm, tc, retries)

@@ -188,6 +188,15 @@ fn a_flat_request_for_too_much_is_told_once_and_not_read() {
     assert!(bench.messages.iter().all(|message| message.words()[0] != 0x2D60));
 }
 
+#[test]
+fn a_terminal_that_ignores_the_order_to_reset_has_no_block_read_twice() {
+    let mut bench = acquire(profile("frames = 30", "acquisition = { per_second = 10 }"), [0x0064, 0x0B01], None);
+    bench.machine.reset(FIRST);
+    bench.run(5.0, |_, _, _| {});
+    assert_eq!(bench.errors(), [ProtocolError::NoResetRequest]);
+    assert_eq!(bench.messages.iter().filter(|message| message.words()[0] == 0x2D60).count(), 1);
+}
+
 /// Answers as the routines of Euclid's NISP instrument were seen to. It ignores subaddress 1.
 #[derive(Default)]
 struct Instrument {

@@ -32,6 +32,11 @@ fn what_cannot_run_is_refused_with_the_cause() {
         ("frames = 60", "distribution = { frames = [59, 0] }", "none can start in 0 after 59"),
         ("frames = 10", "distribution = { octets = 1025, per_second = 1 }", "1 to 1024 for flat blocks"),
         ("frames = 10", "distribution = { deep = 8, per_second = 1 }", "subaddress 8 is not for data"),
+        (
+            "frames = 2\naccurate = true",
+            "acquisition = { deep = 9, frames = [0] }\ndistribution = { deep = 9, frames = [0] }",
+            "messages, and the card's RAM holds 80 a frame",
+        ),
         ("frames = 10", "[[terminal]]\nrt = 5", "both at RT 5"),
         (
             "frames = 10",
@@ -42,6 +47,18 @@ fn what_cannot_run_is_refused_with_the_cause() {
     for (settings, terminal, cause) in cases {
         let error = Profile::from_toml(&text(settings, terminal)).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn the_fullest_frames_fit_the_card_beside_requests() {
+    for (accurate, per_frame) in [(true, 19), (false, 21)] {
+        let get = |index| format!("{{ name = \"g{index}\", sa = 2, words = 128, per_second = 4 }}");
+        let gets = format!("get = [{}]", (0..per_frame).map(get).collect::<Vec<_>>().join(", "));
+        let mut craft = Spacecraft::new(profile(&format!("frames = 4\naccurate = {accurate}"), &gets), &loaded());
+        let request = ecss::bc::Request::set(FIRST, lib1553::Subaddress::of::<2>(), &[0; 128]).unwrap();
+        (0..40).for_each(|_| _ = craft.controller().request(request).unwrap());
+        assert_eq!(craft.run(5.0).with(0x2840).count(), 40);
     }
 }
 

@@ -57,14 +57,14 @@ fn verified_length_with_resending_loses_nothing() {
 }
 
 #[test]
-fn without_resending_the_accounts_own_up_to_every_damaged_block() {
+fn with_few_resends_the_accounts_own_up_to_every_damaged_block() {
     for seed in 0..40 {
         let profiles = [fastest(), built_in("deep"), built_in("mixed"), built_in("flat"), built_in("euclid")];
         let quality = [Quality::BestEffort, Quality::VerifiedLength][seed / 5 % 2];
-        let profile = profiles[seed % 5].clone().with_quality(quality).with_resends(0);
+        let profile = profiles[seed % 5].clone().with_quality(quality).with_resends(seed as u16 % 3);
         let options = rough(seed as u64, [0.001, 0.0002][seed / 10 % 2], [50, 500][seed / 20]);
         let lost = judge(Spacecraft::new(profile, &options).run(20.0), &format!("seed {seed}"));
-        assert!(lost > 0 || seed % 5 == 4, "seed {seed}");
+        assert!(lost > 0 || seed % 5 == 4 || seed % 3 > 0, "seed {seed}");
     }
 }
 
@@ -79,6 +79,15 @@ fn late_hosts_alone_cost_nothing_and_move_no_sync() {
             assert!((time - number as f64 / frames).abs() < 0.00005, "sync {number} at {time}");
         }
     }
+}
+
+#[test]
+fn a_host_that_is_seconds_late_sends_no_stale_time() {
+    let mut craft = Spacecraft::new(built_in("flat"), &rough(1, 0.0, 2500));
+    assert!(craft.run(60.0).with(0xFBA5).count() > 10);
+    assert!(
+        craft.with(0xFBA5).all(|message| u64::from(words(message)[3]) == (message.time + seconds(0.5)).as_secs() + 1)
+    );
 }
 
 #[test]

@@ -97,7 +97,7 @@ fn both_ways_of_following_a_master_clock() {
 
 #[test]
 fn an_accurate_message_starts_at_the_same_time_with_and_without_blocks() {
-    let terminal = "acquisition = { deep = 12, per_second = 3 }\ndistribution = { per_second = 5 }
+    let terminal = "acquisition = { deep = 12, octets = 3000, per_second = 3 }\ndistribution = { per_second = 5 }
         get = [{ name = \"rates\", sa = 2, words = 3, per_second = 10 }]";
     let offsets = |settings: &str, options: &Options| {
         let (mut craft, mut start) = (Spacecraft::new(profile(settings, terminal), options), Duration::ZERO);

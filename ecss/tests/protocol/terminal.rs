@@ -155,6 +155,35 @@ fn a_flat_block_is_confirmed_or_refused() {
 }
 
 #[test]
+fn a_failed_block_is_possibly_lost_until_it_has_come_again() {
+    let mut bench = Bench::new("distribution = { per_second = 1, quality = \"verified-length\", resends = 9 }");
+    for (count, word, messages, possibly_lost) in [(1, 1, 1, 1), (2, 1, 2, 0), (3, 2, 1, 1), (4, 3, 2, 1)] {
+        [0x2960, 0x2980].into_iter().take(messages).for_each(|command| _ = bench.send(command, &[word; 32]));
+        bench.describe([0x0080, 0x8B00 | count]);
+        assert_eq!(bench.machine.accounts()[1].possibly_lost(), possibly_lost, "block {count}");
+    }
+}
+
+#[test]
+fn short_flat_blocks_leave_the_other_subaddresses_to_set_data() {
+    let mut bench = Bench::new("distribution = { octets = 64, per_second = 1 }");
+    bench.send(0x2981, &[7]);
+    bench.send(0x2961, &[0x0102]);
+    assert_eq!(bench.describe([0x0002, 0x8B01]), [0x0002, 0x0B01]);
+    assert!(std::iter::from_fn(|| bench.machine.notice()).any(|notice| matches!(notice, Notice::Data(..))));
+
+    // A block that is too long counts once, and neither it nor mode code 8 makes a gap in the counts.
+    (0..2).for_each(|_| assert_eq!(bench.describe([0x0041, 0x0B02]), [0x0002, 0x0B01]));
+    bench.send(0x2FE8, &[]);
+    bench.two_frames();
+    bench.send(0x2961, &[0x0304]);
+    bench.describe([0x0002, 0x0B03]);
+    assert_eq!(bench.blocks(), [(vec![1, 2], true), (vec![3, 4], true)]);
+    let [_, account] = bench.machine.accounts();
+    assert_eq!((account.lost(), account.possibly_lost()), (1, 0));
+}
+
+#[test]
 fn the_departures_of_a_public_controller_are_accepted() {
     // Subaddress 0 in a DTD, always 32 words, a DTD of size 0 while idle, and counts through 0.
     let mut bench = Bench::new(FLAT);
