@@ -12,6 +12,7 @@
 mod account;
 mod end;
 mod error;
+pub mod faults;
 pub mod links;
 mod operator;
 mod outcome;

@@ -9,7 +9,7 @@ use super::link::{Context, pair};
 use super::{Notice, ProtocolError, TURN};
 use crate::Fate;
 use crate::blocks::Outbox;
-use crate::faults::Fault;
+use crate::faults::{Fault, count_after};
 use crate::profile::Terminal;
 use crate::wire::{Confirmation, Count, Quality, Request, Size, subaddress};
 
@@ -86,7 +86,7 @@ impl Distribution {
             Phase::Unreset if may_start => None,
             Phase::Repeat(count) => Some(count),
             Phase::Ready(frame) if may_start && frame <= filler.number && self.outbox.len() > 0 => {
-                let count = context.faults.count_after(self.last, [Fault::RepeatedTcCount, Fault::SkippedTcCount]);
+                let count = count_after(context.faults, self.last, [Fault::RepeatedTcCount, Fault::SkippedTcCount]);
                 if Some(count) == self.last {
                     self.outbox.spoil();
                 }

@@ -9,7 +9,7 @@ use mil1553_transport::Notices;
 use super::{Buffers, Notice};
 use crate::Fate;
 use crate::blocks::Outbox;
-use crate::faults::{Fault, Faults};
+use crate::faults::{Fault, Faults, count_after};
 use crate::profile::Blocks;
 use crate::wire::{Confirmation, Count, Mode, Quality, Request, Size, subaddress};
 
@@ -140,7 +140,7 @@ impl Acquisition {
             }
             Mode::Deep(to) => card.write_sequence(to, all)?,
         }
-        let count = faults.count_after(self.last, [Fault::RepeatedTmCount, Fault::SkippedTmCount]);
+        let count = count_after(faults, self.last, [Fault::RepeatedTmCount, Fault::SkippedTmCount]);
         (self.last, self.is_open, self.request) =
             (Some(count), true, Some(Request::Block { size, quality, mode, count }));
         Ok(())

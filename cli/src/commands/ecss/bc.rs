@@ -78,7 +78,7 @@ impl Args {
         let mut config = Config::default();
         config.bus = self.bus;
         config.time = self.clock.time.map(|seconds| Time::from_duration(Duration::from_secs(seconds.into())));
-        config.faults = self.faults.of_one(false)?;
+        config.faults = self.faults.of_one("ecss", false)?;
         let (machine, mut clock) = (Machine::new(profile, &config), self.clock.system());
         let (device, turn) = self.device.open_controller(None, self.end.beside())?;
         let mut driver = Driver::new(device, &machine)?;

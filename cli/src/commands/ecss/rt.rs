@@ -54,7 +54,7 @@ Examples:
 
 impl Args {
     pub fn run(self) -> anyhow::Result<()> {
-        let (profile, links, faults) = (self.profile.load()?, self.links.links(), self.faults.of_one(true)?);
+        let (profile, links, faults) = (self.profile.load()?, self.links.links(), self.faults.of_one("ecss", true)?);
         let chosen = self.choose(&profile, !links.is_empty())?;
         if links.has_input() && chosen[0].acquisition.is_none() {
             return Err(usage(format_args!(

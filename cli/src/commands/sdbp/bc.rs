@@ -73,7 +73,7 @@ impl Args {
     fn start(&self, profile: Profile) -> anyhow::Result<Cdms> {
         let mut config = Config::default();
         config.bus = self.bus;
-        config.faults = self.faults.of_one(false)?;
+        config.faults = self.faults.of_one("sdbp", false)?;
         config.automatic_switch = !self.no_fdir;
         let mut machine = Machine::new(profile, &config);
         if let Some(seconds) = self.clock.time {

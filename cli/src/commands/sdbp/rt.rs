@@ -69,7 +69,7 @@ impl Args {
     pub fn run(self) -> anyhow::Result<()> {
         let profile = load_profile(&self.profile)?;
         let links = self.links.links().input("events", &self.events).input("events_b", &self.events_b);
-        let faults = self.faults.of_one(true)?;
+        let faults = self.faults.of_one("sdbp", true)?;
         let chosen = self.choose(&profile, !links.is_empty())?;
         let addresses: Vec<_> = chosen.iter().map(Unit::rt).collect();
         let place = Place { device: Some(&self.device), terminals: &addresses, settings: profile_file(&self.profile) };
