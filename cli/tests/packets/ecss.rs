@@ -51,7 +51,9 @@ fn with_best_effort_the_account_and_the_checker_own_up_to_what_the_file_lacks() 
     let summary = &json_lines(&run.stdout)[0];
     assert!(rest.is_empty() && missing > 20 && run.code == Some(1), "{missing}");
     assert!(summary["lost"] == missing && summary["reported_lost"] == missing, "{summary}");
-    lab.ok("ecss check bus.c10 --tm-out seen.bin");
+    let lines = json_lines(&lab.run("ecss check bus.c10 --tm-out seen.bin --frames --json").stdout);
+    let cycles = lines.iter().filter(|line| line["event"] == "cycle");
+    assert_eq!(cycles.map(|cycle| cycle["tm_octets"].as_u64().unwrap()).sum::<u64>(), got.len() as u64);
     assert!(lab.read("seen.bin") == got);
 }
 
@@ -119,6 +121,10 @@ fn a_running_controller_takes_commands() {
     terminal.await_line("\"octets\":63");
     command("set range 0007 0008");
     terminal.await_line("\"data\":[7,8]");
+    lab.write("own.toml", lab.ok("ecss profile mixed").replace("0002 0001", "0005 0006"));
+    command("profile own.toml");
+    terminal.await_line("\"data\":[5,6]");
+    assert!(lab.fails("ecss control -d mock:lab profile flat", 1).contains("cannot change its frames"));
     command("bus b");
     command("wrap-write 9 BEEF");
     assert_eq!(command("wrap-read 9"), "BEEF\n");

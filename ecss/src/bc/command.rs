@@ -16,6 +16,8 @@ use crate::wire::{Configuration, Health, Time, subaddress};
 pub enum Command {
     /// Report the state.
     Status,
+    /// Switch to the built-in profile or profile file of this name.
+    Profile(String),
     /// Move the traffic to this bus.
     Bus(Bus),
     /// Take a terminal out of the schedule, or back in.
@@ -43,6 +45,7 @@ impl Command {
     /// Each command's form and meaning. Words and packets are hexadecimal, other numbers decimal.
     pub const SYNTAX: &[(&str, &str)] = &[
         ("status", "show the state, and the counts of each terminal"),
+        ("profile NAME|FILE", "switch to the rates, sets and gets of another profile"),
         ("bus A|B", "move the traffic to this bus"),
         ("poll RT on|off", "take a terminal out of the schedule, or back in"),
         ("time SECONDS|now", "make the next time message say this"),
@@ -72,6 +75,10 @@ impl FromStr for Command {
             let names = names().collect::<Vec<_>>().join(", ");
             return Err(CommandError(format!("unknown command \"{first}\"; the commands are {names}")));
         };
+        // A file's name can have spaces.
+        if let ("profile", [_, ..], Some((_, file))) = (name, arguments, line.split_once(first)) {
+            return Ok(Self::Profile(file.trim().into()));
+        }
         match parse(name, arguments) {
             Ok(command) => command.ok_or_else(|| CommandError(format!("expected: {form}"))),
             Err(cause) => Err(CommandError(format!("{form}: {cause}"))),

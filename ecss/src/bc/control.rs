@@ -7,8 +7,8 @@ use lib1553::{RtAddress, Waker};
 use mil1553_ccsds::{Packet, QueueError};
 
 use super::{Command, Machine, Notice, Origin, Status, Ticket};
-use crate::Fate;
 use crate::wire::Time;
+use crate::{Fate, Profile};
 
 /// Gives on-board time by the system clock.
 pub(super) type Clock = Box<dyn Fn() -> Time + Send>;
@@ -20,6 +20,22 @@ enum Awaited {
     Reply(Ticket),
 }
 
+type Failure = Box<dyn std::error::Error>;
+
+/// A command, with the profile that it names already read, since the thread that serves the card must not wait.
+struct Order(Command, Option<Profile>);
+
+fn read_order(line: &str) -> Result<Order, Failure> {
+    let command = line.parse()?;
+    let Command::Profile(name) = &command else { return Ok(Order(command, None)) };
+    // A pipe could keep this thread waiting for ever.
+    if Profile::built_in(name).is_none() && Path::new(name).metadata().is_ok_and(|found| !found.is_file()) {
+        return Err(format!("{name} is not a regular file").into());
+    }
+    let profile = Profile::load(name)?;
+    Ok(Order(command, Some(profile)))
+}
+
 enum Progress {
     Done(Reply),
     Awaiting(Awaited),
@@ -28,21 +44,22 @@ enum Progress {
 pub(super) struct Control {
     /// The queues of the machine bound this. It is dropped before the inbox, which waits until these have been told.
     waiting: Vec<(Awaited, Caller)>,
-    inbox: Inbox<Command>,
+    inbox: Inbox<Order>,
     clock: Clock,
 }
 
 impl Control {
     pub fn listen(path: &Path, waker: Waker, clock: Clock) -> Result<Self, lib1553::Error> {
-        let mut inbox = Inbox::new(waker, str::parse);
+        let mut inbox = Inbox::new(waker, read_order);
         inbox.listen(path)?;
         Ok(Self { waiting: Vec::new(), inbox, clock })
     }
 
-    /// Carries out the commands that have come.
-    pub fn execute(&mut self, machine: &mut Machine) {
-        while let Some((command, caller)) = self.inbox.take() {
-            match self.begin(command, machine) {
+    /// Carries out the commands that have come. `first` is the address that every profile's first terminal gets.
+    pub fn execute(&mut self, machine: &mut Machine, first: Option<RtAddress>) {
+        while let Some((Order(command, profile), caller)) = self.inbox.take() {
+            let profile = profile.map(|profile| first.into_iter().fold(profile, Profile::with_first_terminal_at));
+            match self.begin(Order(command, profile), machine) {
                 Ok(Progress::Awaiting(awaited)) => self.waiting.push((awaited, caller)),
                 Ok(Progress::Done(reply)) => _ = caller.reply(reply),
                 Err(cause) => _ = caller.reply(Reply::failure(cause)),
@@ -50,12 +67,18 @@ impl Control {
         }
     }
 
-    fn begin(&self, command: Command, machine: &mut Machine) -> Result<Progress, Box<dyn std::error::Error>> {
+    fn begin(&self, Order(command, profile): Order, machine: &mut Machine) -> Result<Progress, Failure> {
         let unknown = |rt| format!("the profile has no terminal at RT {rt}");
         Ok(Progress::Done(match command {
             Command::Status => {
                 let status = Status::of(machine);
                 Reply::success(&status).with_all(&status)
+            }
+            Command::Profile(_) => {
+                let profile = profile.ok_or("the profile has not been read")?;
+                let name = profile.name().to_owned();
+                machine.switch_profile(profile)?;
+                Reply::success(format_args!("profile {name} after the next frame")).with("profile", name)
             }
             Command::Bus(bus) => {
                 machine.select_bus(bus);

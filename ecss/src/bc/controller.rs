@@ -100,7 +100,7 @@ impl End for Controller {
             load.top_up(self.machine.waiting(*rt), |packet| self.machine.send(*rt, packet).is_ok());
         }
         if let Some(control) = &mut self.control {
-            control.execute(&mut self.machine);
+            control.execute(&mut self.machine, self.target);
         }
         self.driver.service(&mut self.machine)?;
         self.now = self.driver.device().now();

@@ -50,18 +50,27 @@ pub struct Link {
     is_busy: bool,
 }
 
+fn fixed_words(terminal: &Terminal) -> Vec<Vec<u16>> {
+    terminal.fixed.iter().map(|fixed| fixed.data.clone()).collect()
+}
+
 impl Link {
     pub fn new(terminal: &Terminal) -> Self {
         Self {
             acquisition: Acquisition::new(terminal),
             distribution: Distribution::new(terminal),
-            fixed: terminal.fixed.iter().map(|fixed| fixed.data.clone()).collect(),
+            fixed: fixed_words(terminal),
             monitoring: None,
             is_polled: true,
             bus_errors: 0,
             unanswered: 0,
             is_busy: false,
         }
+    }
+
+    /// Takes the sets and gets of another profile.
+    pub fn take_fixed(&mut self, terminal: &Terminal) {
+        self.fixed = fixed_words(terminal);
     }
 
     pub fn is_dead(&self) -> bool {

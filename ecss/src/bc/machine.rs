@@ -14,7 +14,7 @@ use super::request::{Requests, with_tag};
 use super::{Notice, Origin, Reply, Request, RequestError, Tick, Ticket};
 use crate::blocks::Inbox;
 use crate::faults::{Fault, Faults};
-use crate::profile::{Activity, Pace, Place};
+use crate::profile::{Activity, Pace, Place, ProfileError};
 use crate::wire::{Monitoring, Size, Sync, Time, subaddress};
 use crate::{Block, Profile};
 
@@ -41,10 +41,12 @@ impl Default for Config {
     }
 }
 
-/// The bus controller's side of all five services. It does no I/O, and allocates nothing after [`new`](Self::new).
+/// The bus controller's side of all five services. It does no I/O, and allocates only for a new profile.
 #[derive(Debug)]
 pub struct Machine {
     pub(super) profile: Profile,
+    /// The profile that takes over, and whether the empty frame before it has been planned.
+    successor: Option<(Profile, bool)>,
     pub(super) links: Vec<Link>,
     /// For each terminal.
     pub(super) protocol_errors: Vec<u64>,
@@ -75,6 +77,7 @@ impl Machine {
             protocol_errors: vec![0; profile.terminals().len()],
             inbox: Inbox::new("tm", INBOX_BLOCKS, profile.longest(PacketType::Telemetry)),
             profile,
+            successor: None,
             requests: Requests::new(),
             notices: Notices::new(crate::NOTICES),
             faults: config.faults,
@@ -94,6 +97,30 @@ impl Machine {
     /// Its profile.
     pub fn profile(&self) -> &Profile {
         &self.profile
+    }
+
+    /// Goes over to the rates, sets and gets of another profile, after one frame that has only its sync.
+    ///
+    /// # Errors
+    ///
+    /// If it has other frames, terminals or forms of blocks, or while requests of type II are waiting for room.
+    pub fn switch_profile(&mut self, profile: Profile) -> Result<(), ProfileError> {
+        if !self.requests.is_empty() {
+            return Err(ProfileError("requests are waiting for their frames; try again".into()));
+        }
+        self.successor = Some((profile.after(&self.profile)?, false));
+        Ok(())
+    }
+
+    /// Outcomes are known by their places, so no frame of the old profile may be under way when the new one begins.
+    fn advance_switch(&mut self) {
+        match self.successor.take() {
+            Some((profile, true)) => {
+                self.links.iter_mut().zip(profile.terminals()).for_each(|(link, terminal)| link.take_fixed(terminal));
+                self.profile = profile;
+            }
+            successor => self.successor = successor.map(|(profile, _)| (profile, true)),
+        }
     }
 
     /// The bus in use.
@@ -174,8 +201,9 @@ impl Machine {
     ///
     /// If it is not allowed, or if it and those before it are more than any frame's unpopulated time.
     pub fn request(&mut self, request: Request) -> Result<Ticket, RequestError> {
-        let unpopulated = (0..self.profile.frames()).map(|frame| self.profile.unpopulated(frame)).max();
-        self.requests.add(request, &self.profile, unpopulated.unwrap_or_default())
+        let profile = self.successor.as_ref().map_or(&self.profile, |(profile, _)| profile);
+        let unpopulated = (0..profile.frames()).map(|frame| profile.unpopulated(frame)).max();
+        self.requests.add(request, profile, unpopulated.unwrap_or_default())
     }
 
     /// Resets both block protocols of a terminal. False if the profile has none at `rt`.
@@ -301,6 +329,7 @@ impl Machine {
     /// Fills the frame with this number, which begins at `start`. Those up to two before it have to be complete.
     pub(super) fn plan(&mut self, number: u64, start: Duration, frame: &mut Frame) {
         self.next = number;
+        self.advance_switch();
         let (cycle, index) = self.place_of(number);
         frame.clear();
         let (ticks, master_time) = self.follower.stretch(&self.profile, index, start);
@@ -314,7 +343,8 @@ impl Machine {
         }
         let has_time = self.profile.time().is_some_and(|time| index == u16::from(time.frame))
             && !self.faults.is_due(Fault::MissingTime);
-        for tag in 0..self.profile.places(index).len() {
+        let places = if self.successor.is_some() { 0 } else { self.profile.places(index).len() };
+        for tag in 0..places {
             let place = self.profile.places(index)[tag];
             let mut filler = self.filler(frame, tag as u32, place.offset, place.offset + place.length);
             match (place.activity, place.terminal) {

@@ -95,6 +95,7 @@ impl Checker {
         let cx = &mut Context { shared: &mut self.shared, sink: &mut found };
         if let Some(locked) = &mut self.locked {
             locked.finish(cx);
+            cx.end_cycle();
         } else if cx.shared.summary.frames == 0 && cx.shared.summary.messages > 0 {
             cx.violation(Rule::SyncMissing, None, "there is no sync at all: this is not ECSS-E-ST-50-13C");
         }

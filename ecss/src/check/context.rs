@@ -6,8 +6,8 @@ use std::time::Duration;
 use lib1553::{Bus, RtAddress};
 
 use super::{
-    BlockTotals, BusError, BusErrorKind, Finding, Note, Options, Packet, PacketKind, Place, Rule, Summary, UnitTotals,
-    Violation,
+    BlockTotals, BusError, BusErrorKind, Cycle, Finding, Note, Options, Packet, PacketKind, Place, Rule, Summary,
+    UnitTotals, Violation,
 };
 use crate::Profile;
 
@@ -31,6 +31,7 @@ pub(super) struct Shared {
     pub options: Options,
     pub summary: Summary,
     pub place: Place,
+    cycle: Cycle,
     pub now: Mark,
     /// The start of this frame.
     pub opened: Mark,
@@ -126,6 +127,13 @@ impl Context<'_> {
         self.shared.summary.units.entry(rt).or_default()
     }
 
+    /// Tells of the cycle's packets, and begins the next.
+    pub fn end_cycle(&mut self) {
+        let cycle = Cycle { number: self.shared.place.cycle, ..std::mem::take(&mut self.shared.cycle) };
+        (self.sink)(Finding::Cycle(cycle));
+        self.shared.place.cycle += 1;
+    }
+
     pub fn note(&mut self, note: Note) {
         *self.shared.summary.noted.entry(note).or_default() += 1;
     }
@@ -169,6 +177,13 @@ impl Context<'_> {
         }
         for octets in packets(block) {
             self.blocks(kind, rt).packets += 1;
+            let cycle = &mut self.shared.cycle;
+            match kind {
+                PacketKind::Tm => {
+                    (cycle.tm_packets, cycle.tm_octets) = (cycle.tm_packets + 1, cycle.tm_octets + octets.len() as u64)
+                }
+                PacketKind::Tc => cycle.tc_packets += 1,
+            }
             (self.sink)(Finding::Packet(Packet { place: self.shared.place, kind, rt, octets }));
         }
     }

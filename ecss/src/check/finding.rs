@@ -102,6 +102,20 @@ pub struct Packet<'a> {
     pub octets: &'a [u8],
 }
 
+/// The packets of one cycle, which is over.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub struct Cycle {
+    /// Its number, counted from the first one seen.
+    pub number: u64,
+    /// Those that were acquired.
+    pub tm_packets: u64,
+    /// Their octets.
+    pub tm_octets: u64,
+    /// Those that were distributed.
+    pub tc_packets: u64,
+}
+
 /// One thing that the checker has found.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -112,4 +126,6 @@ pub enum Finding<'a> {
     BusError(BusError),
     /// A packet has crossed the bus.
     Packet(Packet<'a>),
+    /// A cycle, or the observation, has ended.
+    Cycle(Cycle),
 }

@@ -90,7 +90,9 @@ impl Frames {
         // The syncs that are missing may have gone to a bus that had failed.
         let is_excused = self.is_damaged || is_switch;
         let (last, elapsed) = (self.sync.number, sync.time - self.sync.time);
-        cx.shared.place.cycle += u64::from(sync.number <= last);
+        if sync.number <= last {
+            cx.end_cycle();
+        }
         cx.shared.place.frame = Some(sync.number);
 
         let is_next = self.is_next(sync, cx);

@@ -44,7 +44,7 @@ mod time;
 mod traffic;
 
 pub use checker::Checker;
-pub use finding::{BusError, BusErrorKind, Finding, Packet, PacketKind, Place, Violation};
+pub use finding::{BusError, BusErrorKind, Cycle, Finding, Packet, PacketKind, Place, Violation};
 pub use options::Options;
 pub use rule::Rule;
 pub use summary::{BlockTotals, Note, Summary, UnitTotals};

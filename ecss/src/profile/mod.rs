@@ -38,7 +38,7 @@ const BUILT_IN: [(&str, &str); 4] = [
 /// Why there is no profile, with the place and the arithmetic.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct ProfileError(String);
+pub struct ProfileError(pub(crate) String);
 
 /// How frames follow a master clock (8.3.1.1c).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -210,6 +210,24 @@ impl Profile {
     pub fn with_resends(mut self, resends: u16) -> Self {
         self.blocks_mut().for_each(|blocks| blocks.resends = resends);
         self
+    }
+
+    /// This profile as it can take over from `running`, whose qualities and resends stay.
+    pub(crate) fn after(mut self, running: &Self) -> Result<Self, ProfileError> {
+        let cycle = |one: &Self| (one.frames, one.has_time_sync, one.has_numbered_frame_0, one.time);
+        let form = |blocks: &Option<Blocks>| blocks.as_ref().map(|blocks| (blocks.mode, blocks.size));
+        let unit = |one: &Terminal| (one.rt, one.has_several_packets, form(&one.acquisition), form(&one.distribution));
+        if cycle(&self) != cycle(running) {
+            return Err(ProfileError("a running bus controller cannot change its frames, syncs or time".into()));
+        }
+        if !self.terminals.iter().map(unit).eq(running.terminals.iter().map(unit)) {
+            return Err(ProfileError(
+                "a running bus controller cannot change its terminals or the form of their blocks".into(),
+            ));
+        }
+        let kept = running.terminals.iter().flat_map(|one| [&one.acquisition, &one.distribution]).flatten();
+        self.blocks_mut().zip(kept).for_each(|(own, kept)| (own.quality, own.resends) = (kept.quality, kept.resends));
+        Ok(self)
     }
 
     fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Blocks> {

@@ -43,6 +43,30 @@ fn flat_and_deep_terminals_share_a_bus_through_a_change_to_b_and_a_reset() {
 }
 
 #[test]
+fn a_switch_of_profile_changes_the_rates_and_costs_no_block() {
+    for quality in ["best-effort", "verified-length"] {
+        let with_rate = |rate: u64| {
+            let blocks = format!("{{ per_second = {rate}, quality = \"{quality}\" }}");
+            let gets = format!("get = [{{ name = \"a\", sa = 2, words = 2, per_second = {rate} }}]");
+            profile(
+                "frames = 30",
+                &format!("acquisition = {blocks}\ndistribution = {blocks}\n{}", if rate > 3 { &gets } else { "" }),
+            )
+        };
+        let mut craft = Spacecraft::new(with_rate(1), &loaded());
+        for rate in [6, 2, 5, 3].repeat(8) {
+            craft.run(1.033).controller().switch_profile(with_rate(rate)).unwrap();
+            let before = craft.run(2.0).simulation.tallies();
+            let after = craft.run(1.0).simulation.tallies();
+            assert_eq!([0, 1].map(|stream| after[stream].delivered - before[stream].delivered), [rate; 2]);
+        }
+        assert!(craft.controller().switch_profile(built_in("flat")).is_err());
+        assert!(craft.controller().switch_profile(profile("frames = 30", "")).is_err());
+        assert!(craft.drain().simulation.tallies().iter().all(|tally| tally.settled().is_clean()));
+    }
+}
+
+#[test]
 fn without_a_time_sync_every_frame_is_numbered_and_the_time_is_the_present() {
     let mut craft = Spacecraft::new(profile("frames = 4\ntime_sync = false\np_field = 0x2E", ""), &Options::default());
     let syncs: Vec<_> = craft.run(2.1).messages.iter().filter(|message| is_sync(message)).map(words).collect();

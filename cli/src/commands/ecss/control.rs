@@ -1,5 +1,6 @@
 //! `mil1553 ecss control`.
 
+use ecss::Profile;
 use ecss::bc::Command;
 use lib1553::control::MAX_LINE;
 
@@ -32,7 +33,14 @@ Examples:
 }
 
 impl Args {
-    pub fn run(self) -> anyhow::Result<()> {
+    pub fn run(mut self) -> anyhow::Result<()> {
+        // The bus controller has another working directory.
+        if let [verb, name] = &mut self.command[..]
+            && verb.eq_ignore_ascii_case("profile")
+            && Profile::built_in_text(name).is_none()
+        {
+            *name = std::path::absolute(&*name)?.display().to_string();
+        }
         let has_packets = self.command[0].eq_ignore_ascii_case("tc") && self.command.len() == 3;
         let lines = Lines::of(&self.command, has_packets.then_some(MAX_TC_OCTETS), &super::controller())?;
         lines.send::<Command>(&self.client, &super::controller())

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ecss::Profile;
-use ecss::check::{Checker, Finding, Options, PacketKind, Place};
+use ecss::check::{Checker, Cycle, Finding, Options, PacketKind, Place};
 use lib1553::{Message, RtAddress};
+use serde_json::json;
 
 use super::load_profile;
 use crate::support::check::{Check, Conclusion, PacketFile, Report, ReportArgs, SourceArgs, Spot, Violation};
@@ -35,6 +36,9 @@ pub struct Args {
     /// How coarse the time stamps are [default: 64 for a card's time tags, else 0]
     #[arg(long, value_name = "N", value_parser = parse::count_of("us", 0..=1000))]
     resolution_us: Option<u64>,
+    /// List the packet counts of each cycle of frames
+    #[arg(long)]
+    frames: bool,
     #[command(flatten)]
     report: ReportArgs,
     #[command(flatten)]
@@ -47,7 +51,8 @@ impl Args {
         options.profile = self.profile.as_deref().map(load_profile).transpose()?;
         options.host_lateness = Duration::from_millis(self.allow_late_ms);
         options.resolution = self.resolution_us.map(Duration::from_micros);
-        let check = EcssCheck { profile: options.profile.clone(), checker: Checker::new(options) };
+        let check =
+            EcssCheck { profile: options.profile.clone(), checker: Checker::new(options), lists_cycles: self.frames };
         self.source.run(check, |source| Report::new(&self.report, None, source))
     }
 }
@@ -55,11 +60,12 @@ impl Args {
 struct EcssCheck {
     profile: Option<Profile>,
     checker: Checker,
+    lists_cycles: bool,
 }
 
 impl Check for EcssCheck {
     fn observe(&mut self, message: &Message, report: &mut Report<'_>) {
-        self.checker.observe(message, |finding| tell(finding, report));
+        self.checker.observe(message, |finding| tell(finding, self.lists_cycles, report));
     }
 
     fn gap(&mut self) {
@@ -71,12 +77,12 @@ impl Check for EcssCheck {
     }
 
     fn finish(self, report: &mut Report<'_>) -> Conclusion {
-        let summary = self.checker.finish(|finding| tell(finding, report));
+        let summary = self.checker.finish(|finding| tell(finding, self.lists_cycles, report));
         summary::conclusion(&summary, self.profile.as_ref())
     }
 }
 
-fn tell(finding: Finding<'_>, report: &mut Report<'_>) {
+fn tell(finding: Finding<'_>, lists_cycles: bool, report: &mut Report<'_>) {
     match finding {
         Finding::Violation(ecss::check::Violation { place, rule, rt, detail, .. }) => {
             report.violation(Violation { spot: spot(place, rt), rule: rule.name(), clause: rule.clause(), detail });
@@ -85,6 +91,14 @@ fn tell(finding: Finding<'_>, report: &mut Report<'_>) {
         Finding::Packet(packet) => {
             let file = if packet.kind == PacketKind::Tm { PacketFile::Tm } else { PacketFile::Tc };
             report.packet(file, Some(packet.rt), packet.octets);
+        }
+        Finding::Cycle(Cycle { number, tm_packets, tm_octets, tc_packets, .. }) if lists_cycles => {
+            let json = || {
+                json!({"event": "cycle", "cycle": number, "tm_packets": tm_packets, "tm_octets": tm_octets,
+                    "tc_packets": tc_packets})
+            };
+            report
+                .event(json, format!("cycle {number}: {tm_packets} TM packets, {tm_octets} octets, {tc_packets} TCs"));
         }
         _ => {}
     }
