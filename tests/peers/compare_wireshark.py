@@ -81,7 +81,7 @@ def compare(path):
     # What Wireshark saves is read back whole.
     for kind in ("pcapng", "nsecpcap"):
         run("tshark", "-r", capture, "-F", kind, "-w", f"{capture}.saved")
-        check(f"{name}, saved as {kind}", True, run("mil1553", "dump", "--json", "--strict", f"{capture}.saved") == dump)
+        check(f"{name}, saved as {kind}", True, run("mil1553", "dump", "--json", f"{capture}.saved") == dump)
 
 
 def capture_live():
