@@ -180,11 +180,7 @@ impl Driver {
 
     fn take_relayed(&mut self, machine: &mut Machine) {
         if let Some((relay, ticket)) = &mut self.relay {
-            let (machine, taken) = (std::cell::RefCell::new(machine), std::cell::Cell::new(None));
-            relay.next(|slot| {
-                machine.borrow_mut().request(Request::relayed(slot)?).map(|ticket| taken.set(Some(ticket)))
-            });
-            *ticket = taken.get().or(*ticket);
+            relay.next(|slot| machine.request(Request::relayed(slot)?).map(|taken| *ticket = Some(taken)));
         }
     }
 

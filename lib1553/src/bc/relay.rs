@@ -64,7 +64,7 @@ impl Relay {
     }
 
     /// The next message that `check` has no objection to. There is none until the last one is [finished](Self::finish).
-    pub fn next<E: fmt::Display>(&mut self, check: impl Fn(&Slot) -> Result<(), E>) -> Option<Slot> {
+    pub fn next<E: fmt::Display>(&mut self, mut check: impl FnMut(&Slot) -> Result<(), E>) -> Option<Slot> {
         while self.under_way.is_none() {
             let (Command(change), caller) = self.inbox.take()?;
             let owner =
