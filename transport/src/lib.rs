@@ -18,6 +18,7 @@ mod operator;
 mod outcome;
 mod queues;
 pub mod rig;
+mod rules;
 mod service;
 mod session;
 

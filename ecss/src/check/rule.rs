@@ -1,39 +1,8 @@
-//! The rules, each with the clause that it comes from.
+//! The rules, each with the clause that it comes from. Of two in 8.3, the second is for a bus without time sync.
 
 use std::fmt;
 
-macro_rules! rules {
-    ($($variant:ident, $name:literal, $clause:literal, $text:literal;)*) => {
-        /// A rule of the protocol that can be judged from the words on the bus.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[non_exhaustive]
-        pub enum Rule {
-            $(#[doc = $text] $variant,)*
-        }
-
-        impl Rule {
-            /// Every rule.
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            /// Its name in snake case.
-            pub const fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name,)* }
-            }
-
-            /// The clause of the standard. Of two in 8.3, the second is for a bus without time sync.
-            pub const fn clause(self) -> &'static str {
-                match self { $(Self::$variant => $clause,)* }
-            }
-
-            /// What it demands.
-            pub const fn text(self) -> &'static str {
-                match self { $(Self::$variant => $text,)* }
-            }
-        }
-    };
-}
-
-rules! {
+mil1553_transport::protocol_rules! {
     ModeSubaddress, "mode_subaddress", "6.2.1.2.1a", "Mode commands use subaddress 31.";
     ModeCode, "mode_code", "6.2.1.2.4a", "The controller sends no mode code that is discouraged or reserved.";
     VectorWord, "vector_word", "6.2.1.2.3a", "The vector word is read only after a service request.";

@@ -2,38 +2,7 @@
 
 use std::fmt;
 
-macro_rules! rules {
-    ($($variant:ident, $name:literal, $clause:literal, $text:literal;)*) => {
-        /// A rule of the protocol that can be judged from the words on the bus.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        #[non_exhaustive]
-        pub enum Rule {
-            $(#[doc = $text] $variant,)*
-        }
-
-        impl Rule {
-            /// Every rule.
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            /// Its name in snake case.
-            pub const fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name,)* }
-            }
-
-            /// The clause of the protocol's technical note.
-            pub const fn clause(self) -> &'static str {
-                match self { $(Self::$variant => $clause,)* }
-            }
-
-            /// What it demands.
-            pub const fn text(self) -> &'static str {
-                match self { $(Self::$variant => $text,)* }
-            }
-        }
-    };
-}
-
-rules! {
+mil1553_transport::protocol_rules! {
     SyncMissing, "sync_missing", "4.3.2", "Every subframe opens with a sync broadcast.";
     SyncSequence, "sync_sequence", "4.3.1", "Mode code 1 opens a frame, and mode code 17 counts from 1 to 63.";
     SyncTiming, "sync_timing", "4.2", "A sync is within 100 us of its place in the frame, and a frame of 1 s.";
