@@ -160,12 +160,14 @@ impl Account {
     }
 
     /// Packets that have yet to leave, or to be confirmed.
-    pub(crate) fn unsettled(&self) -> u64 {
+    #[doc(hidden)]
+    pub fn unsettled(&self) -> u64 {
         self.pending + self.of(Cause::Interrupted)
     }
 
     /// Packets that are lost or in doubt because something went wrong.
-    pub(crate) fn harmed(&self) -> u64 {
+    #[doc(hidden)]
+    pub fn harmed(&self) -> u64 {
         self.lost() + self.possibly_lost() - self.of(Cause::Interrupted) - self.of(Cause::Unacknowledged)
     }
 

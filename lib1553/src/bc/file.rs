@@ -100,7 +100,10 @@ impl SlotNames {
         self.tag(typed).or_else(|| alike.next().filter(|_| alike.next().is_none()).map(|(tag, _)| tag))
     }
 
-    fn add(&mut self, name: String) -> Result<u32, String> {
+    /// The tag of a name, which may be new.
+    #[doc(hidden)]
+    #[allow(clippy::missing_errors_doc, reason = "it is hidden")]
+    pub fn add(&mut self, name: String) -> Result<u32, String> {
         let name = name.trim().to_owned();
         if name.is_empty() || name.contains(|c: char| c.is_control() || c == '#') {
             return Err("a `name` is one line of text without #".into());
@@ -255,10 +258,20 @@ impl ScheduleFile {
         if file.fed_by_host {
             schedule = schedule.fed_by_host();
         }
-        as_written.check().map_err(SyntaxError::new)?;
-        let transfers = as_written.frames().iter().flat_map(|(_, frame)| frame.slots()).filter_map(Slot::transfer);
-        let terminals = transfers.flat_map(Transfer::terminals).collect();
-        Ok(Self { schedule, retry_bus: file.retry_bus.0, terminals, expectations })
+        Ok(Self { schedule, expectations, ..Self::new(as_written, file.retry_bus.0)? })
+    }
+
+    /// A schedule that expects nothing in particular.
+    ///
+    /// # Errors
+    ///
+    /// The frame and the slot that do not fit.
+    pub fn new(schedule: Schedule, retry_bus: RetryBus) -> Result<Self, SyntaxError> {
+        schedule.check().map_err(SyntaxError::new)?;
+        let frames = schedule.frames().iter().map(|(_, frame)| frame.slots());
+        let terminals = frames.clone().flatten().filter_map(Slot::transfer).flat_map(Transfer::terminals).collect();
+        let expectations = frames.map(|slots| vec![Expectation::default(); slots.len()]).collect();
+        Ok(Self { schedule, retry_bus, terminals, expectations })
     }
 
     /// Gives new data to the slots with `tag`. False if no slot has this tag and sends this many words.

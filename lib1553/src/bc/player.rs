@@ -151,6 +151,22 @@ impl Player {
         caller.reply(reply);
     }
 
+    /// Sends a message once, between two slots. The next [`Event::Inserted`] has its outcome.
+    ///
+    /// False if it has to be offered again, because a command is under way.
+    ///
+    /// # Errors
+    ///
+    /// If no frame has room for the message, or the card fails or has gone.
+    pub fn insert(&mut self, slot: Slot) -> Result<bool, Error> {
+        if self.under_way.is_some() {
+            return Ok(false);
+        }
+        self.give_to_card(slot)?;
+        self.under_way = Some(UnderWay::Message { sender: Sender(None), is_relayed: false });
+        Ok(true)
+    }
+
     /// Stops after the message under way.
     ///
     /// # Errors
@@ -231,12 +247,17 @@ impl Player {
     }
 
     fn begin_message(&mut self, slot: Slot, caller: Caller, is_relayed: bool) {
-        let sequencer = &mut self.runner.sequencer;
-        let gap_ns = *self.gap_ns.get_or_insert_with(|| sequencer.longest_gap_ns());
-        match sequencer.check_insertion(&slot, gap_ns).map_err(Error::from).and_then(|()| sequencer.insert(slot)) {
+        match self.give_to_card(slot) {
             Ok(()) => self.under_way = Some(UnderWay::Message { sender: Sender(caller.unless_file()), is_relayed }),
             Err(error) => _ = caller.reply(Reply::failure(error)),
         }
+    }
+
+    fn give_to_card(&mut self, slot: Slot) -> Result<(), Error> {
+        let sequencer = &mut self.runner.sequencer;
+        let gap_ns = *self.gap_ns.get_or_insert_with(|| sequencer.longest_gap_ns());
+        sequencer.check_insertion(&slot, gap_ns)?;
+        sequencer.insert(slot)
     }
 
     fn begin_change(&mut self, change: &Change, caller: Caller) {

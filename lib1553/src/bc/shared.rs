@@ -63,6 +63,23 @@ impl SharedController {
     ///
     /// If the turn does not come, or the card cannot be opened.
     pub fn connect(&mut self, terminals: &[RtAddress]) -> Result<(), Error> {
+        self.connect_at_once()?;
+        if !std::mem::replace(&mut self.has_surveyed, true) {
+            let bus = self.turns.survey(Some(terminals));
+            // Without a card of its own, the bus may just have ended with its controller. The first message finds out.
+            if matches!(self.held, Some((Route::Card(_), _)))
+                && let Some(rival) = bus?.and_then(|bus| self.turns.rival(&bus))
+            {
+                self.turns.warn(&format!("{rival}; messages may collide"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a turn now, unless it has one, and leaves the moment for the terminals to the first message.
+    #[doc(hidden)]
+    #[allow(clippy::missing_errors_doc, reason = "it is hidden")]
+    pub fn connect_at_once(&mut self) -> Result<(), Error> {
         if self.held.is_some() {
             return Ok(());
         }
@@ -71,15 +88,6 @@ impl SharedController {
             Some(client) => Route::Relay(client),
             None => Route::Card(BusController::new(self.turns.open_when_free()?)?),
         };
-        if !std::mem::replace(&mut self.has_surveyed, true) {
-            let bus = self.turns.survey(Some(terminals));
-            // Without a card of its own, the bus may just have ended with its controller. The first message finds out.
-            if matches!(route, Route::Card(_))
-                && let Some(rival) = bus?.and_then(|bus| self.turns.rival(&bus))
-            {
-                self.turns.warn(&format!("{rival}; messages may collide"));
-            }
-        }
         self.held = Some((route, turn));
         Ok(())
     }

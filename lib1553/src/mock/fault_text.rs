@@ -68,6 +68,15 @@ impl Pairs<'_> {
         pair[key.len() + 1..].parse().map(Some).map_err(|cause| ParseFaultError(format!("{pair:?}: {cause}")))
     }
 
+    /// In nanoseconds as it is printed, or in microseconds as `mil1553 fault` takes it.
+    fn time(&mut self) -> Result<Duration, ParseFaultError> {
+        if let Some(ns) = self.optional("ns")? {
+            return Ok(Duration::from_nanos(ns));
+        }
+        let us: f64 = self.required("us")?;
+        Duration::try_from_secs_f64(us / 1e6).map_err(|_| ParseFaultError(format!("us={us} is no length of time")))
+    }
+
     fn required<T: FromStr<Err: fmt::Display>>(&mut self, key: &str) -> Result<T, ParseFaultError> {
         self.optional(key)?.ok_or_else(|| ParseFaultError(format!("{} needs a value for {key}", self.kind)))
     }
@@ -85,9 +94,9 @@ impl FromStr for Fault {
             "sync" => FaultKind::Sync { word: p.required("word")? },
             "manchester" => FaultKind::Manchester { word: p.required("word")? },
             "bit-count" => FaultKind::BitCount { word: p.required("word")?, bits: p.required("bits")? },
-            "gap" => FaultKind::Gap { word: p.required("word")?, silence: Duration::from_nanos(p.required("ns")?) },
+            "gap" => FaultKind::Gap { word: p.required("word")?, silence: p.time()? },
             "word-count" => FaultKind::WordCount(p.required("words")?),
-            "late-response" => FaultKind::LateResponse(Duration::from_nanos(p.required("ns")?)),
+            "late-response" => FaultKind::LateResponse(p.time()?),
             "no-response" => FaultKind::NoResponse,
             "status-address" => FaultKind::StatusAddress(p.required("address")?),
             "endless-transmission" => FaultKind::EndlessTransmission,

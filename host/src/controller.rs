@@ -1,0 +1,133 @@
+//! A bus controller for single transfers, which can also start a schedule.
+
+use std::sync::{Arc, Mutex, Weak};
+use std::thread;
+use std::time::Duration;
+
+use lib1553::bc::{BusController, Outcome, RetryBus, SharedController, Transaction};
+
+use crate::port::turns;
+use crate::{Error, Kind, Plan, Port, Run, lock};
+
+/// How often a controller that is not in use looks whether another program wants a turn.
+const REST_INTERVAL: Duration = Duration::from_millis(5);
+
+#[allow(clippy::large_enum_variant, reason = "one value exists, once")]
+enum State {
+    /// With what the card has been told.
+    Simulated(BusController, RetryBus),
+    Shared(SharedController),
+    Running(Weak<Run>),
+    Closed,
+}
+
+impl State {
+    fn open(port: &Port) -> Result<Self, Error> {
+        let Port::Named(name) = port else {
+            return Ok(Self::Simulated(BusController::new(port.open()?.0)?, RetryBus::default()));
+        };
+        let mut controller = SharedController::new(turns(name)?);
+        controller.connect_at_once()?;
+        Ok(Self::Shared(controller))
+    }
+
+    fn run(&self) -> Option<Arc<Run>> {
+        let Self::Running(run) = self else { return None };
+        run.upgrade().filter(|run| run.totals().is_ok())
+    }
+}
+
+/// A bus controller. On a named card it takes turns with other programs, as `mil1553 send` does.
+pub struct Controller {
+    port: Port,
+    state: Arc<Mutex<State>>,
+}
+
+impl Controller {
+    /// Takes the card, or finds the bus controller that is running on it.
+    ///
+    /// # Errors
+    ///
+    /// If the card cannot be had.
+    pub fn open(port: &Port) -> Result<Self, Error> {
+        let state = Arc::new(Mutex::new(State::open(port)?));
+        if let Port::Named(_) = port {
+            let state = Arc::downgrade(&state);
+            let spawned = thread::Builder::new().name("mil1553-turns".into()).spawn(move || give_way(&state));
+            spawned.map_err(|cause| Error::new(Kind::System, format_args!("cannot start a thread: {cause}")))?;
+        }
+        Ok(Self { port: port.clone(), state })
+    }
+
+    /// Makes one transfer; while its schedule runs, between two slots of that.
+    ///
+    /// # Errors
+    ///
+    /// Only a failure to send it at all. For the rest, see [`Error::of_outcome`].
+    pub fn attempt(&self, transaction: Transaction) -> Result<Outcome, Error> {
+        let mut state = lock(&self.state);
+        if let State::Running(_) = *state {
+            match state.run() {
+                Some(run) => return run.insert(&transaction),
+                None => *state = State::open(&self.port)?,
+            }
+        }
+        match &mut *state {
+            State::Simulated(controller, retry_bus) => {
+                if *retry_bus != transaction.retry_bus {
+                    controller.set_retry_bus(transaction.retry_bus)?;
+                    *retry_bus = transaction.retry_bus;
+                }
+                Ok(controller.attempt(transaction.slot)?)
+            }
+            State::Shared(controller) => Ok(controller.attempt(transaction)?),
+            State::Running(_) | State::Closed => Err(Error::closed()),
+        }
+    }
+
+    /// Starts a schedule, which runs until it is stopped or dropped, or this is closed.
+    ///
+    /// # Errors
+    ///
+    /// If a bus controller is running already, or the schedule does not fit the card.
+    pub fn run(&self, plan: &Plan) -> Result<Arc<Run>, Error> {
+        let mut state = lock(&self.state);
+        if let State::Closed = *state {
+            return Err(Error::closed());
+        }
+        if state.run().is_some() {
+            return Err(Error::invalid("a schedule is running already; stop it first"));
+        }
+        // This gives up the card. If the schedule does not start, the next transfer takes it again.
+        *state = State::Running(Weak::new());
+        let run = Arc::new(Run::start(&self.port, plan)?);
+        *state = State::Running(Arc::downgrade(&run));
+        Ok(run)
+    }
+
+    /// Stops its schedule and gives up the card. Every later call fails, but for this one.
+    pub fn close(&self) {
+        let state = std::mem::replace(&mut *lock(&self.state), State::Closed);
+        // Whoever wants the totals stops the schedule first.
+        drop(state.run().map(|run| run.stop()));
+    }
+}
+
+fn give_way(state: &Weak<Mutex<State>>) {
+    while let Some(state) = state.upgrade() {
+        match &mut *lock(&state) {
+            State::Shared(controller) => controller.rest(Duration::ZERO),
+            State::Closed => return,
+            State::Simulated(..) | State::Running(_) => {}
+        }
+        drop(state);
+        thread::sleep(REST_INTERVAL);
+    }
+}
+
+impl Drop for Controller {
+    fn drop(&mut self) {
+        // At once, although the thread may have the state for a moment yet. A schedule goes on for its own owner.
+        *lock(&self.state) = State::Closed;
+    }
+}
