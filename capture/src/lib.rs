@@ -49,3 +49,8 @@ pub use record::{Record, Stamp};
 pub use sorter::Sorter;
 pub use trigger::Trigger;
 pub use writer::{Format, Writer};
+#[doc(hidden)]
+pub use {
+    export::{direction_name, format_name},
+    record::Kept,
+};

@@ -196,7 +196,7 @@ impl<'a> From<&'a Message> for Record<'a> {
 
 /// A record that owns what it borrowed.
 #[derive(Debug)]
-pub(crate) struct Kept {
+pub struct Kept {
     bare: Record<'static>,
     clock: Option<Clock>,
     channels: Option<Channels>,
@@ -208,6 +208,7 @@ impl Kept {
     pub const LONGEST_LEGAL: usize = 36;
 
     /// Copies `record`, into the memory of `spent` if there is one.
+    #[must_use]
     pub fn new(record: &Record<'_>, spent: Option<Self>) -> Self {
         let mut words = spent.map_or_else(|| Vec::with_capacity(Self::LONGEST_LEGAL), |spent| spent.words);
         words.clear();
@@ -220,6 +221,8 @@ impl Kept {
         Self { bare, clock: record.clock.copied(), channels: record.channels.cloned(), words }
     }
 
+    /// What it was made of.
+    #[must_use]
     pub fn record(&self) -> Record<'_> {
         Record { clock: self.clock.as_ref(), channels: self.channels.as_ref(), words: &self.words, ..self.bare }
     }

@@ -64,7 +64,13 @@ impl Error {
         Some(Self::new(kind_of_failure(cause), format_args!("{}: {cause}{}", outcome.request(), outcome.retries())))
     }
 
-    pub(crate) fn closed() -> Self {
+    pub(crate) fn interrupted() -> Self {
+        Self::new(Kind::Interrupted, "the wait was interrupted")
+    }
+
+    /// The error of anything that is used after it was closed.
+    #[must_use]
+    pub fn closed() -> Self {
         Self::new(Kind::Closed, "it has been closed")
     }
 }
@@ -104,6 +110,15 @@ impl From<mil1553_transport::Error> for Error {
         match error {
             mil1553_transport::Error::Card(error) => error.into(),
             error => Self::new(Kind::System, error),
+        }
+    }
+}
+
+impl From<mil1553_icd::Error> for Error {
+    fn from(error: mil1553_icd::Error) -> Self {
+        match error {
+            mil1553_icd::Error::Bus(error) => error.into(),
+            error => Self::invalid(error),
         }
     }
 }

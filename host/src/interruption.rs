@@ -3,14 +3,14 @@
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use crate::{Error, Kind};
+use crate::Error;
 
 /// How long a wait goes on before it asks again.
 pub(crate) const ASKING_INTERVAL: Duration = Duration::from_millis(50);
 
 static IS_INTERRUPTED: OnceLock<fn() -> bool> = OnceLock::new();
 
-/// Has every long wait call `is_interrupted` on the waiting thread now and then, and end with [`Kind::Interrupted`]
+/// Has every long wait call `is_interrupted` on the waiting thread now and then, and end with [`Kind::Interrupted`](crate::Kind::Interrupted)
 /// once that is true. Only the first call counts.
 pub fn end_waits_when(is_interrupted: fn() -> bool) {
     IS_INTERRUPTED.get_or_init(|| is_interrupted);
@@ -31,6 +31,6 @@ impl Interruption {
             return Ok(());
         }
         self.0 = Some(now);
-        if is_interrupted() { Err(Error::new(Kind::Interrupted, "the wait was interrupted")) } else { Ok(()) }
+        if is_interrupted() { Err(Error::interrupted()) } else { Ok(()) }
     }
 }

@@ -8,6 +8,7 @@
 
 #![doc(hidden)]
 
+mod columns;
 mod controller;
 mod error;
 mod files;
@@ -16,20 +17,29 @@ mod monitor;
 mod packets;
 mod port;
 mod queue;
+mod recording;
 mod schedule;
 mod served;
+mod shared_bus;
 mod simulation;
+mod table;
 mod terminal;
+mod validation;
 
+pub use columns::{Cells, Columns};
 pub use controller::Controller;
 pub use error::{Error, Kind};
 pub use interruption::end_waits_when;
 pub use monitor::Monitor;
 pub use packets::{Arrival, PacketEnd, Protocol, Settings, Side};
 pub use port::Port;
+pub use recording::Recording;
 pub use schedule::{NamedSlot, Plan, Report, Run};
+pub use shared_bus::SharedBus;
 pub use simulation::Simulation;
-pub use terminal::Terminal;
+pub use table::{transfer_with, words_with};
+pub use terminal::{Terminal, load_setup};
+pub use validation::{Subject, Verdict, validate};
 
 /// Locks a mutex whose value is consistent between calls, whoever has panicked.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

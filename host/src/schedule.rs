@@ -1,6 +1,7 @@
 //! A schedule that runs in the background.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use lib1553::bc::{
@@ -8,9 +9,11 @@ use lib1553::bc::{
     Totals, Transaction,
 };
 use lib1553::control::Inbox;
+use mil1553_icd::{Icd, Values};
 
 use crate::queue::Queue;
 use crate::served::{Role, Served, poll_all};
+use crate::table::{ControllerValues, no_table, warning_of};
 use crate::{Error, Kind, Port};
 
 /// How long a message may wait for its gap, behind the commands of other programs.
@@ -24,6 +27,8 @@ pub type NamedSlot = (Option<String>, Slot);
 pub struct Plan {
     file: ScheduleFile,
     names: SlotNames,
+    /// The table whose values it sends.
+    icd: Option<Arc<Icd>>,
 }
 
 impl Plan {
@@ -43,7 +48,7 @@ impl Plan {
             }
             schedule = schedule.frame(period, frame);
         }
-        Ok(Self { file: ScheduleFile::new(schedule, retry_bus).map_err(Error::invalid)?, names })
+        Ok(Self { file: ScheduleFile::new(schedule, retry_bus).map_err(Error::invalid)?, names, icd: None })
     }
 
     /// Reads the text of a schedule file.
@@ -53,7 +58,18 @@ impl Plan {
     /// The line, or the frame and the slot, that is wrong.
     pub fn parse(text: &str) -> Result<Self, Error> {
         let mut names = SlotNames::default();
-        Ok(Self { file: ScheduleFile::parse(text, &mut names).map_err(Error::invalid)?, names })
+        Ok(Self { file: ScheduleFile::parse(text, &mut names).map_err(Error::invalid)?, names, icd: None })
+    }
+
+    /// The schedule of a table's rates, as `bc --icd` runs it. It also gives warnings for the user.
+    ///
+    /// # Errors
+    ///
+    /// If the rates make no schedule.
+    pub fn of_table(icd: &Arc<Icd>) -> Result<(Self, Vec<String>), Error> {
+        let derived = icd.plan()?;
+        let plan = Self::parse(&derived.to_toml(&Values::new(icd)))?;
+        Ok((Self { icd: Some(Arc::clone(icd)), ..plan }, derived.remarks()))
     }
 
     /// Reads a schedule file.
@@ -90,6 +106,7 @@ struct Playing {
     player: Player,
     /// The commands and messages of other programs.
     inbox: Option<Inbox<Command>>,
+    values: Option<ControllerValues>,
     /// The program's own message: `Some(None)` while it is with the card.
     inserted: Option<Option<Outcome>>,
 }
@@ -120,6 +137,9 @@ impl Role for Playing {
         poll_all(reports, || {
             let Some(event) = self.player.poll()? else { return Ok(false) };
             self.take(event, reports);
+            if let Some(values) = &mut self.values {
+                values.with_dependent_mut(|_, values| values.follow(&mut self.player, &event))?;
+            }
             Ok(true)
         })
     }
@@ -137,13 +157,20 @@ pub struct Run {
 
 impl Run {
     pub(crate) fn start(port: &Port, plan: &Plan) -> Result<Self, Error> {
+        let mut file = plan.file.clone();
+        let values = plan.icd.clone().map(|icd| {
+            ControllerValues::try_new(icd, |icd| {
+                mil1553_icd::Controller::new(icd, &mut file, &plan.names, &[]).map(|(values, _)| values)
+            })
+        });
+        let values = values.transpose()?;
         let (device, server, turn) = port.open_controller(Some(&plan.file.terminals))?;
         let mut inbox = None;
         if let Some(turn) = &turn {
             inbox.insert(Inbox::new(device.waker(), Command::read)).listen(turn.socket())?;
         }
-        let player = Player::start(BusController::new(device)?, &plan.file, plan.names.clone())?;
-        let served = Served::start(Playing { player, inbox, inserted: None }, server)?;
+        let player = Player::start(BusController::new(device)?, &file, plan.names.clone())?;
+        let served = Served::start(Playing { player, inbox, values, inserted: None }, server)?;
         Ok(Self { served, retry_bus: plan.file.retry_bus })
     }
 
@@ -163,6 +190,18 @@ impl Run {
     /// If no slot has this name and sends this many words.
     pub fn update(&self, name: &str, data: &[u16]) -> Result<(), Error> {
         self.served.with(|playing| Ok(playing.player.update(name, data)?))
+    }
+
+    /// Changes parameters of its table, each given as `PARAMETER=VALUE`. It may give a warning for the user.
+    ///
+    /// # Errors
+    ///
+    /// If it has no table, or a value does not fit or is not for a message that the bus controller sends.
+    pub fn set(&self, items: &[String]) -> Result<Option<String>, Error> {
+        self.served.with(|Playing { player, values, .. }| {
+            let values = values.as_mut().ok_or_else(no_table)?;
+            warning_of(&values.with_dependent_mut(|_, values| values.set(player, items)))
+        })
     }
 
     /// The counts so far.

@@ -32,6 +32,8 @@ mod values;
 mod write;
 
 pub use error::{Error, Finding};
+#[doc(hidden)]
+pub use live::Running;
 pub use live::{Controller, Order, SET_SYNTAX, Terminals, set_running};
 pub use read::{MAX_FILE_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES};
 pub use schedule::{Placement, Plan};

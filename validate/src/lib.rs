@@ -16,6 +16,7 @@
 
 mod bench;
 mod command;
+mod illegal;
 mod judge;
 mod plan;
 mod rig;
@@ -24,6 +25,8 @@ mod stimulus;
 mod terminal;
 mod validator;
 
+#[doc(hidden)]
+pub use illegal::Illegal;
 pub use plan::Test;
 pub use rig::{Condition, Rig};
 pub use terminal::Terminal;

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use lib1553::{Command, RtAddress, Subaddress, WordCount};
+use lib1553::{Command, Direction, RtAddress, Subaddress, WordCount};
 
+use crate::Illegal;
 use crate::command::CommandWord;
 
 /// The facts about a terminal that decide which answer is the right one.
@@ -52,6 +53,20 @@ impl Terminal {
     pub fn with_illegal(mut self, is_illegal: impl Fn(Command) -> bool + Send + Sync + 'static) -> Self {
         self.illegal = Some(Arc::new(is_illegal));
         self
+    }
+
+    /// The same with a list; an empty one declares nothing. Fails with its subaddress if that is in the list.
+    #[doc(hidden)]
+    pub fn with_illegal_list(self, list: Vec<Illegal>) -> Result<Self, Subaddress> {
+        if list.is_empty() {
+            return Ok(self);
+        }
+        let is_illegal = move |command| list.iter().any(|illegal| illegal.covers(command));
+        let ordinary = |direction| Command::data(self.address, direction, self.subaddress, self.words);
+        if [Direction::Receive, Direction::Transmit].map(ordinary).into_iter().any(&is_illegal) {
+            return Err(self.subaddress);
+        }
+        Ok(self.with_illegal(is_illegal))
     }
 
     /// Whether it has to flag `command` as illegal, if that is known.

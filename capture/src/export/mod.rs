@@ -6,6 +6,8 @@ pub mod values;
 
 use lib1553::{Direction, Format};
 
+/// Its name in JSON and CSV.
+#[must_use]
 pub fn direction_name(direction: Direction) -> &'static str {
     match direction {
         Direction::Receive => "receive",
@@ -13,7 +15,9 @@ pub fn direction_name(direction: Direction) -> &'static str {
     }
 }
 
-fn format_name(format: Format) -> &'static str {
+/// Its name in JSON and CSV.
+#[must_use]
+pub fn format_name(format: Format) -> &'static str {
     match format {
         Format::BcToRt => "bc_to_rt",
         Format::RtToBc => "rt_to_bc",

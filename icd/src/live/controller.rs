@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use lib1553::bc::{self, Event, FrameInfo, Played, Player, ScheduleFile, SlotNames};
-use lib1553::control::Caller;
+use lib1553::control::{Caller, Reply};
 
 use super::Order;
 use super::order::Sender;
@@ -104,14 +104,26 @@ impl<'a> Controller<'a> {
     /// Carries out a command. `caller` gets its reply once the change is in effect.
     pub fn obey(&mut self, player: &mut Player, order: Order<bc::Command>, caller: Caller) {
         match order {
-            Order::Set(items) => _ = caller.reply(OnPlayer { controller: self, player: Some(player) }.set(&items)),
+            Order::Set(items) => _ = caller.reply(self.set(player, &items)),
             Order::Offer(items) => {
                 _ = caller.reply(OnPlayer { controller: self, player: Some(player) }.consider(&items))
             }
             Order::Other(command) => {
                 player.obey(command, caller);
-                Vec::from_iter(self.slots.keys().copied()).into_iter().for_each(|content| self.adopt(player, content));
+                self.adopt_all(player);
             }
+        }
+    }
+
+    /// Changes parameters, each given as `PARAMETER=VALUE`.
+    pub fn set(&mut self, player: &mut Player, items: &[String]) -> Reply {
+        self.adopt_all(player);
+        OnPlayer { controller: self, player: Some(player) }.set(items)
+    }
+
+    fn adopt_all(&mut self, player: &Player) {
+        for content in Vec::from_iter(self.slots.keys().copied()) {
+            self.adopt(player, content);
         }
     }
 

@@ -8,4 +8,4 @@ mod terminals;
 pub use self::controller::Controller;
 pub use self::order::{Order, SET_SYNTAX};
 pub use self::remote::set_running;
-pub use self::terminals::Terminals;
+pub use self::terminals::{Running, Terminals};

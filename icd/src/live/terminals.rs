@@ -19,10 +19,28 @@ pub struct Terminals<'a> {
     contents: HashMap<Source, usize>,
 }
 
+/// The running terminals: a [`Bank`], or a single one with its address.
+#[doc(hidden)]
+pub trait Running {
+    fn terminal(&mut self, address: RtAddress) -> Option<&mut RemoteTerminal>;
+}
+
+impl Running for Bank {
+    fn terminal(&mut self, address: RtAddress) -> Option<&mut RemoteTerminal> {
+        self.terminals_mut().find(|&(other, _)| other == address).map(|(_, terminal)| terminal)
+    }
+}
+
+impl Running for (RtAddress, &mut RemoteTerminal) {
+    fn terminal(&mut self, address: RtAddress) -> Option<&mut RemoteTerminal> {
+        (self.0 == address).then_some(self.1)
+    }
+}
+
 /// The two together, for the time of one call.
 struct OnBank<'a, 'b> {
     terminals: &'b mut Terminals<'a>,
-    bank: Option<&'b mut Bank>,
+    bank: Option<&'b mut dyn Running>,
 }
 
 fn source(rt: RtAddress, target: Target) -> Source {
@@ -70,7 +88,7 @@ impl<'a> Terminals<'a> {
     /// # Errors
     ///
     /// If the card fails or has gone.
-    pub fn follow(&mut self, bank: &mut Bank, rt: RtAddress, event: &Event) -> Result<(), lib1553::Error> {
+    pub fn follow(&mut self, bank: &mut impl Running, rt: RtAddress, event: &Event) -> Result<(), lib1553::Error> {
         let target = match *event {
             Event::Transmitted(subaddress) => Target::Subaddress(Direction::Transmit, subaddress),
             Event::VectorTransmitted => Target::ModeCode(ModeCode::TRANSMIT_VECTOR_WORD),
@@ -86,24 +104,34 @@ impl<'a> Terminals<'a> {
     /// Carries out a command. Any message that begins afterwards meets the change.
     pub fn obey(&mut self, bank: &mut Bank, order: &Order<rt::Command>) -> Reply {
         match order {
-            Order::Set(items) => OnBank { terminals: self, bank: Some(bank) }.set(items),
+            Order::Set(items) => self.set(bank, items),
             Order::Offer(items) => OnBank { terminals: self, bank: None }.consider(items),
             Order::Other(command) => {
                 let reply = bank.obey(command);
-                if let Some((rt, target, words)) = command.new_data().filter(|_| reply.is_ok())
-                    && let Some(&content) = self.contents.get(&source(rt, target))
-                {
-                    self.values.adopt(content, &words);
+                if let Some((rt, target, words)) = command.new_data().filter(|_| reply.is_ok()) {
+                    self.adopt(rt, target, &words);
                 }
                 reply
             }
         }
     }
 
-    fn load<'b>(&self, bank: &'b mut Bank, index: usize) -> Result<&'b mut RemoteTerminal, lib1553::Error> {
+    /// Changes parameters, each given as `PARAMETER=VALUE`.
+    pub fn set(&mut self, bank: &mut impl Running, items: &[String]) -> Reply {
+        OnBank { terminals: self, bank: Some(bank) }.set(items)
+    }
+
+    /// Takes over words that a terminal was given as such, so that a later change of one parameter leaves the others.
+    pub fn adopt(&mut self, rt: RtAddress, target: Target, words: &[u16]) {
+        if let Some(&content) = self.contents.get(&source(rt, target)) {
+            self.values.adopt(content, words);
+        }
+    }
+
+    fn load<'b>(&self, bank: &'b mut dyn Running, index: usize) -> Result<&'b mut RemoteTerminal, lib1553::Error> {
         let (content, words) = (&self.values.icd.contents[index], self.values.words(index));
-        let found = bank.terminals_mut().find(|&(address, _)| Some(address) == content.terminal());
-        let (_, terminal) = found.ok_or(lib1553::Error::Invalid("the bank lacks a terminal that was set up"))?;
+        let found = content.terminal().and_then(|address| bank.terminal(address));
+        let terminal = found.ok_or(lib1553::Error::Invalid("the bank lacks a terminal that was set up"))?;
         match (content.sender.operation(), words) {
             (Operation::Data(subaddress, _), _) => terminal.set_data(subaddress, words)?,
             (Operation::Mode(ModeCode::TRANSMIT_VECTOR_WORD), &[word]) => terminal.set_vector_word(word)?,

@@ -42,6 +42,15 @@ fn result_name(failure: Option<TransferError>) -> &'static str {
     }
 }
 
+impl Outcome {
+    /// Its `result` in JSON.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn result_name(&self) -> &'static str {
+        result_name(self.failure())
+    }
+}
+
 fn bus_name(bus: Bus) -> &'static str {
     if bus == Bus::A { "A" } else { "B" }
 }
@@ -58,7 +67,7 @@ impl OutcomeFields {
             word_count: command.data_words(),
             transmit_rt: outcome.transmit_command.map(|command| command.destination().get()),
             transmit_sa: outcome.transmit_command.map(Command::subaddress_field),
-            result: result_name(outcome.failure()),
+            result: outcome.result_name(),
             status: response.status.map(Status::bits),
             second_status: response.second_status.map(Status::bits),
             flags: response.flags().names().collect(),

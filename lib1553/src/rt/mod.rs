@@ -7,11 +7,14 @@ mod bank;
 mod command;
 mod config;
 mod event;
+mod fields;
 mod file;
 
 pub use self::bank::Bank;
 pub use self::command::Command;
 pub use self::config::{Buffering, Config};
 pub use self::event::{Event, ModeCommand, Received, Target};
+#[doc(hidden)]
+pub use self::fields::EventFields;
 pub use self::file::Setup;
 pub use crate::summit::rt::RemoteTerminal;
