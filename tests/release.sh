@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# What to run before a release: every crate packages, and the program installs from git and
-# runs outside the checkout. The guest test does the same for the Debian package.
+# What to run before a release: every crate packages, and the program and the Python package install
+# from git and run outside the checkout. The guest test does the same for the Debian package.
 set -euo pipefail
 root=$(realpath "$(dirname "$0")/..")
 work=$(mktemp -d)
@@ -10,3 +10,8 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 cargo install --git "file://$root" mil1553 --root "$work"
 bin/mil1553 demo
+
+python3 -m venv python
+python/bin/pip install --quiet --disable-pip-version-check "git+file://$root#subdirectory=bindings/python" pytest
+cp "$root/bindings/python/examples/test_terminal.py" .
+python/bin/pytest --quiet test_terminal.py

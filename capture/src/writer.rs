@@ -200,6 +200,22 @@ impl<W: Write> Writer<W> {
         }
     }
 
+    /// A sentence for each of those changes, for the user.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn changes(&self) -> Vec<String> {
+        let mut changes = Vec::new();
+        if let rounded @ 1.. = self.rounded() {
+            let limits = "Chapter 10 holds steps of 100 ns and response times up to 25.5 us";
+            changes.push(format!("rounded the times of {rounded} messages: {limits}"));
+        }
+        for (from, to) in self.moved_channels() {
+            let holder = if from == 0 { "the recorder's own packets" } else { "another channel" };
+            changes.push(format!("channel {from} is written as channel {to}, as its number is that of {holder}"));
+        }
+        changes
+    }
+
     /// Whether a channel has turned up too late for Chapter 10's first setup record.
     #[must_use]
     pub fn has_late_channels(&self) -> bool {

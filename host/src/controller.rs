@@ -17,7 +17,9 @@ enum State {
     /// With what the card has been told.
     Simulated(BusController, RetryBus),
     Shared(SharedController),
-    Running(Weak<Run>),
+    Running(Arc<Run>),
+    /// Without a card, after a schedule that did not start.
+    Unopened,
     Closed,
 }
 
@@ -31,9 +33,9 @@ impl State {
         Ok(Self::Shared(controller))
     }
 
-    fn run(&self) -> Option<Arc<Run>> {
+    fn run(&self) -> Option<&Run> {
         let Self::Running(run) = self else { return None };
-        run.upgrade().filter(|run| run.totals().is_ok())
+        run.is_running().then_some(run)
     }
 }
 
@@ -66,7 +68,7 @@ impl Controller {
     /// Only a failure to send it at all. For the rest, see [`Error::of_outcome`].
     pub fn attempt(&self, transaction: Transaction) -> Result<Outcome, Error> {
         let mut state = lock(&self.state);
-        if let State::Running(_) = *state {
+        if let State::Running(_) | State::Unopened = *state {
             match state.run() {
                 Some(run) => return run.insert(&transaction),
                 None => *state = State::open(&self.port)?,
@@ -81,11 +83,11 @@ impl Controller {
                 Ok(controller.attempt(transaction.slot)?)
             }
             State::Shared(controller) => Ok(controller.attempt(transaction)?),
-            State::Running(_) | State::Closed => Err(Error::closed()),
+            State::Running(_) | State::Unopened | State::Closed => Err(Error::closed()),
         }
     }
 
-    /// Starts a schedule, which runs until it is stopped or dropped, or this is closed.
+    /// Starts a schedule, which runs until it is stopped, or this is closed.
     ///
     /// # Errors
     ///
@@ -99,17 +101,17 @@ impl Controller {
             return Err(Error::invalid("a schedule is running already; stop it first"));
         }
         // This gives up the card. If the schedule does not start, the next transfer takes it again.
-        *state = State::Running(Weak::new());
+        *state = State::Unopened;
         let run = Arc::new(Run::start(&self.port, plan)?);
-        *state = State::Running(Arc::downgrade(&run));
+        *state = State::Running(Arc::clone(&run));
         Ok(run)
     }
 
     /// Stops its schedule and gives up the card. Every later call fails, but for this one.
     pub fn close(&self) {
         let state = std::mem::replace(&mut *lock(&self.state), State::Closed);
-        // Whoever wants the totals stops the schedule first.
-        drop(state.run().map(|run| run.stop()));
+        // The run keeps its totals, and any failure, for its own caller.
+        drop(state.run().map(Run::stop));
     }
 }
 
@@ -118,7 +120,7 @@ fn give_way(state: &Weak<Mutex<State>>) {
         match &mut *lock(&state) {
             State::Shared(controller) => controller.rest(Duration::ZERO),
             State::Closed => return,
-            State::Simulated(..) | State::Running(_) => {}
+            State::Simulated(..) | State::Running(_) | State::Unopened => {}
         }
         drop(state);
         thread::sleep(REST_INTERVAL);

@@ -1,7 +1,7 @@
 //! A schedule that runs in the background.
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use lib1553::bc::{
@@ -153,6 +153,8 @@ impl Role for Playing {
 pub struct Run {
     served: Served<Playing>,
     retry_bus: RetryBus,
+    /// How it ended, once it has been stopped.
+    end: OnceLock<Result<Totals, Error>>,
 }
 
 impl Run {
@@ -171,7 +173,7 @@ impl Run {
         }
         let player = Player::start(BusController::new(device)?, &file, plan.names.clone())?;
         let served = Served::start(Playing { player, inbox, values, inserted: None }, server)?;
-        Ok(Self { served, retry_bus: plan.file.retry_bus })
+        Ok(Self { served, retry_bus: plan.file.retry_bus, end: OnceLock::new() })
     }
 
     /// The oldest report, or `None` if none comes within `timeout`.
@@ -204,27 +206,36 @@ impl Run {
         })
     }
 
-    /// The counts so far.
+    /// The counts so far, or at its stop.
     ///
     /// # Errors
     ///
-    /// What has ended the schedule.
+    /// The failure that has ended the schedule.
     pub fn totals(&self) -> Result<Totals, Error> {
-        self.served.with(|playing| Ok(*playing.player.totals()))
+        self.end.get().cloned().unwrap_or_else(|| self.served.with(|playing| Ok(*playing.player.totals())))
     }
 
-    /// Stops after the message under way, and gives the counts. Every later call fails.
+    /// Stops after the message under way, and gives the counts. Later calls fail, but for this one and `totals`.
     ///
     /// # Errors
     ///
-    /// What had ended the schedule before.
+    /// The failure that had ended the schedule before.
     pub fn stop(&self) -> Result<Totals, Error> {
-        let playing = self.served.take();
-        self.served.close();
-        let player = playing?.player;
-        let totals = *player.totals();
-        player.stop()?;
-        Ok(totals)
+        let stop = || {
+            let playing = self.served.take();
+            self.served.close();
+            let player = playing?.player;
+            let totals = *player.totals();
+            player.stop()?;
+            Ok(totals)
+        };
+        self.end.get_or_init(stop).clone()
+    }
+
+    /// False once it has been stopped, or has failed.
+    #[must_use]
+    pub fn is_running(&self) -> bool {
+        self.served.with(|_| Ok(())).is_ok()
     }
 
     /// Sends one message between two slots. One caller at a time may.

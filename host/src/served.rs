@@ -186,7 +186,11 @@ impl<R: Role> Served<R> {
         loop {
             let left = deadline.saturating_sub(self.now());
             let (is_over, sleep) = match &self.server {
-                Server::Simulation(simulation, _) => (!simulation.step(deadline), Duration::ZERO),
+                Server::Simulation(simulation, _) => {
+                    // In stages, since a role that another thread has just closed no longer stops the time.
+                    let has_served = simulation.step(deadline.min(self.now() + LONGEST_SLEEP));
+                    (!has_served && self.now() >= deadline, Duration::ZERO)
+                }
                 Server::Thread(_) => (left.is_zero(), left.min(ASKING_INTERVAL)),
             };
             if is_over {

@@ -64,7 +64,7 @@ impl Args {
             note("stopped before the end of the input");
         }
         if let Some(out) = created.map(Ok).or_else(|| (!stop::requested()).then(create)).transpose()? {
-            tell_of_changes(&out);
+            out.ask(Writer::changes).into_iter().for_each(warn);
             let lacks_channels = channels.is_empty() && out.ask(Writer::has_late_channels);
             out.finish()?;
             if lacks_channels && !files::is_standard(&self.output) && self.output.is_file() && !stop::requested() {
@@ -86,17 +86,6 @@ fn channels_of(input: &RecordingArgs, selection: Selection) -> anyhow::Result<Ch
         }
     })?;
     Ok(channels)
-}
-
-fn tell_of_changes(out: &Recorder) {
-    if let rounded @ 1.. = out.ask(Writer::rounded) {
-        let limits = "Chapter 10 holds steps of 100 ns and response times up to 25.5 us";
-        warn(format_args!("rounded the times of {rounded} messages: {limits}"));
-    }
-    for (from, to) in out.ask(Writer::moved_channels) {
-        let holder = if from == 0 { "the recorder's own packets" } else { "another channel" };
-        warn(format_args!("channel {from} is written as channel {to}, as its number is that of {holder}"));
-    }
 }
 
 /// Writes a Chapter 10 file anew, now that all its channels are known. Until that is done, the first one stays.
