@@ -11,6 +11,11 @@ use memmap2::MmapRaw;
 /// One word for every 16-bit address, so that no address can be out of bounds.
 const WORDS: usize = 1 << 16;
 
+/// Aligned to its own size, as the memory of a Core1553BRM has to be. Drivers for that chip make a word
+/// address from the low bits of a pointer.
+#[repr(C, align(0x2_0000))]
+struct Aligned([AtomicU16; WORDS]);
+
 /// 64K words that two threads or processes use at once. Clones share the words.
 #[derive(Clone)]
 pub struct Ram {
@@ -25,11 +30,18 @@ unsafe impl Send for Ram {}
 unsafe impl Sync for Ram {}
 
 impl Ram {
-    /// Zeroed RAM for use within this process.
+    /// Zeroed RAM for use within this process, aligned to 128 KiB.
     #[must_use]
     pub fn new() -> Self {
-        let owner: Arc<Vec<AtomicU16>> = Arc::new((0..WORDS).map(|_| AtomicU16::new(0)).collect());
-        Self { words: NonNull::from(owner.as_slice()).cast(), _owner: owner }
+        // Zeroed in place: a value of this size and alignment could overflow the stack of a small thread.
+        let mut memory = Box::<Aligned>::new_uninit();
+        // SAFETY: the write covers exactly the allocation, and all zeros are valid atomics.
+        let memory = unsafe {
+            memory.as_mut_ptr().write_bytes(0, 1);
+            memory.assume_init()
+        };
+        let owner = Arc::new(memory);
+        Self { words: NonNull::from(&owner.0), _owner: owner }
     }
 
     /// The RAM at the start of `map`, if that is large enough.
@@ -38,8 +50,10 @@ impl Ram {
         (map.len() >= size_of::<[AtomicU16; WORDS]>() && words.is_aligned()).then(|| Self { words, _owner: map })
     }
 
+    /// Every word, by its address.
     #[inline]
-    fn words(&self) -> &[AtomicU16; WORDS] {
+    #[must_use]
+    pub fn words(&self) -> &[AtomicU16; WORDS] {
         // SAFETY: `_owner` keeps `WORDS` aligned words alive for as long as `self`.
         unsafe { self.words.as_ref() }
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use mil1553_driver::{Behaviour, Chip, Ram, Variants};
 
-use super::medium::members;
+use super::medium::{MAX_NODES, members, only};
 use super::sim::{Sim, Waiter};
 use super::{CardId, Fault, FaultId, MockCard, Probe, Tap};
 use crate::Error;
@@ -106,8 +106,18 @@ impl VirtualBus {
         self.run_until(self.now().saturating_add(duration));
     }
 
+    /// Lets the cards run until one of `cards` interrupts and gives it, or until `time` and gives none.
+    ///
+    /// This is [`Card::wait`](crate::Card::wait) for several cards. An interrupt that nobody has waited for
+    /// ends it at once. Of cards that interrupt together, each call gives one, the lowest first.
+    pub fn run_until_interrupt(&self, cards: &[CardId], time: Duration) -> Option<CardId> {
+        let on_the_bus = cards.iter().map(|card| card.node()).filter(|&node| node < MAX_NODES);
+        let cards = on_the_bus.fold(0, |set, node| set | only(node));
+        self.lock().run_to_first(nanos(time), cards).map(CardId::of)
+    }
+
     /// Runs until `time` or the first interrupt, and gives the cards that interrupted.
-    pub(crate) fn run_until_interrupt(&self, time: Duration) -> impl Iterator<Item = CardId> + use<> {
+    pub(crate) fn run_until_any_interrupt(&self, time: Duration) -> impl Iterator<Item = CardId> + use<> {
         members(self.lock().run(nanos(time), Waiter::Driver, u64::MAX)).map(CardId::of)
     }
 

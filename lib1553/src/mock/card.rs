@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU16, Ordering};
 use std::time::Duration;
 
 use mil1553_driver::{Behaviour, Card, CardInfo, Chip, Error, Ram, Wake, Waker};
@@ -39,6 +39,9 @@ impl fmt::Display for CardId {
 }
 
 /// A card on a [`VirtualBus`]. Waiting on it runs the whole bus.
+///
+/// A driver of your own reaches its registers through [`Card`], and its memory also through [`ram`](Self::ram).
+/// Accesses take no bus time, so a loop that polls the chip has to run the bus.
 #[derive(Debug)]
 pub struct MockCard {
     bus: VirtualBus,
@@ -59,6 +62,21 @@ impl MockCard {
     #[must_use]
     pub fn id(&self) -> CardId {
         CardId::of(self.node)
+    }
+
+    /// The chip's 64K words by address, for a driver that uses them in place. They are aligned to 128 KiB,
+    /// and stay where they are until the card is dropped.
+    #[must_use]
+    pub fn ram(&self) -> &[AtomicU16] {
+        self.ram.words()
+    }
+
+    /// Pulses the chip's reset pin: it stops, its registers are zero, and an interrupt that nobody has
+    /// waited for is forgotten. RAM keeps its content, and no bus time passes.
+    ///
+    /// Under [`HardwareFault::Initialisation`](crate::HardwareFault::Initialisation) the chip stays in reset.
+    pub fn master_reset(&mut self) {
+        self.bus.lock().master_reset(self.node);
     }
 }
 

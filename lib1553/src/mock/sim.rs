@@ -61,6 +61,16 @@ impl Sim {
     pub(super) fn detach(&mut self, node: usize) {
         self.nodes[node] = Node::Vacant;
         self.medium.remove(node);
+        self.forget_interrupt(node);
+    }
+
+    pub(super) fn master_reset(&mut self, node: usize) {
+        self.with_chip(node, Chip::master_reset);
+        self.forget_interrupt(node);
+    }
+
+    fn forget_interrupt(&mut self, node: usize) {
+        self.medium.raised &= !only(node);
         for cards in &mut self.unseen {
             *cards &= !only(node);
         }
@@ -98,6 +108,14 @@ impl Sim {
         let taken = self.unseen[waiter as usize] & cards;
         self.unseen[waiter as usize] &= !taken;
         taken
+    }
+
+    /// Like `run` for the cards' own waits, but takes the interrupt of the lowest card only.
+    pub(super) fn run_to_first(&mut self, until: u64, cards: u64) -> Option<usize> {
+        let interrupted = self.run(until, Waiter::Card, cards);
+        let first = members(interrupted).next()?;
+        self.unseen[Waiter::Card as usize] |= interrupted & !only(first);
+        Some(first)
     }
 
     #[inline]

@@ -240,7 +240,7 @@ impl Server {
             let before = self.bus.now();
             // A register write can raise an interrupt while time stands still.
             let until = if self.hold(wall).is_some() { before } else { goal.min(self.next_alarm().unwrap_or(goal)) };
-            let interrupted = self.bus.run_until_interrupt(until);
+            let interrupted = self.bus.run_until_any_interrupt(until);
             let now = Times { bus: self.bus.now(), wall };
             for card in interrupted {
                 for seat in self.seats.iter_mut().filter(|seat| seat.id() == card) {

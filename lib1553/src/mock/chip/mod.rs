@@ -120,14 +120,27 @@ impl Chip {
     }
 
     pub(super) fn reset(&mut self, medium: &mut Medium) {
+        if self.enter_reset(medium) {
+            medium.arm(self.core.node, Timer::Role, medium.now + RESET_NS);
+        }
+    }
+
+    /// A reset that is over when this returns, unless the chip hangs.
+    pub(super) fn master_reset(&mut self, medium: &mut Medium) {
+        if self.enter_reset(medium) {
+            self.core.clear_control(Control::RESET);
+            self.role = Role::None;
+        }
+    }
+
+    /// Stops and clears the chip. False if it will not come out of the reset.
+    fn enter_reset(&mut self, medium: &mut Medium) -> bool {
         let hangs = self.core.suffers(HardwareFault::Initialisation, medium);
         self.halt(medium);
         self.core = Core::new(self.core.node, self.core.behaviour, self.core.ram.clone(), medium.now);
         self.core.set(registers::CONTROL, Control::RESET.bits());
         self.role = Role::Resetting;
-        if !hangs {
-            medium.arm(self.core.node, Timer::Role, medium.now + RESET_NS);
-        }
+        !hangs
     }
 
     fn start(&mut self, medium: &mut Medium) {
