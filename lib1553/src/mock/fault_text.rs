@@ -82,11 +82,31 @@ impl Pairs<'_> {
     }
 }
 
+/// Turns the arguments of `mil1553 fault` into the form that is printed, which passes unchanged.
+fn printed_form(text: &str) -> String {
+    let mut words = text.split_whitespace().peekable();
+    words.next_if_eq(&"hardware");
+    let kind = words.next().unwrap_or_default();
+    let mut form = String::from(kind);
+    while let Some(word) = words.next() {
+        let pair = match word.strip_prefix("--") {
+            Some(pair) if pair.contains('=') => pair.to_owned(),
+            Some(key) => format!("{key}={}", words.next().unwrap_or_default()),
+            None if matches!(kind, "cut-bus" | "babble") && !word.contains('=') => format!("bus={word}"),
+            None => word.to_owned(),
+        };
+        form.push(' ');
+        form.push_str(&pair);
+    }
+    form
+}
+
 impl FromStr for Fault {
     type Err = ParseFaultError;
 
+    /// Reads it as it is printed, `parity word=1 rt=5`, or as `mil1553 fault` takes it, `parity --word 1 --rt 5`.
     fn from_str(text: &str) -> Result<Self, ParseFaultError> {
-        let text = text.to_ascii_lowercase();
+        let text = printed_form(&text.to_ascii_lowercase());
         let mut words = text.split_whitespace();
         let mut p = Pairs { kind: words.next().unwrap_or_default(), pairs: words.collect() };
         let kind = match p.kind {

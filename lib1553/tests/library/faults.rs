@@ -1,7 +1,7 @@
 //! Every fault of the mock, as the wire shows it and as the library reports it.
 
 use lib1553::bc::{BusController, Frame, Schedule, Slot, TransferError};
-use lib1553::mock::{BusWord, Defect, VirtualBus};
+use lib1553::mock::{BusWord, Defect, Fault, VirtualBus};
 use lib1553::monitor::{self, Monitor};
 use lib1553::rt::{Config, RemoteTerminal};
 use lib1553::{Bus, Device, Error, HardwareFault};
@@ -172,4 +172,20 @@ fn controllers_and_monitors_report_them_too() {
     let mut monitor = Monitor::new(bus.card().unwrap(), &monitor::Config::new()).unwrap();
     inject(&bus, "dma");
     assert_eq!(hardware(monitor.wait(ms(1))).0, HardwareFault::Dma);
+}
+
+#[test]
+fn a_fault_can_be_written_as_the_command_takes_it() {
+    for (typed, printed) in [
+        ("parity --word 1 --rt 5 --times=1", "parity word=1 rt=5 times=1"),
+        ("word-count --words -2", "word-count words=-2"),
+        ("late-response --us 13 --every 10", "late-response ns=13000 every=10"),
+        ("cut-bus A", "cut-bus bus=A"),
+        ("hardware dma --rt 5", "dma rt=5"),
+    ] {
+        assert_eq!(typed.parse::<Fault>().unwrap().to_string(), printed);
+    }
+    for wrong in ["parity --word", "parity 1", "cut-bus C", "hardware", "no-response --colour red"] {
+        assert!(wrong.parse::<Fault>().is_err(), "{wrong}");
+    }
 }
