@@ -68,6 +68,26 @@ impl Simulation {
         Ok(())
     }
 
+    /// Lets time pass until one of `cards` interrupts and gives it, or gives none after `timeout`.
+    ///
+    /// They are cards from [`bus`](Self::bus) that the program drives itself.
+    ///
+    /// # Errors
+    ///
+    /// If the wait is interrupted.
+    pub fn run_until_interrupt(&self, cards: &[CardId], timeout: Duration) -> Result<Option<CardId>, Error> {
+        let until = self.bus.now().saturating_add(timeout);
+        let mut interruption = Interruption::default();
+        loop {
+            // This only looks: time passes in `step`, which serves the roles.
+            let interrupted = self.bus.run_until_interrupt(cards, Duration::ZERO);
+            if interrupted.is_some() || !self.step(until) {
+                return Ok(interrupted);
+            }
+            interruption.check()?;
+        }
+    }
+
     /// Runs the bus until a host has to act, and serves its role. False once `until` has come and none has to.
     pub(crate) fn step(&self, until: Duration) -> bool {
         let mut roles = lock(&self.roles);
