@@ -1,5 +1,6 @@
 //! A schedule that runs in the background.
 
+use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -183,6 +184,15 @@ impl Run {
     /// [`Kind::Lost`] in the place of reports that are missing, after which it goes on.
     pub fn wait(&self, timeout: Duration) -> Result<Option<Report>, Error> {
         self.served.next(timeout)
+    }
+
+    /// A descriptor that can be read while [`wait`](Self::wait) has something to give at once.
+    ///
+    /// # Errors
+    ///
+    /// If the system gives none.
+    pub fn descriptor(&self) -> Result<OwnedFd, Error> {
+        self.served.descriptor()
     }
 
     /// Gives new data to the slots with this name.
