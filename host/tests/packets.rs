@@ -150,3 +150,16 @@ fn what_is_no_packet_for_the_stream_is_refused_and_is_no_loss() {
         assert_eq!(end.close(), Ok(()));
     }
 }
+
+#[test]
+fn closing_at_once_tells_of_what_was_still_queued() {
+    for protocol in PROTOCOLS {
+        let (_, port) = simulated();
+        let (terminal, controller) = (open(&port, protocol, Side::Terminal), open(&port, protocol, Side::Controller));
+        let queued =
+            (0..300).take_while(|&count| terminal.send(None, &telemetry(count), Duration::ZERO).is_ok()).count();
+        assert_eq!(terminal.close_at_once().unwrap_err().kind, Kind::Lost, "{protocol:?}");
+        let arrived = std::iter::from_fn(|| controller.receive(Duration::from_secs(2)).ok()?).count();
+        assert!(arrived < queued, "{protocol:?}");
+    }
+}

@@ -121,7 +121,19 @@ impl PacketEnd {
     ///
     /// [`Kind::Lost`] if a packet has not left, or there are losses that no error has told of. Or what had ended it.
     pub fn close(&self) -> Result<(), Error> {
-        let lingered = self.linger();
+        self.leave(self.linger())
+    }
+
+    /// Like [`close`](Self::close), but it waits only for the handshakes under way, and not for the queue.
+    ///
+    /// # Errors
+    ///
+    /// Those of `close`.
+    pub fn close_at_once(&self) -> Result<(), Error> {
+        self.leave(Ok(()))
+    }
+
+    fn leave(&self, lingered: Result<(), Error>) -> Result<(), Error> {
         let carrier = self.served.take();
         self.served.close();
         let mut end = match carrier {
