@@ -1,30 +1,27 @@
 #!/bin/bash
-# Builds the Debian package and prints its path.
+# Builds the Debian packages, of the command and of the C library, and prints their paths.
 #
 #   packaging/build-deb.sh [FOLDER]
 #
-# FOLDER is target/debian by default. With MIL1553 set, that binary is packaged instead of a new build.
+# FOLDER is target/debian by default. With MIL1553 set, that binary is packaged instead of a new build,
+# and the C library only if MIL1553_LIBRARIES names its folder.
 set -euo pipefail
 umask 022
 
 top=$(realpath "$(dirname "$0")/..")
 out=$(realpath -m "${1:-$top/target/debian}")
 binary=${MIL1553:+$(realpath "$MIL1553")}
+libraries=${MIL1553_LIBRARIES:+$(realpath "$MIL1553_LIBRARIES")}
 cd "$top"
+source packaging/deb.sh
 if [ -z "$binary" ]; then
-    cargo build --release --locked --package mil1553
+    cargo build --release --locked --package mil1553 --package mil1553-c
     binary=$(realpath "${CARGO_TARGET_DIR:-target}/release/mil1553")
+    libraries=${libraries:-$(dirname "$binary")}
 fi
 
 root=$(mktemp -d)
 trap 'rm -rf "$root"' EXIT
-chmod 755 "$root"
-
-# put PATH: standard input becomes that file of the package.
-put() {
-    mkdir -p "$root/$(dirname "$1")"
-    cat >"$root/$1"
-}
 
 install -D --strip "$binary" "$root/usr/bin/mil1553"
 put usr/lib/udev/rules.d/70-mil1553.rules <udev/70-mil1553.rules
@@ -43,35 +40,21 @@ gzip -9n "$root"/usr/share/man/man1/*
 cp -r docs "$root/usr/share/doc/mil1553/"
 cp README.md "$root/usr/share/doc/mil1553/"
 cp driver/boards/*.toml driver/boards/examples/*.toml "$root/usr/share/doc/mil1553/boards/"
-{
-    sed -n 's/^license = "\(.*\)"/License: \1/p' Cargo.toml
-    find . -maxdepth 1 -name 'LICENSE*' -print0 | sort -z | xargs -0r cat
-} | put usr/share/doc/mil1553/copyright
-chmod -R u+w,go-w,a+rX "$root"
+put_copyright mil1553
+install packaging/{postinst,prerm,postrm} "$root/DEBIAN/"
 
 version=$("$binary" --version | cut -d' ' -f2)
-architecture=$(dpkg --print-architecture)
-glibc=$(objdump -p "$binary" | grep -o 'GLIBC_[0-9.]\+' | sort -V | tail -1)
-put DEBIAN/control <<END
-Package: mil1553
-Version: $version
-Architecture: $architecture
-Maintainer: ${DEBEMAIL:-The mil1553 project}
-Installed-Size: $(du -sk "$root" | cut -f1)
-Depends: libc6 (>= ${glibc#GLIBC_}), libgcc-s1
+seal mil1553 "$version" "$out" <<END
+Depends: $(system_libraries "$binary")
 Recommends: udev, kmod
 Suggests: wireshark | tshark
 Section: electronics
-Priority: optional
 Description: MIL-STD-1553B tools for SuMMIT-style cards and virtual buses
  Bus controller, remote terminal, monitor, recorder and protocol simulators.
  Cards are driven through VFIO; udev rules bind them and give them to the
  group mil1553.
 END
-install packaging/{postinst,prerm,postrm} "$root/DEBIAN/"
-(cd "$root" && find usr -type f -print0 | sort -z | xargs -0 md5sum) | put DEBIAN/md5sums
 
-mkdir -p "$out"
-package=$out/mil1553_${version}_$architecture.deb
-dpkg-deb --root-owner-group -Zgzip --build "$root" "$package" >&2
-echo "$package"
+if [ -n "$libraries" ]; then
+    MIL1553_LIBRARIES=$libraries packaging/build-library-debs.sh "$out"
+fi

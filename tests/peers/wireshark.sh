@@ -11,7 +11,8 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 # The package is unpacked, not installed, and tshark is told to use its folders in place of the system's.
-dpkg-deb --extract "$(packaging/build-deb.sh "$work" 2>/dev/null)" "$work/root"
+packaging/build-deb.sh "$work" >/dev/null 2>&1
+dpkg-deb --extract "$work"/mil1553_*.deb "$work/root"
 folder() { tshark -G folders 2>/dev/null | sed -n "s/^$1:[[:space:]]*//p"; }
 plugins=$work/root$(folder 'Global Lua Plugins')
 extcap=$work/root$(folder '\(Global \)\?Extcap path')
