@@ -72,7 +72,7 @@ timeout "$DEADLINE" ./instrument mock:ground max "$packets" &
 instrument=$!
 
 step "the header"
-"$here/header.sh" --check
+nice "$here/header.sh" --check
 g++ -std=c++11 "${warnings[@]}" "$here/tests/header.cpp" -o header "${shared[@]}"
 ./header
 declared=$(grep -v '^ *//' root/usr/include/mil1553.h | grep -o 'mil1553_[a-z_]*(' | tr -d '(' | sort)

@@ -16,6 +16,8 @@
 //   with MIL1553_CLOSED. No function may be called from a signal handler, or in the child of a fork before exec.
 //   Threads of the library serve the roles on real cards and shared buses. They inherit the signal mask of the thread
 //   that opens the role. A signal does not end a wait.
+//   A virtual bus is best used by one thread. With several, one can run the time on while another is busy with a role,
+//   so runs differ and that role may report a loss.
 //
 // Devices
 //   A device is named as for `mil1553 -d`: "0000:03:00.0" or "mock:NAME". mil1553_bus_device names a virtual bus.
@@ -440,8 +442,8 @@ enum mil1553_result mil1553_end_flush(struct mil1553_end *end, int64_t timeout_n
 // Gives the account of a stream that the end sends or receives, such as "tm" or "tc".
 enum mil1553_result mil1553_end_account(struct mil1553_end *end, const char *stream, struct mil1553_account *account);
 
-// Leaves the bus without sending what is queued, so flush first. It returns MIL1553_LOST if a packet has not left, or
-// if there are losses that no call has told of.
+// Finishes the handshakes under way and leaves the bus. It does not wait for the queue, so flush first. It returns
+// MIL1553_LOST if a packet has not left, or if there are losses that no call has told of.
 enum mil1553_result mil1553_end_close(struct mil1553_end *end);
 
 // Why this thread's last failed call failed, in UTF-8; empty if none has. It is never null, and holds until the

@@ -196,8 +196,8 @@ pub unsafe extern "C" fn mil1553_end_account(
     })
 }
 
-/// Leaves the bus without sending what is queued, so flush first. It returns MIL1553_LOST if a packet has not left, or
-/// if there are losses that no call has told of.
+/// Finishes the handshakes under way and leaves the bus. It does not wait for the queue, so flush first. It returns
+/// MIL1553_LOST if a packet has not left, or if there are losses that no call has told of.
 #[unsafe(no_mangle)]
 pub extern "C" fn mil1553_end_close(end: *mut mil1553_end) -> mil1553_result {
     guard(|| Ok(mil1553_end::remove(end)?.0.close_at_once()?))
