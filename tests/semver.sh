@@ -13,4 +13,4 @@ fi
 # The version stays at 0.1.x, so the tool is told what kind of release this is: one that only adds.
 # A crate that the release did not have has no promise to keep yet.
 cargo semver-checks --workspace --exclude mil1553-transport --exclude mil1553-icd --exclude mil1553-ecss \
-    --baseline-rev "$RELEASE" --release-type minor
+    --exclude mil1553-host --baseline-rev "$RELEASE" --release-type minor

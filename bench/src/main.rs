@@ -2,6 +2,7 @@
 
 mod ecss;
 mod measure;
+mod python;
 mod realtime;
 mod recordings;
 mod roles;
@@ -27,6 +28,8 @@ enum Part {
     Tables,
     /// Chapter 10 beside the peers.
     Recordings,
+    /// The Python package, and its readers beside pychapter10.
+    Python,
     /// A simulated week. It takes a long time, so it runs only when named.
     Endurance,
 }
@@ -42,11 +45,22 @@ struct Options {
     realtime: realtime::Options,
     #[command(flatten)]
     recordings: recordings::Options,
+    #[command(flatten)]
+    python: python::Options,
 }
 
 fn main() -> anyhow::Result<()> {
     let options = Options::parse();
-    let usual = [Part::Roles, Part::Sdbp, Part::Ecss, Part::Realtime, Part::Shell, Part::Tables, Part::Recordings];
+    let usual = [
+        Part::Roles,
+        Part::Sdbp,
+        Part::Ecss,
+        Part::Realtime,
+        Part::Shell,
+        Part::Tables,
+        Part::Recordings,
+        Part::Python,
+    ];
     for part in if options.parts.is_empty() { &usual[..] } else { &options.parts } {
         println!("\n{part:?}");
         match part {
@@ -57,6 +71,7 @@ fn main() -> anyhow::Result<()> {
             Part::Realtime => realtime::run(&options.realtime)?,
             Part::Shell => shell::run()?,
             Part::Tables => tables::run()?,
+            Part::Python => python::run(&options.python, options.recordings.sample())?,
             Part::Recordings => recordings::run(&options.recordings)?,
         }
     }

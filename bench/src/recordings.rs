@@ -30,13 +30,18 @@ pub struct Options {
     dump_peer: Option<String>,
 }
 
+impl Options {
+    pub fn sample(&self) -> Option<PathBuf> {
+        self.samples.as_ref().map(|folder| folder.join(SAMPLE))
+    }
+}
+
 pub fn run(options: &Options) -> anyhow::Result<()> {
-    let Some(folder) = &options.samples else {
+    let Some(path) = options.sample() else {
         figure("skipped", "MIL1553_SAMPLES is not set");
         return Ok(());
     };
-    let sample =
-        fs::read(folder.join(SAMPLE)).with_context(|| format!("cannot read {SAMPLE} in {}", folder.display()))?;
+    let sample = fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
     let mut file = tempfile::Builder::new().suffix(".c10").tempfile()?;
     (0..COPIES).try_for_each(|_| file.write_all(&sample))?;
     // Otherwise the kernel writes it out in the middle of the first race.

@@ -1,6 +1,6 @@
 """Measures the Python figures of docs/performance.md, with the installed package and pychapter10.
 
-    python bench.py RECORDING [--copies N]
+    python bench.py [RECORDING] [--copies N]
 """
 
 import argparse
@@ -88,11 +88,14 @@ def measure_reading(path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("recording", type=Path, help="a Chapter 10 file")
+    parser.add_argument("recording", type=Path, nargs="?", help="a Chapter 10 file")
     parser.add_argument("--copies", type=int, default=10, help="how often it is repeated in the input")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", mil1553.InputWarning)
     measure_transfers()
+    if arguments.recording is None:
+        print(f"  {'reading':<62} skipped, as there is no recording")
+        return
     with tempfile.NamedTemporaryFile(suffix=".c10") as file:
         file.write(arguments.recording.read_bytes() * arguments.copies)
         file.flush()

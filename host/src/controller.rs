@@ -76,6 +76,7 @@ impl Controller {
         }
         match &mut *state {
             State::Simulated(controller, retry_bus) => {
+                let _time = self.port.hold_time();
                 if *retry_bus != transaction.retry_bus {
                     controller.set_retry_bus(transaction.retry_bus)?;
                     *retry_bus = transaction.retry_bus;

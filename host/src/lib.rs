@@ -11,6 +11,7 @@
 mod columns;
 mod controller;
 mod error;
+mod fault;
 mod files;
 mod interruption;
 mod monitor;
@@ -29,6 +30,7 @@ mod validation;
 pub use columns::{Cells, Columns};
 pub use controller::Controller;
 pub use error::{Error, Kind};
+pub use fault::parse_fault;
 pub use interruption::end_waits_when;
 pub use monitor::Monitor;
 pub use packets::{Arrival, PacketEnd, Protocol, Settings, Side};

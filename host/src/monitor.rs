@@ -86,6 +86,7 @@ impl Monitor {
     ///
     /// If the card cannot be had, or the settings are wrong.
     pub fn open(port: &Port, config: &Config) -> Result<Self, Error> {
+        let _time = port.hold_time();
         let (device, server) = port.open()?;
         Served::start(Source::Card(monitor::Monitor::new(device, config)?), server).map(Self)
     }
@@ -96,6 +97,7 @@ impl Monitor {
     ///
     /// For a real card, or if the bus is full.
     pub fn tap(port: &Port) -> Result<Self, Error> {
+        let _time = port.hold_time();
         let (device, server) = port.open()?;
         let source = match port {
             Port::Named(_) => Source::Feed(Feed::exact(device)?),

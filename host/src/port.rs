@@ -6,6 +6,7 @@ use lib1553::bc::{Turn, Turns};
 use lib1553::mock::CardId;
 use lib1553::shared::OpenOptions;
 use lib1553::{Device, RtAddress, Waker};
+use parking_lot::ReentrantMutexGuard;
 
 use crate::interruption::is_interrupted;
 use crate::{Error, Kind, Simulation};
@@ -35,6 +36,14 @@ impl Port {
                 let server = Server::Simulation(simulation.clone(), card.id());
                 Ok((card.into(), server))
             }
+        }
+    }
+
+    /// See [`Simulation::hold_time`].
+    pub(crate) fn hold_time(&self) -> Option<ReentrantMutexGuard<'_, ()>> {
+        match self {
+            Self::Named(_) => None,
+            Self::Simulated(simulation) => Some(simulation.hold_time()),
         }
     }
 

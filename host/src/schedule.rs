@@ -167,6 +167,7 @@ impl Run {
             })
         });
         let values = values.transpose()?;
+        let _time = port.hold_time();
         let (device, server, turn) = port.open_controller(Some(&plan.file.terminals))?;
         let mut inbox = None;
         if let Some(turn) = &turn {

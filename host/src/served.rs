@@ -1,9 +1,12 @@
 //! A role that is served in the background, and that callers borrow between two services.
 
 use std::os::fd::OwnedFd;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, TryLockError};
 use std::thread;
 use std::time::{Duration, Instant};
+
+use lib1553::Waker;
 
 use crate::interruption::{ASKING_INTERVAL, Interruption};
 use crate::port::Server;
@@ -57,9 +60,10 @@ struct Shared<R: Role> {
 impl<R: Role> Shared<R> {
     /// Works on the role if there is one. An error ends it.
     fn work(&self, role: &mut Result<R, Error>, work: impl FnOnce(&mut R) -> Result<(), Error>) {
-        if let Ok(running) = role
-            && let Err(error) = work(running)
-        {
+        let Ok(running) = role else { return };
+        // Without this, a bug would look like a silent bus.
+        let worked = catch_unwind(AssertUnwindSafe(|| work(running)));
+        if let Err(error) = worked.unwrap_or_else(|_| Err(Error::new(Kind::System, "a bug has ended the role"))) {
             self.events.end(error.clone());
             *role = Err(error);
         }
@@ -67,6 +71,15 @@ impl<R: Role> Shared<R> {
 
     fn service(&self, role: &mut Result<R, Error>) {
         self.work(role, |role| role.service(&self.events));
+    }
+
+    fn take_from_thread(&self, waker: &Waker) -> MutexGuard<'_, Result<R, Error>> {
+        *lock(&self.callers) += 1;
+        waker.wake();
+        let role = lock(&self.role);
+        *lock(&self.callers) -= 1;
+        self.caller_left.notify_one();
+        role
     }
 
     fn serve_until_ended(&self) {
@@ -137,21 +150,19 @@ impl<R: Role> Served<R> {
         }
     }
 
-    fn borrow(&self) -> MutexGuard<'_, Result<R, Error>> {
-        let Server::Thread(waker) = &self.server else { return lock(&self.shared.role) };
-        *lock(&self.shared.callers) += 1;
-        waker.wake();
-        let role = lock(&self.shared.role);
-        *lock(&self.shared.callers) -= 1;
-        self.shared.caller_left.notify_one();
-        role
+    /// Lends the role, once that has caught up with its card.
+    fn borrow<T>(&self, work: impl FnOnce(&mut Result<R, Error>) -> T) -> T {
+        let (_time, mut role) = match &self.server {
+            Server::Simulation(simulation, _) => (Some(simulation.hold_time()), lock(&self.shared.role)),
+            Server::Thread(waker) => (None, self.shared.take_from_thread(waker)),
+        };
+        self.shared.service(&mut role);
+        work(&mut role)
     }
 
     /// Works on the role, once that has caught up with its card.
     pub fn with<T>(&self, work: impl FnOnce(&mut R) -> Result<T, Error>) -> Result<T, Error> {
-        let mut role = self.borrow();
-        self.shared.service(&mut role);
-        work(role.as_mut().map_err(|error| error.clone())?)
+        self.borrow(|role| work(role.as_mut().map_err(|error| error.clone())?))
     }
 
     /// Works on the role again and again, until `attempt` gives something or `timeout` is over.
@@ -195,7 +206,7 @@ impl<R: Role> Served<R> {
             };
             if is_over {
                 // What the card has by now counts, even if its interrupt is still on the way.
-                self.shared.service(&mut self.borrow());
+                self.borrow(|_| ());
             }
             let event = self.events().take(sleep)?;
             if event.is_some() || is_over {
@@ -213,9 +224,7 @@ impl<R: Role> Served<R> {
 
     /// Ends the service and gives the role, or what had ended it. The events that are waiting stay.
     pub fn take(&self) -> Result<R, Error> {
-        let mut role = self.borrow();
-        self.shared.service(&mut role);
-        std::mem::replace(&mut role, Err(Error::closed()))
+        self.borrow(|role| std::mem::replace(role, Err(Error::closed())))
     }
 
     /// Gives up the card and the events. It can be called again.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use lib1553::driver::{self, CardInfo, Wake};
 use lib1553::mock::{CardId, Hosts, MockCard, VirtualBus};
 use lib1553::{Card, Waker};
+use parking_lot::{ReentrantMutex, ReentrantMutexGuard};
 
 use crate::interruption::Interruption;
 use crate::{Error, lock};
@@ -18,7 +19,7 @@ const END_OF_TIME: Duration = Duration::from_secs(100 * 365 * 24 * 60 * 60);
 
 /// A role, as the simulation sees it.
 pub(crate) trait Serve: Send + Sync {
-    /// Does what is due, unless a caller is using the role.
+    /// Does what is due, unless this thread is using the role and has come here by its wait.
     fn serve(&self);
 }
 
@@ -35,6 +36,7 @@ struct Roles {
 pub struct Simulation {
     bus: VirtualBus,
     roles: Arc<Mutex<Roles>>,
+    time: Arc<ReentrantMutex<()>>,
 }
 
 impl Simulation {
@@ -42,7 +44,7 @@ impl Simulation {
     #[must_use]
     pub fn new(bus: VirtualBus) -> Self {
         let roles = Roles { hosts: Hosts::new(&bus), by_card: HashMap::new() };
-        Self { bus, roles: Arc::new(Mutex::new(roles)) }
+        Self { bus, roles: Arc::new(Mutex::new(roles)), time: Arc::default() }
     }
 
     /// The bus, for its time and its faults. Running it directly serves no role.
@@ -88,8 +90,14 @@ impl Simulation {
         }
     }
 
+    /// Keeps other threads from running the time on, which would leave a role that is in use behind.
+    pub(crate) fn hold_time(&self) -> ReentrantMutexGuard<'_, ()> {
+        self.time.lock()
+    }
+
     /// Runs the bus until a host has to act, and serves its role. False once `until` has come and none has to.
     pub(crate) fn step(&self, until: Duration) -> bool {
+        let _time = self.hold_time();
         let mut roles = lock(&self.roles);
         let Some(card) = roles.hosts.next(until.min(END_OF_TIME)) else { return false };
         let Some(role) = roles.by_card.get(&card).and_then(Weak::upgrade) else { return true };

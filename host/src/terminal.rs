@@ -83,6 +83,7 @@ impl Terminal {
     }
 
     fn start(port: &Port, setup: &Setup, values: Option<TerminalValues>) -> Result<Self, Error> {
+        let _time = port.hold_time();
         let (device, server) = port.open()?;
         let answering = Answering { address: setup.config.address(), terminal: setup.start(device)?, values };
         Served::start(answering, server).map(Self)

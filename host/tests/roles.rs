@@ -147,3 +147,34 @@ fn a_tap_has_the_response_time_that_a_fault_asks_for() {
     assert_eq!(tap.wait(PATIENCE).unwrap().unwrap().response_ns, [11_500, 0]);
     assert!("late-response us=-1".parse::<Fault>().is_err());
 }
+
+#[test]
+fn a_thread_that_runs_the_time_leaves_no_role_behind() {
+    let (simulation, port) = simulated();
+    let (terminal, controller) = (terminal(&port), Controller::open(&port).unwrap());
+    let frames = vec![(Duration::from_micros(200), vec![(None, Slot::new(write(&[1])))])];
+    let run = controller.run(&Plan::new(frames, RetryBus::Same).unwrap()).unwrap();
+    std::thread::scope(|scope| {
+        let runner = scope.spawn(|| simulation.run_for(Duration::from_secs(5)));
+        while !runner.is_finished() {
+            // As when the system takes the processor away in the middle of a call.
+            let dawdle = |_: &mut _| {
+                std::thread::sleep(Duration::from_millis(2));
+                Ok(())
+            };
+            terminal.change(dawdle).unwrap();
+            std::thread::sleep(Duration::from_millis(2));
+        }
+    });
+    let sent = run.stop().unwrap().messages;
+    let events: Vec<_> = std::iter::from_fn(|| terminal.wait(Duration::ZERO).unwrap()).collect();
+    assert!(events.len() as u64 >= sent && sent >= 24_999, "{} of {sent}", events.len());
+}
+
+#[test]
+fn a_fault_that_could_never_hit_is_refused() {
+    for text in ["parity word=36", "no-response times=0", "no-response every=0", "gap word=1 us=1000001"] {
+        assert_eq!(mil1553_host::parse_fault(text).unwrap_err().kind, Kind::InvalidInput, "{text}");
+    }
+    assert!(mil1553_host::parse_fault("parity word=35 times=1").is_ok());
+}

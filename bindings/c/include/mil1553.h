@@ -16,8 +16,8 @@
 //   with MIL1553_CLOSED. No function may be called from a signal handler, or in the child of a fork before exec.
 //   Threads of the library serve the roles on real cards and shared buses. They inherit the signal mask of the thread
 //   that opens the role. A signal does not end a wait.
-//   A virtual bus is best used by one thread. With several, one can run the time on while another is busy with a role,
-//   so runs differ and that role may report a loss.
+//   A virtual bus has one time for all threads, which any waiting thread runs on. So with several, runs differ, and a
+//   time-out can pass before another thread has acted.
 //
 // Devices
 //   A device is named as for `mil1553 -d`: "0000:03:00.0" or "mock:NAME". mil1553_bus_device names a virtual bus.

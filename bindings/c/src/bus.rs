@@ -3,8 +3,8 @@
 use std::ffi::{CString, c_char};
 use std::ptr;
 
-use lib1553::mock::{Fault, VirtualBus};
-use mil1553_host::{Port, Simulation};
+use lib1553::mock::VirtualBus;
+use mil1553_host::{Port, Simulation, parse_fault};
 
 use crate::error::mil1553_result::MIL1553_UNAVAILABLE;
 use crate::error::{Failure, guard, mil1553_result};
@@ -85,7 +85,7 @@ pub unsafe extern "C" fn mil1553_bus_inject(bus: *mut mil1553_bus, fault: *const
     guard(|| {
         // SAFETY: the header's contract.
         let text = unsafe { pointers::text("fault", fault)? };
-        let fault: Fault = text.parse().map_err(Failure::invalid)?;
+        let fault = parse_fault(text)?;
         mil1553_bus::find(bus)?.simulation.bus().inject(fault)?;
         Ok(())
     })

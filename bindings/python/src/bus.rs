@@ -11,7 +11,7 @@ use pyo3::types::{PyDict, PyTuple};
 
 use crate::arguments::{Checked, pairs, typed_list};
 use crate::card::Card;
-use crate::errors::{invalid, released};
+use crate::errors::{exception, invalid, released};
 use crate::monitor::Monitor;
 
 #[allow(clippy::large_enum_variant, reason = "one value exists, once")]
@@ -125,7 +125,7 @@ impl VirtualBus {
     #[pyo3(signature = (kind, /, **details))]
     fn inject(&self, py: Python<'_>, kind: &str, details: Option<&Bound<'_, PyDict>>) -> PyResult<Fault> {
         let text = format!("{} {}", kind.replace('_', "-"), pairs(details)?.join(" "));
-        let fault: mock::Fault = text.parse().map_err(invalid)?;
+        let fault = host::parse_fault(&text).map_err(exception)?;
         let number = released(py, || match &*self.site {
             Site::Own(simulation) => Ok(simulation.bus().inject(fault)?.get()),
             Site::Shared(bus) => Ok(bus.control().inject(fault)?),

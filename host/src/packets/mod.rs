@@ -37,6 +37,7 @@ impl PacketEnd {
     ///
     /// If the profile is wrong, the card cannot be had, or another bus controller is running on it.
     pub fn open(port: &Port, settings: &Settings) -> Result<Self, Error> {
+        let _time = port.hold_time();
         let (end, server) = settings.open(port)?;
         let inputs = end.inputs();
         let usual_input = if settings.side == Side::Controller { "tc" } else { "tm" };

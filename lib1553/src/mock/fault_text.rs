@@ -53,6 +53,37 @@ impl fmt::Display for Fault {
     }
 }
 
+/// The limits of what users can type.
+#[doc(hidden)]
+impl Fault {
+    /// The last word of the longest message.
+    pub const LAST_WORD: u8 = 35;
+    pub const MAX_TIME: Duration = Duration::from_secs(1);
+
+    /// The limit that it is past, if there is one.
+    #[must_use]
+    pub fn excess(&self) -> Option<String> {
+        let (word, time) = match self.kind {
+            FaultKind::Parity { word } | FaultKind::Sync { word } | FaultKind::Manchester { word } => {
+                (word, Duration::ZERO)
+            }
+            FaultKind::BitCount { word, .. } => (word, Duration::ZERO),
+            FaultKind::Gap { word, silence } => (word, silence),
+            FaultKind::LateResponse(time) => (0, time),
+            _ => (0, Duration::ZERO),
+        };
+        if word > Self::LAST_WORD {
+            Some(format!("words count from 0 to {}", Self::LAST_WORD))
+        } else if time > Self::MAX_TIME {
+            Some(format!("the time is at most {:?}", Self::MAX_TIME))
+        } else if self.times == Some(0) {
+            Some("`times` is at least 1".into())
+        } else {
+            None
+        }
+    }
+}
+
 /// The `key=value` pairs that have not been used yet.
 struct Pairs<'a> {
     kind: &'a str,

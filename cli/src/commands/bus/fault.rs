@@ -26,9 +26,7 @@ Examples:
 A new fault is printed after its number. It stays in force until it is cleared or has hit --times times.";
 
 /// RT to RT with 32 data words is the longest message.
-const LAST_WORD: u8 = 35;
 const LAST_CARD: u8 = 63;
-const MAX_TIME: Duration = Duration::from_secs(1);
 
 /// Put faults on a running virtual bus, list them and clear them
 #[derive(clap::Args)]
@@ -178,7 +176,7 @@ impl From<Failure> for HardwareFault {
 #[derive(clap::Args)]
 struct WordAim {
     /// Which word of the message, in bus order from 0 for the command
-    #[arg(long, value_name = "N", value_parser = parse::within(0..=LAST_WORD))]
+    #[arg(long, value_name = "N", value_parser = parse::within(0..=Fault::LAST_WORD))]
     word: u8,
     #[command(flatten)]
     message: MessageAim,
@@ -221,8 +219,8 @@ fn difference<const MAX: u8>(text: &str) -> Result<i8, String> {
 }
 
 fn microseconds(text: &str) -> Result<Duration, String> {
-    let time = typed::time(text, typed::MICROSECOND).filter(|&time| time <= MAX_TIME);
-    time.ok_or_else(|| format!("expected microseconds, 0 to {}", MAX_TIME.as_micros()))
+    let time = typed::time(text, typed::MICROSECOND).filter(|&time| time <= Fault::MAX_TIME);
+    time.ok_or_else(|| format!("expected microseconds, 0 to {}", Fault::MAX_TIME.as_micros()))
 }
 
 fn narrow<T>(fault: Fault, value: Option<T>, by: impl FnOnce(Fault, T) -> Fault) -> Fault {
