@@ -45,7 +45,7 @@ Description: MIL-STD-1553B library for SuMMIT-style cards and virtual buses
 END
 
 root=$work/dev
-install -D -m 644 -t "$root/usr/share/doc/libmil1553-dev" docs/c.md
+install -D -m 644 -t "$root/usr/share/doc/libmil1553-dev" docs/reference/c.md
 install -D -m 644 -t "$root/usr/share/doc/libmil1553-dev/examples" bindings/c/examples/*.c
 put_copyright libmil1553-dev
 seal libmil1553-dev "$version" "$out" <<END

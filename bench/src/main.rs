@@ -1,4 +1,4 @@
-//! Measures every figure in docs/performance.md: `cargo run --release -p mil1553-bench`.
+//! Measures every figure in docs/internals/performance.md: `cargo run --release -p mil1553-bench`.
 
 mod ecss;
 mod measure;

@@ -1,4 +1,4 @@
-"""Measures the Python figures of docs/performance.md, with the installed package and pychapter10.
+"""Measures the Python figures of docs/internals/performance.md, with the installed package and pychapter10.
 
     python bench.py [RECORDING] [--copies N]
 """

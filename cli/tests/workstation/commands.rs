@@ -17,7 +17,7 @@ fn the_packaged_rules_are_the_generated_ones() {
 
 #[test]
 fn the_manuals_example_is_the_tested_one() {
-    assert!(source("docs/boards.md").contains(&source(EXAMPLE)));
+    assert!(source("docs/reference/boards.md").contains(&source(EXAMPLE)));
 }
 
 #[test]

@@ -53,7 +53,7 @@ fn the_probe_refuses_a_bus_with_traffic_and_a_partner_on_another_bus() {
 #[test]
 fn every_listed_variant_is_documented_and_can_be_served() {
     let lab = Lab::new();
-    let (names, manual) = (lab.ok("bus --list-variants"), crate::source("docs/assumptions.md"));
+    let (names, manual) = (lab.ok("bus --list-variants"), crate::source("docs/internals/assumptions.md"));
     assert!(names.lines().count() >= 15);
     for name in names.lines() {
         assert!(manual.contains(&format!("`{name}`")), "{name}");

@@ -68,7 +68,7 @@ fn random_traffic_never_panics_and_gives_only_whole_packets() {
 
 #[test]
 fn the_manual_has_every_rule() {
-    let manual = include_str!("../../../docs/ecss-check.md");
+    let manual = include_str!("../../../docs/reference/ecss-check.md");
     for rule in Rule::ALL {
         assert!(manual.contains(&format!("| `{rule}` | {} | {} |", rule.clause(), rule.text())), "{rule}");
     }

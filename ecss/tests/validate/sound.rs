@@ -130,7 +130,7 @@ fn a_clause_covers_its_parts_and_no_longer_number() {
 
 #[test]
 fn the_manual_lists_every_test() {
-    let manual = include_str!("../../../docs/ecss-validate.md");
+    let manual = include_str!("../../../docs/reference/ecss-validate.md");
     for test in Test::all() {
         assert!(manual.contains(&format!("| {} | {} |", test.clause(), test.title())), "{}", test.title());
     }

@@ -21,7 +21,7 @@ macro_rules! cases {
         fn every_rule_has_a_test_and_a_row_in_the_manual() {
             assert_eq!(Rule::ALL, [$(Rule::$rule),*]);
             // A packaged crate comes without the manual.
-            if let Ok(manual) = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/sdbp-check.md")) {
+            if let Ok(manual) = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/reference/sdbp-check.md")) {
                 for rule in Rule::ALL {
                     assert!(manual.contains(&format!("| `{rule}` | {} | {} |", rule.clause(), rule.text())), "{rule}");
                 }

@@ -5,11 +5,11 @@
 #[doc = include_str!("../../../README.md")]
 mod readme {}
 
-#[doc = include_str!("../../../docs/library.md")]
+#[doc = include_str!("../../../docs/reference/library.md")]
 mod library {}
 
-#[doc = include_str!("../../../docs/mock.md")]
+#[doc = include_str!("../../../docs/reference/mock.md")]
 mod mock {}
 
-#[doc = include_str!("../../../docs/ctdb.md")]
+#[doc = include_str!("../../../docs/reference/ctdb.md")]
 mod ctdb {}
