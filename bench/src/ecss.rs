@@ -7,13 +7,13 @@ use ecss::Profile;
 use ecss::testbed::{Options, Simulation};
 use lib1553::WORD_TIME;
 
-use crate::measure::{against, allocations, bus_seconds_a_second, figure};
+use crate::measure::{Length, against, allocations, bus_seconds_a_second, figure};
 
 const PROFILE: &str = "mixed";
 const WARM_UP: Duration = Duration::from_secs(10);
-const LENGTH: Duration = Duration::from_secs(1000);
 
-pub fn run() -> anyhow::Result<()> {
+pub fn run(length: Length) -> anyhow::Result<()> {
+    let length = Duration::from_secs(length.choose(1000, 40));
     let mut options = Options::default();
     (options.generate_tm, options.generate_tc) = (true, true);
     let mut simulation = Simulation::new(Profile::built_in(PROFILE).context("no such profile")?, &options)?;
@@ -26,7 +26,7 @@ pub fn run() -> anyhow::Result<()> {
         format_args!("{:.1} %", 100.0 * busy.div_duration_f64(WARM_UP)),
     );
 
-    let rate = bus_seconds_a_second(&["ecss", "run", "--profile", PROFILE], LENGTH)?;
+    let rate = bus_seconds_a_second(&["ecss", "run", "--profile", PROFILE], length)?;
     against(
         "ecss run --profile mixed, bus seconds a second of CPU",
         format_args!("{rate:.0}"),
@@ -35,7 +35,7 @@ pub fn run() -> anyhow::Result<()> {
     );
 
     let before = allocations();
-    simulation.run_until(LENGTH, |_| {})?;
+    simulation.run_until(length, |_| {})?;
     let made = allocations() - before;
     against("allocations of BC, RTs and mock", made, "0", made == 0);
     Ok(())

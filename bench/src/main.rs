@@ -12,6 +12,8 @@ mod tables;
 
 use clap::{Parser, ValueEnum};
 
+use crate::measure::Length;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Part {
     /// The mock, and the allocations and card accesses of BC, RT and monitor.
@@ -39,6 +41,9 @@ enum Part {
 struct Options {
     /// The parts to run; by default all but `endurance`.
     parts: Vec<Part>,
+    /// Run each part for a few seconds, to see that it works.
+    #[arg(long)]
+    short: bool,
     #[command(flatten)]
     sdbp: sdbp::Options,
     #[command(flatten)]
@@ -51,6 +56,7 @@ struct Options {
 
 fn main() -> anyhow::Result<()> {
     let options = Options::parse();
+    let length = if options.short { Length::Short } else { Length::Full };
     let usual = [
         Part::Roles,
         Part::Sdbp,
@@ -64,15 +70,15 @@ fn main() -> anyhow::Result<()> {
     for part in if options.parts.is_empty() { &usual[..] } else { &options.parts } {
         println!("\n{part:?}");
         match part {
-            Part::Roles => roles::run()?,
-            Part::Sdbp => sdbp::run(&options.sdbp)?,
-            Part::Ecss => ecss::run()?,
+            Part::Roles => roles::run(length)?,
+            Part::Sdbp => sdbp::run(&options.sdbp, length)?,
+            Part::Ecss => ecss::run(length)?,
             Part::Endurance => sdbp::endurance(&options.sdbp)?,
-            Part::Realtime => realtime::run(&options.realtime)?,
-            Part::Shell => shell::run()?,
+            Part::Realtime => realtime::run(&options.realtime, length)?,
+            Part::Shell => shell::run(length)?,
             Part::Tables => tables::run()?,
-            Part::Python => python::run(&options.python, options.recordings.sample())?,
-            Part::Recordings => recordings::run(&options.recordings)?,
+            Part::Python => python::run(&options.python, options.recordings.sample(), length)?,
+            Part::Recordings => recordings::run(&options.recordings, length)?,
         }
     }
     Ok(())

@@ -21,6 +21,21 @@ use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
+/// How long each part runs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Length {
+    Full,
+    /// Enough to show that it works. Its figures mean little.
+    Short,
+}
+
+impl Length {
+    /// The one of the two amounts that goes with it.
+    pub fn choose<T>(self, full: T, short: T) -> T {
+        if self == Self::Full { full } else { short }
+    }
+}
+
 /// Prints a figure that has no target.
 pub fn figure(name: &str, value: impl Display) {
     println!("  {name:<62} {value}");
@@ -66,8 +81,9 @@ pub fn program() -> anyhow::Result<PathBuf> {
     if let Some(path) = std::env::var_os("MIL1553") {
         return Ok(path.into());
     }
+    // Only that package: building the workspace would replace this program while it runs.
     let mut build = Command::new(env!("CARGO"));
-    build.args(["build", "--quiet", "--release", "--workspace"]).current_dir(env!("CARGO_MANIFEST_DIR"));
+    build.args(["build", "--quiet", "--release", "--package", "mil1553"]).current_dir(env!("CARGO_MANIFEST_DIR"));
     ensure!(build.status()?.success(), "cannot build mil1553");
     Ok(std::env::current_exe()?.with_file_name("mil1553"))
 }

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::ensure;
 
-use crate::measure::figure;
+use crate::measure::{Length, figure};
 
 #[derive(clap::Args)]
 #[group(id = "python-options")]
@@ -15,7 +15,7 @@ pub struct Options {
     python: PathBuf,
 }
 
-pub fn run(options: &Options, sample: Option<PathBuf>) -> anyhow::Result<()> {
+pub fn run(options: &Options, sample: Option<PathBuf>, length: Length) -> anyhow::Result<()> {
     let imported =
         Command::new(&options.python).args(["-c", "import mil1553, chapter10"]).stderr(Stdio::null()).status();
     if !imported.is_ok_and(|status| status.success()) {
@@ -23,7 +23,8 @@ pub fn run(options: &Options, sample: Option<PathBuf>) -> anyhow::Result<()> {
         return Ok(());
     }
     let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("../bindings/python/bench.py");
-    let status = Command::new(&options.python).arg(script).args(sample).status()?;
+    let status =
+        Command::new(&options.python).arg(script).args(sample).args(length.choose(None, Some("--short"))).status()?;
     ensure!(status.success(), "the Python benchmark ended with {status}");
     Ok(())
 }

@@ -20,13 +20,14 @@ use sdbp::bc::{Config, Driver, Machine};
 use sdbp::testbed::Ground;
 use sdbp::wire::{FRAME_TIME, MAX_TM_OCTETS, SUBFRAME_TIME, Subframe};
 
-use crate::measure::{self, Process, against, figure, percentile};
+use crate::measure::{self, Length, Process, against, figure, percentile};
 
 const BUS: &str = "bench";
 const TM_SUBFRAMES: u64 = 60;
 const LATENCY_RATIO: f64 = 1.5;
 const IDLE_PERCENT: f64 = 1.0;
-const IDLE_TIME: Duration = Duration::from_secs(5);
+const FILLED_PERCENT: f64 = 99.5;
+const PRIORITY: u8 = 40;
 
 #[derive(clap::Args)]
 #[group(id = "realtime")]
@@ -37,30 +38,32 @@ pub struct Options {
     /// Be the far end of the ping-pong, on two eventfds as standard input and standard error.
     #[arg(long, hide = true)]
     echo: bool,
+    /// Keep a processor busy.
+    #[arg(long, hide = true)]
+    spin: bool,
 }
 
-/// Where the kernel may run the two ends of a wake-up.
-///
-/// Waking an idle processor costs more than the wake-up itself, above all in a virtual machine.
-/// Left free, a bare ping-pong shares one processor, while a bus that wakes two hosts at once
-/// has one of them moved to another.
-#[derive(Debug, Clone, Copy)]
-enum Placement {
-    Free,
-    /// Whoever wakes is on processor 0, and whoever is timed on processor 1.
-    Apart,
+/// Waking an idle processor costs more than the wake-up itself, above all in a virtual machine. So in both of the
+/// pairs that are compared, whoever wakes is on one processor and whoever is timed on another.
+const WAKING_CPU: usize = 0;
+const WOKEN_CPU: usize = 1;
+
+/// Applies to this thread and to the processes that it starts.
+fn pin(cpu: usize) -> anyhow::Result<()> {
+    Ok(RealTime::new().cpu(cpu).apply()?)
 }
 
-impl Placement {
-    const WAKING: usize = 0;
-    const WOKEN: usize = 1;
+/// This program again, in one of its hidden roles.
+fn helper(role: &str) -> anyhow::Result<Command> {
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(["realtime", role]).stdout(Stdio::null());
+    Ok(command)
+}
 
-    /// Applies to this thread and to the processes that it starts.
-    fn pin(self, cpu: usize) -> anyhow::Result<()> {
-        match self {
-            Self::Free => Ok(()),
-            Self::Apart => Ok(RealTime::new().cpu(cpu).apply()?),
-        }
+fn spin() -> anyhow::Result<()> {
+    nix::sys::prctl::set_pdeathsig(nix::sys::signal::Signal::SIGKILL)?;
+    loop {
+        std::hint::black_box(monotonic());
     }
 }
 
@@ -139,25 +142,23 @@ fn echo() -> anyhow::Result<()> {
     }
 }
 
-/// One way and there and back, once a subframe: a process that has slept wakes up more slowly.
-fn ping_pong(duration: Duration, placement: Placement) -> anyhow::Result<(Vec<Duration>, Vec<Duration>)> {
+/// The time to wake another process, once a subframe: a process that has slept wakes up more slowly.
+fn ping_pong(duration: Duration) -> anyhow::Result<Vec<Duration>> {
     let eventfd = || EventFd::from_flags(EfdFlags::EFD_CLOEXEC);
     let (pings, pongs) = (eventfd()?, eventfd()?);
     let copy = |eventfd: &EventFd| eventfd.as_fd().try_clone_to_owned().map(Stdio::from);
-    let mut command = Command::new(std::env::current_exe()?);
-    command.args(["realtime", "--echo"]).stdin(copy(&pings)?).stdout(Stdio::null()).stderr(copy(&pongs)?);
-    placement.pin(Placement::WOKEN)?;
-    let _echo = Process(command.spawn()?);
-    placement.pin(Placement::WAKING)?;
+    pin(WOKEN_CPU)?;
+    let _echo = Process(helper("--echo")?.stdin(copy(&pings)?).stderr(copy(&pongs)?).spawn()?);
+    pin(WAKING_CPU)?;
     let (end, mut samples) = (monotonic() + duration, Vec::new());
     while monotonic() < end {
         thread::sleep(SUBFRAME_TIME);
         let sent = monotonic();
         pings.write(1)?;
         let woke = Duration::from_nanos(pongs.read()?);
-        samples.push((woke.saturating_sub(sent), monotonic() - sent));
+        samples.push(woke.saturating_sub(sent));
     }
-    Ok(samples.into_iter().unzip())
+    Ok(samples)
 }
 
 struct Run {
@@ -208,40 +209,59 @@ fn spread(name: &str, samples: &mut [Duration]) -> f64 {
     median
 }
 
-fn loaded(program: &Path, seconds: u64, placement: Placement) -> anyhow::Result<()> {
-    figure("placement on the processors", format_args!("{placement:?}"));
-    placement.pin(Placement::WAKING)?;
-    let folder = tempfile::tempdir_in("/tmp")?;
-    let bus = Process::start(program, folder.path(), &format!("bus {BUS} --pace real"))?;
-    let terminals = Process::start(program, folder.path(), &format!("sdbp rt -d mock:{BUS} --profile max"))?;
-    let bare = thread::spawn(move || ping_pong(Duration::from_secs(seconds + 1), placement));
-    placement.pin(Placement::WOKEN)?;
-    let (mut run, [bus_percent, terminals_percent]) =
-        cpu_percent([&bus, &terminals], || control_the_bus(folder.path(), seconds))?;
-    let (mut one_way, mut round_trip) = bare.join().ok().context("the ping-pong panicked")??;
-    ensure!(!run.latencies.is_empty(), "the bus controller was never interrupted");
+/// The bus at real pace and the terminals of profile `max`, each with these options.
+fn start_bus(program: &Path, folder: &Path, options: &str) -> anyhow::Result<[Process; 2]> {
+    let bus = Process::start(program, folder, &format!("bus {BUS} --pace real{options}"))?;
+    let terminals = Process::start(program, folder, &format!("sdbp rt -d mock:{BUS} --profile max{options}"))?;
+    Ok([bus, terminals])
+}
 
+/// With priority, beside a program for each processor that never sleeps.
+fn throughput(program: &Path, seconds: u64) -> anyhow::Result<()> {
+    let spinners = (0..thread::available_parallelism()?.get()).map(|_| Ok(Process(helper("--spin")?.spawn()?)));
+    let _spinners = spinners.collect::<anyhow::Result<Vec<_>>>()?;
+    if let Err(refusal) = RealTime::new().priority(PRIORITY).apply() {
+        figure("max profile with --priority: skipped", refusal);
+        return Ok(());
+    }
+    let folder = tempfile::tempdir_in("/tmp")?;
+    let [bus, terminals] = start_bus(program, folder.path(), &format!(" --priority {PRIORITY}"))?;
+    let (run, [bus_percent, terminals_percent]) =
+        cpu_percent([&bus, &terminals], || control_the_bus(folder.path(), seconds))?;
     let offered = run.subframes * TM_SUBFRAMES / Subframe::PER_FRAME;
     let share = 100.0 * run.full_packets as f64 / offered as f64;
-    figure("max profile: TM subframes filled", format_args!("{share:.2} % ({} of {offered})", run.full_packets));
-    figure("max profile: subframes for which the BC's host was late", run.late_subframes);
-    figure("max profile: CPU", format_args!("bus {bus_percent:.1} %, terminals {terminals_percent:.1} % of a core"));
-    let service = spread("interrupt to service", &mut run.latencies);
-    let one_way = spread("bare eventfd ping-pong, one way", &mut one_way);
-    let round_trip = spread("bare eventfd ping-pong, there and back", &mut round_trip);
-    let (ratio, target) = (service / round_trip, format!("at most {LATENCY_RATIO}"));
-    against("interrupt to service / ping-pong", format_args!("{ratio:.2}"), &target, ratio <= LATENCY_RATIO);
-    let ratio = service / one_way;
-    against("interrupt to service / one way", format_args!("{ratio:.2}"), &target, ratio <= LATENCY_RATIO);
+    against(
+        "max profile with --priority on busy cores: subframes filled",
+        format_args!("{share:.2} % ({} of {offered})", run.full_packets),
+        &format!("at least {FILLED_PERCENT} %"),
+        share >= FILLED_PERCENT,
+    );
+    figure("  subframes for which the BC's host was late", run.late_subframes);
+    figure("  CPU", format_args!("bus {bus_percent:.1} %, terminals {terminals_percent:.1} % of a core"));
     Ok(())
 }
 
-fn idle(program: &Path) -> anyhow::Result<()> {
+fn latency(program: &Path, seconds: u64) -> anyhow::Result<()> {
+    pin(WAKING_CPU)?;
+    let folder = tempfile::tempdir_in("/tmp")?;
+    let _processes = start_bus(program, folder.path(), "")?;
+    let bare = thread::spawn(move || ping_pong(Duration::from_secs(seconds + 1)));
+    pin(WOKEN_CPU)?;
+    let mut run = control_the_bus(folder.path(), seconds)?;
+    let mut one_way = bare.join().ok().context("the ping-pong panicked")??;
+    ensure!(!run.latencies.is_empty(), "the bus controller was never interrupted");
+    let ratio = spread("interrupt to service", &mut run.latencies) / spread("bare eventfd wake-up", &mut one_way);
+    let target = format!("at most {LATENCY_RATIO}");
+    against("interrupt to service / bare wake-up", format_args!("{ratio:.2}"), &target, ratio <= LATENCY_RATIO);
+    Ok(())
+}
+
+fn idle(program: &Path, seconds: u64) -> anyhow::Result<()> {
     let folder = tempfile::tempdir_in("/tmp")?;
     let bus = Process::start(program, folder.path(), &format!("bus {BUS}"))?;
     let terminal = Process::start(program, folder.path(), &format!("rt -d mock:{BUS} --rt 5"))?;
     let rest = || {
-        thread::sleep(IDLE_TIME);
+        thread::sleep(Duration::from_secs(seconds));
         Ok(())
     };
     for (name, percent) in ["idle bus", "idle rt"].into_iter().zip(cpu_percent([&bus, &terminal], rest)?.1) {
@@ -251,15 +271,18 @@ fn idle(program: &Path) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub fn run(options: &Options) -> anyhow::Result<()> {
+pub fn run(options: &Options, length: Length) -> anyhow::Result<()> {
     if options.echo {
         return echo();
     }
-    let program = measure::program()?;
-    for placement in [Placement::Free, Placement::Apart] {
-        // On a thread of its own, so that the pinning ends with it.
-        let run = thread::scope(|scope| scope.spawn(|| loaded(&program, options.real_seconds, placement)).join());
+    if options.spin {
+        return spin();
+    }
+    let (program, seconds) = (measure::program()?, length.choose(options.real_seconds, 1));
+    for measurement in [throughput, latency] {
+        // On a thread of its own, so that its priority and its pinning end with it.
+        let run = thread::scope(|scope| scope.spawn(|| measurement(&program, seconds)).join());
         run.ok().context("the measurement panicked")??;
     }
-    idle(&program)
+    idle(&program, length.choose(5, 1))
 }

@@ -1,7 +1,7 @@
 //! `stats` and `dump` beside other Chapter 10 readers, and their memory.
 
 use std::fs;
-use std::io::Write;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -10,10 +10,11 @@ use anyhow::{Context, ensure};
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
 
-use crate::measure::{against, figure, memory_mb, program};
+use crate::measure::{Length, against, figure, memory_mb, program};
 
 const SAMPLE: &str = "ch10/pit-1553.c10";
-const COPIES: usize = 100;
+/// As much as `cat` reads at a time.
+const READ_BYTES: usize = 128 * 1024;
 const MEMORY_LIMIT_MB: f64 = 32.0;
 
 #[derive(clap::Args)]
@@ -25,6 +26,9 @@ pub struct Options {
     /// A command that walks every 1553 message of the file given as its last argument
     #[arg(long, value_name = "COMMAND")]
     walk_peer: Option<String>,
+    /// A command that counts the 1553 messages of that file by terminal and subaddress
+    #[arg(long, value_name = "COMMAND")]
+    stats_peer: Option<String>,
     /// A command that prints every 1553 message of the file given as its last argument
     #[arg(long, value_name = "COMMAND")]
     dump_peer: Option<String>,
@@ -36,24 +40,28 @@ impl Options {
     }
 }
 
-pub fn run(options: &Options) -> anyhow::Result<()> {
+pub fn run(options: &Options, length: Length) -> anyhow::Result<()> {
+    let copies = length.choose(100, 2);
     let Some(path) = options.sample() else {
         figure("skipped", "MIL1553_SAMPLES is not set");
         return Ok(());
     };
     let sample = fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
     let mut file = tempfile::Builder::new().suffix(".c10").tempfile()?;
-    (0..COPIES).try_for_each(|_| file.write_all(&sample))?;
+    (0..copies).try_for_each(|_| file.write_all(&sample))?;
     // Otherwise the kernel writes it out in the middle of the first race.
     file.as_file().sync_all()?;
     let program = program()?;
     let counted = Command::new(&program).args(["stats", "--json"]).arg(file.path()).output()?;
     let messages =
         serde_json::from_slice::<serde_json::Value>(&counted.stdout)?["messages"].as_f64().context("no count")?;
-    figure(&format!("messages in {COPIES} copies of {SAMPLE}"), messages);
+    figure(&format!("messages in {copies} copies of {SAMPLE}"), messages);
 
-    for (name, peer, rounds, target) in [("stats", &options.walk_peer, 15, 2.0), ("dump", &options.dump_peer, 3, 10.0)]
-    {
+    for (name, peer, rounds, target) in [
+        ("stats", &options.walk_peer, 15, 2.0),
+        ("stats", &options.stats_peer, 15, 5.0),
+        ("dump", &options.dump_peer, 3, 15.0),
+    ] {
         let mut ours = Command::new(&program);
         ours.arg(name);
         let mut runners = vec![ours];
@@ -62,27 +70,19 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
             runners.push(Command::new(words.next().context("the peer's command is empty")?));
             runners[1].args(words);
         }
-        let best = race(&mut runners, file.path(), rounds)?;
+        let best = race(&mut runners, file.path(), length.choose(rounds, 1))?;
         let rate = |cost: &Cost| format!("{:.2} million messages/s", messages / cost.wall.as_secs_f64() / 1e6);
         figure(name, rate(&best[0]));
-        if let [ours, theirs] = &best[..] {
+        if let ([ours, theirs], Some(peer)) = (&best[..], peer) {
             let ratio = theirs.wall.div_duration_f64(ours.wall);
-            figure(&format!("{name}: the peer"), rate(theirs));
-            against(
-                &format!("{name}: times the peer's rate"),
-                format_args!("{ratio:.2}"),
-                &format!("at least {target}"),
-                ratio >= target,
-            );
-            figure(
-                &format!("{name}: the same by CPU time"),
-                format_args!("{:.2}", theirs.cpu.div_duration_f64(ours.cpu)),
-            );
+            figure(&format!("  {peer}"), rate(theirs));
+            against("  times its rate", format_args!("{ratio:.2}"), &format!("at least {target}"), ratio >= target);
+            figure("  the same by CPU time", format_args!("{:.2}", theirs.cpu.div_duration_f64(ours.cpu)));
         }
     }
 
     for arguments in ["stats -", "stats - --html -", "dump -", "convert - - --format c10"] {
-        for copies in [COPIES, 10 * COPIES] {
+        for copies in [copies, 10 * copies] {
             let peak = peak_memory_mb(&program, arguments, &sample, copies)?;
             let name = format!("peak resident memory of `{arguments}`, {copies} copies");
             against(&name, format_args!("{peak:.1} MB"), "under 32 MB", peak < MEMORY_LIMIT_MB);
@@ -97,16 +97,20 @@ struct Cost {
     cpu: Duration,
 }
 
-/// Runs the commands in turn on `file`, with their output thrown away, and gives the best of each.
+/// Runs the commands in turn on `file`, with their output in a pipe that this program empties, and gives the best of each.
 fn race(commands: &mut [Command], file: &Path, rounds: usize) -> anyhow::Result<Vec<Cost>> {
     let mut best = vec![Cost { wall: Duration::MAX, cpu: Duration::MAX }; commands.len()];
     for command in commands.iter_mut() {
-        command.arg(file).stdout(Stdio::null()).stderr(Stdio::null());
+        command.arg(file).stdout(Stdio::piped()).stderr(Stdio::null());
     }
+    let mut buffer = vec![0; READ_BYTES];
     for _ in 0..rounds {
         for (command, best) in commands.iter_mut().zip(&mut best) {
             let (cpu, started) = (children_cpu_time()?, Instant::now());
-            let status = command.status().with_context(|| format!("cannot run {command:?}"))?;
+            let mut child = command.spawn().with_context(|| format!("cannot run {command:?}"))?;
+            let mut output = child.stdout.take().context("no pipe")?;
+            while output.read(&mut buffer)? > 0 {}
+            let status = child.wait()?;
             *best = Cost { wall: best.wall.min(started.elapsed()), cpu: best.cpu.min(children_cpu_time()? - cpu) };
             ensure!(status.success(), "{command:?} ended with {status}");
         }

@@ -7,19 +7,19 @@ use lib1553::bc::{self, BusController, Frame, Schedule};
 use lib1553::mock::{Hosts, VirtualBus};
 use lib1553::{RtAddress, Subaddress, Transfer, WordCount, monitor, rt};
 
-use crate::measure::{Counted, against, allocations, cpu_time, figure};
+use crate::measure::{Counted, Length, against, allocations, cpu_time, figure};
 
 const PERIOD: Duration = Duration::from_millis(10);
 /// Seven messages of 32 words each way fill 97 % of the period.
 const PAIRS: usize = 7;
 const WARM_UP: Duration = Duration::from_secs(5);
-const RUN: Duration = Duration::from_secs(200);
 
-pub fn run() -> anyhow::Result<()> {
-    let full = Load::measure(PAIRS)?;
+pub fn run(length: Length) -> anyhow::Result<()> {
+    let length = Duration::from_secs(length.choose(200, 10));
+    let full = Load::measure(PAIRS, length)?;
     figure("full bus, BC + RT + monitor: bus seconds per CPU second", format_args!("{:.0}", full.speed));
-    figure("one message each way in 10 ms: the same", format_args!("{:.0}", Load::measure(1)?.speed));
-    against("heap allocations in 200 s of bus time", full.allocations, "none", full.allocations == 0);
+    figure("one message each way in 10 ms: the same", format_args!("{:.0}", Load::measure(1, length)?.speed));
+    against(&format!("heap allocations in {length:?} of bus time"), full.allocations, "none", full.allocations == 0);
     for (role, reads) in ["BC", "RT", "monitor"].into_iter().zip(full.reads_per_word) {
         figure(&format!("{role}: card reads per data word that it takes in"), format_args!("{reads:.2}"));
     }
@@ -33,7 +33,7 @@ struct Load {
 }
 
 impl Load {
-    fn measure(pairs: usize) -> anyhow::Result<Self> {
+    fn measure(pairs: usize, length: Duration) -> anyhow::Result<Self> {
         let (address, bus) = (RtAddress::of::<5>(), VirtualBus::new());
         let mut frame = Frame::new();
         for subaddress in Subaddress::all().take(pairs) {
@@ -80,9 +80,9 @@ impl Load {
         let accesses = [bc_accesses, rt_accesses, monitor_accesses];
         accesses.iter().for_each(|accesses| _ = accesses.take());
         let (heap, cpu) = (allocations(), cpu_time()?);
-        let words = serve(WARM_UP + RUN)?;
+        let words = serve(WARM_UP + length)?;
         Ok(Self {
-            speed: RUN.div_duration_f64(cpu_time()? - cpu),
+            speed: length.div_duration_f64(cpu_time()? - cpu),
             allocations: allocations() - heap,
             reads_per_word: std::array::from_fn(|role| accesses[role].take().0 as f64 / words[role] as f64),
         })

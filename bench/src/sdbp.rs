@@ -42,8 +42,8 @@ fn rough(word_error_rate: f64) -> testbed::Options {
     options
 }
 
-pub fn run(options: &Options) -> anyhow::Result<()> {
-    let length = FRAME_TIME * options.sdbp_seconds;
+pub fn run(options: &Options, length: measure::Length) -> anyhow::Result<()> {
+    let length = FRAME_TIME * length.choose(options.sdbp_seconds, 20);
     speed(length)?;
     host_work("burst", Unit::new("max", RtAddress::MAX).with_rate(60.0).with_burst(true), length)?;
     host_work("nominal", Unit::new("nominal", RtAddress::MAX).with_rate(20.0), length)?;
@@ -61,8 +61,8 @@ fn speed(length: Duration) -> anyhow::Result<()> {
     against(
         "sdbp run --profile c, bus seconds a second of CPU",
         format_args!("{rate:.0}"),
-        "at least 500",
-        rate >= 500.0,
+        "at least 1,500",
+        rate >= 1500.0,
     );
 
     // Two subframes each for 29 terminals and one for the other two: all 60.

@@ -75,6 +75,13 @@ impl Ram {
     #[inline]
     pub fn read(&self, mut address: u16, words: &mut [u16]) {
         let all = self.words();
+        // Without the wrap, the loop can be unrolled.
+        if let Some(cells) = all[usize::from(address)..].get(..words.len()) {
+            for (word, cell) in words.iter_mut().zip(cells) {
+                *word = cell.load(Ordering::Acquire);
+            }
+            return;
+        }
         for word in words {
             *word = all[usize::from(address)].load(Ordering::Acquire);
             address = address.wrapping_add(1);
@@ -85,6 +92,12 @@ impl Ram {
     #[inline]
     pub fn write(&self, mut address: u16, words: &[u16]) {
         let all = self.words();
+        if let Some(cells) = all[usize::from(address)..].get(..words.len()) {
+            for (&word, cell) in words.iter().zip(cells) {
+                cell.store(word, Ordering::Release);
+            }
+            return;
+        }
         for &word in words {
             all[usize::from(address)].store(word, Ordering::Release);
             address = address.wrapping_add(1);

@@ -1,6 +1,7 @@
 //! The handle to a virtual bus.
 
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -21,7 +22,10 @@ use crate::summit::nanos;
 /// A bus has room for 64 cards. A tap or a fault that adds a terminal takes one place, and a
 /// probe two.
 #[derive(Clone)]
-pub struct VirtualBus(Arc<Mutex<Sim>>);
+pub struct VirtualBus {
+    sim: Arc<Mutex<Sim>>,
+    clock: Arc<AtomicU64>,
+}
 
 impl VirtualBus {
     /// An empty bus at time zero.
@@ -34,7 +38,8 @@ impl VirtualBus {
     /// that a board description would have to.
     #[must_use]
     pub fn with_variants(variants: impl Into<Variants>) -> Self {
-        Self(Arc::new(Mutex::new(Sim::new(Behaviour::of(variants.into())))))
+        let sim = Sim::new(Behaviour::of(variants.into()));
+        Self { clock: Arc::clone(&sim.clock), sim: Arc::new(Mutex::new(sim)) }
     }
 
     /// The variants that its cards have.
@@ -45,7 +50,7 @@ impl VirtualBus {
 
     #[inline]
     pub(super) fn lock(&self) -> MutexGuard<'_, Sim> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.sim.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Plugs in a card with a SuMMIT. It leaves the bus when it is dropped.
@@ -91,9 +96,10 @@ impl VirtualBus {
     }
 
     /// Bus time.
+    #[inline]
     #[must_use]
     pub fn now(&self) -> Duration {
-        Duration::from_nanos(self.lock().medium.now)
+        Duration::from_nanos(self.clock.load(Ordering::Acquire))
     }
 
     /// Lets the cards run until `time`, with no host serving them.

@@ -1,5 +1,8 @@
 //! The event loop, and the nodes that it drives.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use mil1553_driver::{Behaviour, Chip as Model, Ram};
 
 use super::chip::Chip;
@@ -38,12 +41,20 @@ pub(super) struct Sim {
     pub(super) medium: Medium,
     pub(super) nodes: [Node; MAX_NODES],
     pub(super) behaviour: Behaviour,
+    /// The time at which the last run ended. Hosts read it so often that taking the lock for it would show.
+    pub(super) clock: Arc<AtomicU64>,
     unseen: [u64; 2],
 }
 
 impl Sim {
     pub(super) fn new(behaviour: Behaviour) -> Self {
-        Self { medium: Medium::new(), nodes: std::array::from_fn(|_| Node::Vacant), behaviour, unseen: [0; 2] }
+        Self {
+            medium: Medium::new(),
+            nodes: std::array::from_fn(|_| Node::Vacant),
+            behaviour,
+            clock: Arc::default(),
+            unseen: [0; 2],
+        }
     }
 
     pub(super) fn attach(&mut self, make: impl FnOnce(usize, &mut Medium) -> Node) -> Result<usize, Error> {
@@ -101,6 +112,7 @@ impl Sim {
             }
         }
         self.medium.now = self.medium.now.max(until);
+        self.clock.store(self.medium.now, Ordering::Release);
         let raised = std::mem::take(&mut self.medium.raised);
         for unseen in &mut self.unseen {
             *unseen |= raised;

@@ -41,10 +41,15 @@ impl Args {
         if io::stdout().is_terminal() {
             recording.hide_progress();
         }
+        let takes_all = !self.sort && parameters.is_none() && selection.is_everything();
         let mut out = self.print.open(parameters)?;
-        recording.try_for_each_sorted(self.sort, &mut selection, |selection, record| {
-            selection.offer(record, |record| out.record(*record))
-        })?;
+        if takes_all {
+            recording.for_each(|record| out.record(*record))?;
+        } else {
+            recording.try_for_each_sorted(self.sort, &mut selection, |selection, record| {
+                selection.offer(record, |record| out.record(*record))
+            })?;
+        }
         out.finish()?;
         selection.finish();
         recording.finish()

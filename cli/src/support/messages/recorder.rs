@@ -12,12 +12,15 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use mil1553_capture::{Clock, Format, Record, Writer};
 use mil1553_transport::links::claim;
+use nix::fcntl::{FcntlArg, fcntl};
 
 use crate::support::exit::usage;
 use crate::support::files;
 
 /// A killed recorder loses no more than this.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
+/// A pipe that holds several writes lets its reader work while the next one is being made.
+const PIPE_BYTES: i32 = 1 << 20;
 const STANDARD_OUTPUT: &str = "standard output";
 
 #[derive(clap::Args, Debug, Clone, Default)]
@@ -110,6 +113,8 @@ impl Recorder {
     pub fn printing(make: impl FnOnce(File) -> Writer<File>) -> anyhow::Result<Self> {
         let path = Path::new("-");
         let file = create_file(path, false)?;
+        // It fails for anything but a pipe, or past the user's limit, and only speed depends on it.
+        let _ = fcntl(&file, FcntlArg::F_SETPIPE_SZ(PIPE_BYTES));
         let writer = make(file.try_clone()?);
         Self::start(path, file, writer)
     }
@@ -136,6 +141,7 @@ impl Recorder {
     }
 
     /// Adds a `&lib1553::Message` or a `Record`.
+    #[inline]
     pub fn record<'a>(&mut self, message: impl Into<Record<'a>>) -> anyhow::Result<()> {
         self.with_writer(|writer| writer.write(&message.into()))
     }
@@ -174,10 +180,12 @@ impl Recorder {
         let _ = self.stored.as_ref().map(|file| file.set_len(0));
     }
 
+    #[inline]
     fn with_writer(&self, action: impl FnOnce(&mut Writer<File>) -> io::Result<()>) -> anyhow::Result<()> {
         self.with_shared(|writer| writer.as_mut().map_or(Ok(()), action))
     }
 
+    #[inline]
     fn with_shared(&self, action: impl FnOnce(&mut Option<Writer<File>>) -> io::Result<()>) -> anyhow::Result<()> {
         let mut shared = lock(&self.shared);
         let result = shared.failure.take().map_or_else(|| action(&mut shared.writer), Err);
