@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs the README's shell examples as they stand, with the program that MIL1553 names, and
 # builds its Rust example as a new crate that depends on lib1553 by git URL. It also runs the
-# libraries' examples that need a shared bus.
+# libraries' examples that need a shared bus. The Python binding's tests run the Python example.
 set -euo pipefail
 root=$(realpath "$(dirname "$0")/..")
 PATH=$(dirname "$(realpath "${MIL1553:?name the mil1553 program}")"):$PATH
@@ -15,7 +15,6 @@ blocks() { awk -v open="\`\`\`$1" '$0 == "```" { on = 0 } on; $0 == open { on = 
 (cd "$root" && cargo run --quiet --release -- demo)
 
 cd "$work"
-ln -s "$root/examples" examples
 mil1553 rt -d mock:lab --rt 5 --timeout 300 >terminal.txt &
 terminal=$!
 for _ in $(seq 100); do
@@ -26,8 +25,6 @@ timeout 120 bash -e -c "$(blocks sh); wait" | tee output.txt
 grep -qx '1111 2222' output.txt
 grep -q '2BC2 1111 2222 2800' output.txt
 grep -q '2FC2 2800 1111 2222' output.txt
-grep -q 'demand: angle = 12.5 deg' output.txt
-test -s report.html
 
 cargo new --quiet --vcs none example
 blocks rust >example/src/main.rs
