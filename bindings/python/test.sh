@@ -1,20 +1,22 @@
 #!/usr/bin/env bash
 # Builds the wheel, installs it in a fresh environment outside the checkout, and runs its type checks and tests there.
 # MIL1553 names the command and MIL1553_SAMPLES the real data, which the tests compare with.
+# To keep the environment, name an empty folder for it.
 set -euo pipefail
 here=$(realpath "$(dirname "$0")")
 MIL1553=$(realpath "${MIL1553:?name the mil1553 program}")
 MIL1553_SAMPLES=$(realpath "${MIL1553_SAMPLES:?name the folder of the real data}")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+environment=$(realpath -m "${1:-$work/environment}")
 
 cd "$work"
-python3 -m venv environment
-PATH=$work/environment/bin:$PATH
+python3 -m venv "$environment"
+PATH=$environment/bin:$PATH
 pip install --quiet --disable-pip-version-check maturin mypy pandas pychapter10==1.1.19 pytest ruff
 maturin build --quiet --release --locked --manifest-path "$here/Cargo.toml" --out wheels
 pip install --quiet --disable-pip-version-check wheels/mil1553-*-abi3-*.whl
 
-mypy --strict "$here/python" "$here/bench.py"
+mypy --strict "$here/python" "$here/bench.py" "$here/../../tests/guides.py"
 python -m mypy.stubtest mil1553
 PYTHONDONTWRITEBYTECODE=1 pytest --quiet -p no:cacheprovider "$here/tests" "$here/examples"
