@@ -143,7 +143,8 @@ pub trait Card: Send {
     fn wait(&mut self, timeout: Duration) -> Result<Wake, Error>;
 
     /// A monotonic clock that keeps pace with the chip: the host's for hardware, bus time for
-    /// a mock. It is cheap to read, and never behind anything that the chip has done.
+    /// a mock. It is never behind anything that the chip has done. It is cheap to read, except on a
+    /// shared bus, where it may wait for the bus's process to answer.
     fn now(&self) -> Duration;
 
     /// A handle that ends a wait from another thread.

@@ -12,7 +12,8 @@ pub trait Driver: Send + 'static {
     /// The protocol's state at this end. It does no I/O.
     type Machine: Send + 'static;
 
-    /// Tells `machine` what has happened on the card, and gives the card what `machine` wants next. It never waits.
+    /// Tells `machine` what has happened on the card, and gives the card what `machine` wants next.
+    /// It does not wait for an event, but on a shared bus it may wait for the bus's process to answer.
     ///
     /// Gives the card's time by which it has to be called again, even without an interrupt.
     ///

@@ -97,7 +97,8 @@ impl Player {
         self.runner.device()
     }
 
-    /// The next event, if there is one. It never waits. Pauses and the messages of other programs have no events.
+    /// The next event, if there is one. Pauses and the messages of other programs have no events.
+    /// It does not wait for an event, but on a shared bus it may wait for the bus's process to answer.
     ///
     /// # Errors
     ///

@@ -7,16 +7,18 @@ use crate::summit::TICK;
 use crate::summit::device::{Events, event_methods};
 use crate::{Device, Error};
 
-/// How far ahead frames are queued, RAM permitting: how late the host may be and lose nothing.
+/// How far ahead frames are queued, if the queue has room: how late the host may be and lose nothing.
 const LOOKAHEAD: Duration = Duration::from_millis(100);
 /// The frame that runs, and the next.
 const FEWEST_QUEUED: usize = 2;
 
 /// Repeats a [`Schedule`] and reports each frame's outcomes.
 ///
-/// The card keeps to the schedule whether or not anyone polls. A host that is more than 100 ms
-/// late loses outcomes, and is told so with [`Event::Missed`]. If the schedule is
-/// [fed by the host](Schedule::fed_by_host), those frames were empty.
+/// The card keeps to the schedule whether or not anyone polls. Frames are queued up to 100 ms
+/// ahead, but no more than 256 of them or than the card's RAM holds: at most 51 ms for frames of
+/// 200 us. A host that is later than the queue lasts loses outcomes, and is told so with
+/// [`Event::Missed`]. If the schedule is [fed by the host](Schedule::fed_by_host), those frames
+/// were empty.
 #[derive(Debug)]
 pub struct Runner {
     pub(super) sequencer: Sequencer,

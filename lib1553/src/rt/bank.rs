@@ -49,7 +49,8 @@ impl Bank {
         }
     }
 
-    /// The next event or error of any terminal. It never waits. Each terminal's events keep their order.
+    /// The next event or error of any terminal. Each terminal's events keep their order.
+    /// It does not wait for an event, but on a shared bus it may wait for the bus's process to answer.
     pub fn poll(&mut self) -> Option<(RtAddress, Result<Event, Error>)> {
         while let Some(index) = self.next_ready() {
             let (address, terminal) = &mut self.terminals[index];

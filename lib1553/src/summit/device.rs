@@ -61,6 +61,9 @@ impl Device {
 
     /// The clock of every time and time-out on this card: the host's monotonic clock for
     /// hardware, bus time for a mock.
+    ///
+    /// On a shared bus, reading it may take a round trip to the bus's process. If that process has
+    /// stopped, the call returns after about 10 s, and the next access to the card fails.
     #[must_use]
     pub fn now(&self) -> Duration {
         self.card.now()
@@ -357,7 +360,8 @@ pub(crate) trait Events {
 /// The public methods of a role that implements [`Events`].
 macro_rules! event_methods {
     ($event:ty) => {
-        /// The next event, if there is one. It never waits.
+        /// The next event, if there is one. It does not wait for an event, but on a shared bus it may
+        /// wait for the bus's process to answer, as [`Device::now`](crate::Device::now) does.
         ///
         /// # Errors
         ///
