@@ -4,6 +4,7 @@
 # To keep the environment, name an empty folder for it.
 set -euo pipefail
 here=$(realpath "$(dirname "$0")")
+root=$(realpath "$here/../..")
 MIL1553=$(realpath "${MIL1553:?name the mil1553 program}")
 MIL1553_SAMPLES=$(realpath "${MIL1553_SAMPLES:?name the folder of the real data}")
 work=$(mktemp -d)
@@ -13,10 +14,13 @@ environment=$(realpath -m "${1:-$work/environment}")
 cd "$work"
 python3 -m venv "$environment"
 PATH=$environment/bin:$PATH
-pip install --quiet --disable-pip-version-check maturin mypy pandas pychapter10==1.1.19 pytest ruff
-maturin build --quiet --release --locked --manifest-path "$here/Cargo.toml" --out wheels
+pip install --quiet --disable-pip-version-check mypy pandas pychapter10==1.1.19 pytest ruff
+# By git URL, as users install it, unless there are changes that git does not have yet.
+package=git+file://$root#subdirectory=bindings/python
+[ -z "$(git -C "$root" status --porcelain)" ] || package=$here
+CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target} pip wheel --quiet --disable-pip-version-check --no-deps -w wheels "$package"
 pip install --quiet --disable-pip-version-check wheels/mil1553-*-abi3-*.whl
 
-mypy --strict "$here/python" "$here/bench.py" "$here/../../tests/guides.py"
+mypy --strict "$here/python" "$here/bench.py" "$root/tests/guides.py"
 python -m mypy.stubtest mil1553
 PYTHONDONTWRITEBYTECODE=1 pytest --quiet -p no:cacheprovider "$here/tests" "$here/examples"

@@ -1,13 +1,16 @@
 //! A bus controller for single transfers, which can also start a schedule.
 
-use std::sync::{Arc, Mutex, Weak};
+use std::cell::RefCell;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Weak};
 use std::thread;
 use std::time::Duration;
 
 use lib1553::bc::{BusController, Outcome, RetryBus, SharedController, Transaction};
+use parking_lot::ReentrantMutex;
 
 use crate::port::turns;
-use crate::{Error, Kind, Plan, Port, Run, lock};
+use crate::{Error, Kind, Plan, Port, Run};
 
 /// How often a controller that is not in use looks whether another program wants a turn.
 const REST_INTERVAL: Duration = Duration::from_millis(5);
@@ -42,8 +45,12 @@ impl State {
 /// A bus controller. On a named card it takes turns with other programs, as `mil1553 send` does.
 pub struct Controller {
     port: Port,
-    state: Arc<Mutex<State>>,
+    state: Arc<Guarded>,
+    is_closed: AtomicBool,
 }
+
+/// A signal handler can come back in on the thread that is waiting.
+type Guarded = ReentrantMutex<RefCell<State>>;
 
 impl Controller {
     /// Takes the card, or finds the bus controller that is running on it.
@@ -52,13 +59,26 @@ impl Controller {
     ///
     /// If the card cannot be had.
     pub fn open(port: &Port) -> Result<Self, Error> {
-        let state = Arc::new(Mutex::new(State::open(port)?));
+        let state = Arc::new(Guarded::new(State::open(port)?.into()));
         if let Port::Named(_) = port {
             let state = Arc::downgrade(&state);
             let spawned = thread::Builder::new().name("mil1553-turns".into()).spawn(move || give_way(&state));
             spawned.map_err(|cause| Error::new(Kind::System, format_args!("cannot start a thread: {cause}")))?;
         }
-        Ok(Self { port: port.clone(), state })
+        Ok(Self { port: port.clone(), state, is_closed: AtomicBool::new(false) })
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&mut State) -> Result<T, Error>) -> Result<T, Error> {
+        let guarded = self.state.lock();
+        let in_use = |_| Error::new(Kind::Unavailable, "the bus controller is in the middle of another call");
+        let mut state = guarded.try_borrow_mut().map_err(in_use)?;
+        let result = work(&mut state);
+        if self.is_closed.load(Ordering::Acquire) {
+            // The run keeps its totals, and any failure, for its own caller.
+            drop(state.run().map(Run::stop));
+            *state = State::Closed;
+        }
+        result
     }
 
     /// Makes one transfer; while its schedule runs, between two slots of that.
@@ -67,16 +87,22 @@ impl Controller {
     ///
     /// Only a failure to send it at all. For the rest, see [`Error::of_outcome`].
     pub fn attempt(&self, transaction: Transaction) -> Result<Outcome, Error> {
-        let mut state = lock(&self.state);
+        self.with(|state| self.attempt_in(state, transaction))
+    }
+
+    fn attempt_in(&self, state: &mut State, transaction: Transaction) -> Result<Outcome, Error> {
         if let State::Running(_) | State::Unopened = *state {
             match state.run() {
                 Some(run) => return run.insert(&transaction),
                 None => *state = State::open(&self.port)?,
             }
         }
-        match &mut *state {
+        match state {
             State::Simulated(controller, retry_bus) => {
                 let _time = self.port.hold_time();
+                if let Port::Simulated(simulation) = &self.port {
+                    simulation.check_is_free()?;
+                }
                 if *retry_bus != transaction.retry_bus {
                     controller.set_retry_bus(transaction.retry_bus)?;
                     *retry_bus = transaction.retry_bus;
@@ -94,7 +120,10 @@ impl Controller {
     ///
     /// If a bus controller is running already, or the schedule does not fit the card.
     pub fn run(&self, plan: &Plan) -> Result<Arc<Run>, Error> {
-        let mut state = lock(&self.state);
+        self.with(|state| self.run_in(state, plan))
+    }
+
+    fn run_in(&self, state: &mut State, plan: &Plan) -> Result<Arc<Run>, Error> {
         if let State::Closed = *state {
             return Err(Error::closed());
         }
@@ -110,15 +139,15 @@ impl Controller {
 
     /// Stops its schedule and gives up the card. Every later call fails, but for this one.
     pub fn close(&self) {
-        let state = std::mem::replace(&mut *lock(&self.state), State::Closed);
-        // The run keeps its totals, and any failure, for its own caller.
-        drop(state.run().map(Run::stop));
+        self.is_closed.store(true, Ordering::Release);
+        // If this is inside another call, that closes it when it ends.
+        let _ = self.with(|_| Ok(()));
     }
 }
 
-fn give_way(state: &Weak<Mutex<State>>) {
+fn give_way(state: &Weak<Guarded>) {
     while let Some(state) = state.upgrade() {
-        match &mut *lock(&state) {
+        match &mut *state.lock().borrow_mut() {
             State::Shared(controller) => controller.rest(Duration::ZERO),
             State::Closed => return,
             State::Simulated(..) | State::Running(_) | State::Unopened => {}
@@ -131,6 +160,6 @@ fn give_way(state: &Weak<Mutex<State>>) {
 impl Drop for Controller {
     fn drop(&mut self) {
         // At once, although the thread may have the state for a moment yet. A schedule goes on for its own owner.
-        *lock(&self.state) = State::Closed;
+        self.state.lock().replace(State::Closed);
     }
 }

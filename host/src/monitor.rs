@@ -4,73 +4,71 @@ use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use lib1553::mock::Tap;
-use lib1553::monitor::{self, Config, Event, Feed};
-use lib1553::{Device, Message, rt};
+use lib1553::monitor::{self, Config, Event};
+use lib1553::shared::taps::{RemoteTap, Tapped};
+use lib1553::shared::{Control, bus_name};
+use lib1553::{Device, Message};
 
 use crate::queue::Queue;
 use crate::served::{Role, Served, poll_all};
-use crate::{Error, Port};
+use crate::{Error, Kind, Port};
 
-/// How often the tap of a shared bus is emptied. Its own thread does the waiting.
-const FEED_INTERVAL: Duration = Duration::from_millis(2);
+/// How often a shared bus is asked for its exact messages.
+const TAP_INTERVAL: Duration = Duration::from_millis(5);
 
+/// The card of a tap only keeps its bus running, and has it served.
 #[allow(clippy::large_enum_variant, reason = "one value exists, once")]
 enum Source {
     Card(monitor::Monitor),
-    /// The card is only there to be served.
-    Tap {
-        tap: Tap,
-        told_drops: u64,
-        _card: Device,
-    },
-    Feed(Feed),
+    Tap { tap: Tap, _card: Device },
+    RemoteTap { tap: RemoteTap, _card: Device },
 }
 
-impl Source {
-    fn poll(&mut self) -> Result<Option<Event>, lib1553::Error> {
-        match self {
-            Self::Card(monitor) => monitor.poll(),
-            Self::Tap { tap, told_drops, .. } => {
-                if let Some(message) = tap.next() {
-                    return Ok(Some(Event::Message(message)));
-                }
-                let dropped = tap.dropped() - *told_drops;
-                *told_drops += dropped;
-                Ok((dropped > 0).then_some(Event::Overrun(dropped)))
-            }
-            Self::Feed(feed) => match feed.wait(Duration::ZERO)? {
-                Some(rt::Event::Monitor(event)) => Ok(Some(event)),
-                _ => Ok(None),
-            },
+fn tell(event: Event, messages: &Queue<Message>) {
+    match event {
+        Event::Message(message) => messages.push(Ok(message)),
+        Event::Overrun(lost) => messages.push_loss(format_args!("at least {lost} messages were lost")),
+        Event::TimeUncertain => {
+            messages.push_loss("the host was away for so long that the next times may be late by a multiple of 4.19 s");
         }
+        // An `Overrun` follows a `LogOverrun`.
+        _ => {}
     }
 }
 
 impl Role for Source {
     type Event = Message;
 
-    fn service(&mut self, events: &Queue<Message>) -> Result<(), Error> {
-        poll_all(events, || {
-            match self.poll()? {
-                Some(Event::Message(message)) => events.push(Ok(message)),
-                Some(Event::Overrun(lost)) => events.push_loss(format_args!("at least {lost} messages were lost")),
-                Some(Event::TimeUncertain) => {
-                    events.push_loss(
-                        "the host was away for so long that the next times may be late by a multiple of 4.19 s",
-                    );
-                }
-                // An `Overrun` follows a `LogOverrun`.
-                Some(_) => {}
-                None => return Ok(false),
+    fn service(&mut self, messages: &Queue<Message>) -> Result<(), Error> {
+        match self {
+            Self::Card(monitor) => {
+                poll_all(messages, || Ok(monitor.poll()?.map(|event| tell(event, messages)).is_some()))
             }
-            Ok(true)
-        })
+            // It is emptied every millisecond, and holds far more than that.
+            Self::Tap { tap, .. } => {
+                tap.for_each(|message| messages.push(Ok(message)));
+                Ok(())
+            }
+            Self::RemoteTap { tap, .. } => {
+                let asked = poll_all(messages, || {
+                    let (taken, has_more) = tap.take()?;
+                    for tapped in taken {
+                        match tapped {
+                            Tapped::Message(message) => messages.push(Ok(message)),
+                            Tapped::Lost(lost) => tell(Event::Overrun(lost), messages),
+                        }
+                    }
+                    Ok(has_more)
+                });
+                asked.map_err(|error| Error::new(Kind::Disconnected, error))
+            }
+        }
     }
 
     fn idle(&mut self, timeout: Duration) -> Result<(), Error> {
         match self {
             Self::Card(monitor) => monitor.idle(timeout)?,
-            Self::Tap { .. } | Self::Feed(_) => std::thread::sleep(timeout.min(FEED_INTERVAL)),
+            Self::Tap { .. } | Self::RemoteTap { .. } => std::thread::sleep(timeout.min(TAP_INTERVAL)),
         }
         Ok(())
     }
@@ -100,8 +98,12 @@ impl Monitor {
         let _time = port.hold_time();
         let (device, server) = port.open()?;
         let source = match port {
-            Port::Named(_) => Source::Feed(Feed::exact(device)?),
-            Port::Simulated(simulation) => Source::Tap { tap: simulation.bus().tap()?, told_drops: 0, _card: device },
+            Port::Named(name) => {
+                let bus =
+                    bus_name(name).ok_or_else(|| Error::invalid("only a virtual bus knows its exact messages"))?;
+                Source::RemoteTap { tap: RemoteTap::open(Control::find(bus)?)?, _card: device }
+            }
+            Port::Simulated(simulation) => Source::Tap { tap: simulation.bus().tap()?, _card: device },
         };
         Served::start(source, server).map(Self)
     }

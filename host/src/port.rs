@@ -9,6 +9,7 @@ use lib1553::{Device, RtAddress, Waker};
 use parking_lot::ReentrantMutexGuard;
 
 use crate::interruption::is_interrupted;
+use crate::simulation::SimulatedCard;
 use crate::{Error, Kind, Simulation};
 
 /// Where a role gets its card.
@@ -31,11 +32,7 @@ impl Port {
     pub(crate) fn open(&self) -> Result<(Device, Server), Error> {
         match self {
             Self::Named(name) => Ok(on_thread(lib1553::open(name)?)),
-            Self::Simulated(simulation) => {
-                let card = simulation.card()?;
-                let server = Server::Simulation(simulation.clone(), card.id());
-                Ok((card.into(), server))
-            }
+            Self::Simulated(simulation) => Ok(on_simulation(simulation, simulation.card()?)),
         }
     }
 
@@ -52,9 +49,12 @@ impl Port {
         &self,
         terminals: Option<&[RtAddress]>,
     ) -> Result<(Device, Server, Option<Turn>), Error> {
-        let Self::Named(name) = self else {
-            let (device, server) = self.open()?;
-            return Ok((device, server, None));
+        let name = match self {
+            Self::Named(name) => name,
+            Self::Simulated(simulation) => {
+                let (device, server) = on_simulation(simulation, simulation.controller_card()?);
+                return Ok((device, server, None));
+            }
         };
         let (device, turn, rival) = turns(name)?.open(terminals)?;
         if let Some(rival) = rival {
@@ -63,6 +63,11 @@ impl Port {
         let (device, server) = on_thread(device);
         Ok((device, server, Some(turn)))
     }
+}
+
+fn on_simulation(simulation: &Simulation, card: SimulatedCard) -> (Device, Server) {
+    let server = Server::Simulation(simulation.clone(), card.id());
+    (card.into(), server)
 }
 
 fn on_thread(device: Device) -> (Device, Server) {

@@ -109,6 +109,13 @@ impl<E> Queue<E> {
         waiting.take()
     }
 
+    /// Keeps only the events that are wanted, and no error.
+    pub fn retain(&self, is_wanted: impl Fn(&E) -> bool) {
+        let mut waiting = lock(&self.waiting);
+        waiting.items.retain(|item| item.as_ref().is_ok_and(&is_wanted));
+        waiting.show();
+    }
+
     pub fn len(&self) -> usize {
         lock(&self.waiting).items.len()
     }

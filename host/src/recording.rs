@@ -5,6 +5,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::ControlFlow;
 use std::os::fd::AsFd;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
 
 use mil1553_capture::{Filter, Pause, Reader, Record};
 use nix::errno::Errno;
@@ -87,6 +89,16 @@ fn failure(name: &str, error: &mil1553_capture::Error) -> Error {
 }
 
 impl Recording {
+    /// Opens a file for [`new`](Self::new). It does not wait for the writer of a named pipe, as nothing could end that.
+    ///
+    /// # Errors
+    ///
+    /// If it cannot be opened, or is a folder.
+    pub fn open_file(path: &Path) -> io::Result<File> {
+        let file = File::options().read(true).custom_flags(nix::libc::O_NONBLOCK).open(path)?;
+        if file.metadata()?.is_dir() { Err(Errno::EISDIR.into()) } else { Ok(file) }
+    }
+
     /// Begins to read. If it `is_strict`, damage and the recorder's own losses are errors, and otherwise warnings.
     ///
     /// # Errors

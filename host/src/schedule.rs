@@ -235,7 +235,8 @@ impl Run {
         let stop = || {
             let playing = self.served.take();
             self.served.close();
-            let player = playing?.player;
+            let mut player = playing?.player;
+            while player.poll_last()?.is_some() {}
             let totals = *player.totals();
             player.stop()?;
             Ok(totals)

@@ -10,7 +10,7 @@ use lib1553::{Card, Waker};
 use parking_lot::{ReentrantMutex, ReentrantMutexGuard};
 
 use crate::interruption::Interruption;
-use crate::{Error, lock};
+use crate::{Error, Kind, lock};
 
 /// How often a role is served without an interrupt. No protocol needs its host to be more punctual.
 const SERVICE_INTERVAL: Duration = Duration::from_millis(1);
@@ -26,6 +26,8 @@ pub(crate) trait Serve: Send + Sync {
 struct Roles {
     hosts: Hosts,
     by_card: HashMap<CardId, Weak<dyn Serve>>,
+    /// The card of a schedule or a protocol that is running.
+    controller: Option<CardId>,
 }
 
 /// A bus in virtual time. Clones are handles to the same bus.
@@ -43,7 +45,7 @@ impl Simulation {
     /// Takes over the passing of time on `bus`.
     #[must_use]
     pub fn new(bus: VirtualBus) -> Self {
-        let roles = Roles { hosts: Hosts::new(&bus), by_card: HashMap::new() };
+        let roles = Roles { hosts: Hosts::new(&bus), by_card: HashMap::new(), controller: None };
         Self { bus, roles: Arc::new(Mutex::new(roles)), time: Arc::default() }
     }
 
@@ -114,6 +116,22 @@ impl Simulation {
         roles.hosts.wake_at(card, self.bus.now());
     }
 
+    /// Fails while a schedule or a protocol's controller runs, as its messages would collide with others.
+    pub(crate) fn check_is_free(&self) -> Result<(), Error> {
+        if lock(&self.roles).controller.is_some() {
+            return Err(Error::new(Kind::Unavailable, "another bus controller is running on this virtual bus"));
+        }
+        Ok(())
+    }
+
+    /// A card for a bus controller that goes on running.
+    pub(crate) fn controller_card(&self) -> Result<SimulatedCard, Error> {
+        self.check_is_free()?;
+        let card = self.card()?;
+        lock(&self.roles).controller = Some(card.id());
+        Ok(card)
+    }
+
     pub(crate) fn card(&self) -> Result<SimulatedCard, Error> {
         Ok(SimulatedCard { card: self.bus.card()?, simulation: self.clone() })
     }
@@ -178,6 +196,8 @@ impl Card for SimulatedCard {
 impl Drop for SimulatedCard {
     fn drop(&mut self) {
         // The next card gets this number.
-        lock(&self.simulation.roles).by_card.remove(&self.card.id());
+        let mut roles = lock(&self.simulation.roles);
+        roles.by_card.remove(&self.card.id());
+        roles.controller.take_if(|controller| *controller == self.card.id());
     }
 }

@@ -178,3 +178,46 @@ fn a_fault_that_could_never_hit_is_refused() {
     }
     assert!(mil1553_host::parse_fault("parity word=35 times=1").is_ok());
 }
+
+#[test]
+fn a_stop_counts_every_message_that_was_on_the_bus() {
+    let absent = Slot::new(Transfer::bc_to_rt(RtAddress::new(6).unwrap(), sa1(), &[1]).unwrap());
+    let slots =
+        vec![(None, absent.at(Duration::from_millis(1))), (None, Slot::new(write(&[1])).at(Duration::from_millis(7)))];
+    let plan = Plan::new(vec![(Duration::from_millis(10), slots)], RetryBus::Same).unwrap();
+    for step in 0..500 {
+        let (simulation, port) = simulated();
+        let (_terminal, tap, controller) =
+            (terminal(&port), Monitor::tap(&port).unwrap(), Controller::open(&port).unwrap());
+        let run = controller.run(&plan).unwrap();
+        simulation.run_for(Duration::from_micros(47) * step).unwrap();
+        let totals = run.stop().unwrap();
+        let seen: Vec<_> = std::iter::from_fn(|| tap.wait(Duration::from_millis(1)).unwrap()).collect();
+        let failed = seen.iter().filter(|message| !message.errors.is_empty()).count();
+        assert_eq!((totals.messages, totals.failed), (seen.len() as u64, failed as u64), "step {step}");
+    }
+}
+
+#[test]
+fn a_tap_has_a_message_as_soon_as_its_transfer_has_returned() {
+    for port in both("tap") {
+        let (_terminal, tap, controller) =
+            (terminal(&port), Monitor::tap(&port).unwrap(), Controller::open(&port).unwrap());
+        for word in 0..50 {
+            controller.attempt(write(&[word]).into()).unwrap();
+            assert_eq!(tap.wait(Duration::ZERO).unwrap().unwrap().words(), [0x2821, word, 0x2800], "on {port}");
+        }
+    }
+}
+
+#[test]
+fn a_second_controller_is_refused_beside_a_schedule_in_virtual_time() {
+    let (_, port) = simulated();
+    let (first, second) = (Controller::open(&port).unwrap(), Controller::open(&port).unwrap());
+    let plan = Plan::new(vec![(Duration::from_millis(10), Vec::new())], RetryBus::Same).unwrap();
+    let run = first.run(&plan).unwrap();
+    assert_eq!(second.attempt(write(&[1]).into()).unwrap_err().kind, Kind::Unavailable);
+    assert_eq!(second.run(&plan).err().unwrap().kind, Kind::Unavailable);
+    run.stop().unwrap();
+    assert!(second.attempt(write(&[1]).into()).is_ok());
+}

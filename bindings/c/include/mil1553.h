@@ -153,7 +153,7 @@ typedef enum mil1553_result {
     // A terminal stayed silent.
     MIL1553_NO_RESPONSE = 5,
     // An answer was damaged, or had too many or too few words.
-    MIL1553_BAD_RESPONSE = 6,
+    MIL1553_INVALID_RESPONSE = 6,
     // A terminal was busy.
     MIL1553_BUSY = 7,
     // A terminal found the command illegal.
@@ -172,6 +172,8 @@ typedef enum mil1553_result {
     MIL1553_SYSTEM = 14,
     // A bug in this library. Close the handle.
     MIL1553_INTERNAL = 15,
+    // An end was closed with packets that it had received and nobody had read.
+    MIL1553_UNREAD = 16,
 } mil1553_result;
 
 // What has happened at a terminal. Pass over kinds that you do not know.
@@ -187,7 +189,7 @@ typedef enum mil1553_event_kind {
     // A command was illegal, and got the message error bit.
     MIL1553_EVENT_ILLEGAL = 4,
     // A message was faulty after its command, and got no answer.
-    MIL1553_EVENT_FAULTY = 5,
+    MIL1553_EVENT_INVALID = 5,
 } mil1553_event_kind;
 
 // A bus controller. On a real card or a shared bus it takes turns with other programs, as `mil1553 send` does.
@@ -221,8 +223,8 @@ typedef struct mil1553_transfer {
     uint8_t bus;
     // How often to try again if there is no valid response, 0 to 4.
     uint8_t retries;
-    // 1 to change the bus for each retry, or 0.
-    uint8_t alternate;
+    // 0 to retry on the same bus, or 1 on the other than the try before.
+    uint8_t retry_bus;
     // Zeros.
     uint8_t reserved[25];
 } mil1553_transfer;
@@ -307,8 +309,8 @@ typedef struct mil1553_message {
 typedef struct mil1553_event {
     // What has happened.
     enum mil1553_event_kind kind;
-    // 1 to 30, or MIL1553_NONE for a mode command.
-    int32_t subaddress;
+    // The subaddress, 1 to 30, or MIL1553_NONE for a mode command.
+    int32_t sa;
     // 0 to 31, or MIL1553_NONE for a subaddress.
     int32_t mode_code;
     // Its bus, or MIL1553_NONE. The chip keeps it for data that has arrived, and for legal mode codes other than 16.
@@ -350,7 +352,7 @@ enum mil1553_result mil1553_bus_run(struct mil1553_bus *bus, int64_t duration_ns
 enum mil1553_result mil1553_bus_inject(struct mil1553_bus *bus, const char *fault);
 
 // Damages one bit in a share of all words, 0 to 1, drawn from `seed`.
-enum mil1553_result mil1553_bus_set_word_errors(struct mil1553_bus *bus, double share, uint64_t seed);
+enum mil1553_result mil1553_bus_set_word_error_rate(struct mil1553_bus *bus, double share, uint64_t seed);
 
 // Ends every fault, and the word errors.
 enum mil1553_result mil1553_bus_clear_faults(struct mil1553_bus *bus);
@@ -443,7 +445,11 @@ enum mil1553_result mil1553_end_flush(struct mil1553_end *end, int64_t timeout_n
 enum mil1553_result mil1553_end_account(struct mil1553_end *end, const char *stream, struct mil1553_account *account);
 
 // Finishes the handshakes under way and leaves the bus. It does not wait for the queue, so flush first. It returns
-// MIL1553_LOST if a packet has not left, or if there are losses that no call has told of.
+// MIL1553_LOST if a packet has not left, or if there are losses that no call has told of. mil1553_end_receive then
+// gives the unread packets, and after them MIL1553_CLOSED.
+enum mil1553_result mil1553_end_stop(struct mil1553_end *end);
+
+// Stops the end unless it is stopped, and returns that failure. Or else MIL1553_UNREAD, if it has discarded packets.
 enum mil1553_result mil1553_end_close(struct mil1553_end *end);
 
 // Why this thread's last failed call failed, in UTF-8; empty if none has. It is never null, and holds until the

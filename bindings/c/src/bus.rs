@@ -93,7 +93,7 @@ pub unsafe extern "C" fn mil1553_bus_inject(bus: *mut mil1553_bus, fault: *const
 
 /// Damages one bit in a share of all words, 0 to 1, drawn from `seed`.
 #[unsafe(no_mangle)]
-pub extern "C" fn mil1553_bus_set_word_errors(bus: *mut mil1553_bus, share: f64, seed: u64) -> mil1553_result {
+pub extern "C" fn mil1553_bus_set_word_error_rate(bus: *mut mil1553_bus, share: f64, seed: u64) -> mil1553_result {
     guard(|| {
         if !(0.0..=1.0).contains(&share) {
             return Err(Failure::invalid(format_args!("share is {share}, not 0 to 1")));

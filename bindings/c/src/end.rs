@@ -197,8 +197,24 @@ pub unsafe extern "C" fn mil1553_end_account(
 }
 
 /// Finishes the handshakes under way and leaves the bus. It does not wait for the queue, so flush first. It returns
-/// MIL1553_LOST if a packet has not left, or if there are losses that no call has told of.
+/// MIL1553_LOST if a packet has not left, or if there are losses that no call has told of. mil1553_end_receive then
+/// gives the unread packets, and after them MIL1553_CLOSED.
+#[unsafe(no_mangle)]
+pub extern "C" fn mil1553_end_stop(end: *mut mil1553_end) -> mil1553_result {
+    guard(|| Ok(mil1553_end::find(end)?.0.stop()?))
+}
+
+/// Stops the end unless it is stopped, and returns that failure. Or else MIL1553_UNREAD, if it has discarded packets.
 #[unsafe(no_mangle)]
 pub extern "C" fn mil1553_end_close(end: *mut mil1553_end) -> mil1553_result {
-    guard(|| Ok(mil1553_end::remove(end)?.0.close_at_once()?))
+    guard(|| {
+        let end = mil1553_end::remove(end)?;
+        let stopped = end.0.stop();
+        let unread = end.0.discard().len();
+        stopped?;
+        if unread > 0 {
+            return Err(Failure::new(mil1553_result::MIL1553_UNREAD, format_args!("{unread} packets were never read")));
+        }
+        Ok(())
+    })
 }

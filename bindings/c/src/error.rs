@@ -27,7 +27,7 @@ pub enum mil1553_result {
     /// A terminal stayed silent.
     MIL1553_NO_RESPONSE = 5,
     /// An answer was damaged, or had too many or too few words.
-    MIL1553_BAD_RESPONSE = 6,
+    MIL1553_INVALID_RESPONSE = 6,
     /// A terminal was busy.
     MIL1553_BUSY = 7,
     /// A terminal found the command illegal.
@@ -46,6 +46,8 @@ pub enum mil1553_result {
     MIL1553_SYSTEM = 14,
     /// A bug in this library. Close the handle.
     MIL1553_INTERNAL = 15,
+    /// An end was closed with packets that it had received and nobody had read.
+    MIL1553_UNREAD = 16,
 }
 
 /// Room for the longest message, a card's diagnosis with its cure, and its closing zero.
@@ -110,7 +112,7 @@ pub(crate) fn result_of(kind: Kind) -> mil1553_result {
         Kind::Timeout => MIL1553_TIMEOUT,
         Kind::Lost => MIL1553_LOST,
         Kind::NoResponse => MIL1553_NO_RESPONSE,
-        Kind::InvalidResponse => MIL1553_BAD_RESPONSE,
+        Kind::InvalidResponse => MIL1553_INVALID_RESPONSE,
         Kind::Busy => MIL1553_BUSY,
         Kind::Refused => MIL1553_REFUSED,
         Kind::Unavailable => MIL1553_UNAVAILABLE,

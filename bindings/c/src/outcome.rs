@@ -24,8 +24,8 @@ pub struct mil1553_transfer {
     pub bus: u8,
     /// How often to try again if there is no valid response, 0 to 4.
     pub retries: u8,
-    /// 1 to change the bus for each retry, or 0.
-    pub alternate: u8,
+    /// 0 to retry on the same bus, or 1 on the other than the try before.
+    pub retry_bus: u8,
     /// Zeros.
     pub reserved: [u8; 25],
 }
@@ -38,7 +38,7 @@ impl mil1553_transfer {
         let retries = values::within("retries", self.retries.into(), 0..=Slot::MAX_RETRIES)?;
         let slot = Slot::new(self.transfer()?).on(values::bus(self.bus)?).retry(retries, Conditions::FAILED);
         let mut transaction = Transaction::from(slot);
-        if values::within("alternate", self.alternate.into(), 0..=1)? == 1 {
+        if values::within("retry_bus", self.retry_bus.into(), 0..=1)? == 1 {
             transaction.retry_bus = RetryBus::Other;
         }
         Ok(transaction)

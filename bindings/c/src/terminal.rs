@@ -46,7 +46,7 @@ pub enum mil1553_event_kind {
     /// A command was illegal, and got the message error bit.
     MIL1553_EVENT_ILLEGAL = 4,
     /// A message was faulty after its command, and got no answer.
-    MIL1553_EVENT_FAULTY = 5,
+    MIL1553_EVENT_INVALID = 5,
 }
 
 /// One message at a terminal.
@@ -54,8 +54,8 @@ pub enum mil1553_event_kind {
 pub struct mil1553_event {
     /// What has happened.
     pub kind: mil1553_event_kind,
-    /// 1 to 30, or MIL1553_NONE for a mode command.
-    pub subaddress: i32,
+    /// The subaddress, 1 to 30, or MIL1553_NONE for a mode command.
+    pub sa: i32,
     /// 0 to 31, or MIL1553_NONE for a subaddress.
     pub mode_code: i32,
     /// Its bus, or MIL1553_NONE. The chip keeps it for data that has arrived, and for legal mode codes other than 16.
@@ -79,7 +79,7 @@ pub struct mil1553_event {
 impl mil1553_event {
     const OTHER: Self = Self {
         kind: MIL1553_EVENT_OTHER,
-        subaddress: MIL1553_NONE,
+        sa: MIL1553_NONE,
         mode_code: MIL1553_NONE,
         bus: MIL1553_NONE,
         time_tag: MIL1553_NONE,
@@ -92,11 +92,11 @@ impl mil1553_event {
     };
 
     fn at(kind: mil1553_event_kind, target: Target) -> Self {
-        let (direction, subaddress, mode_code) = match target {
+        let (direction, sa, mode_code) = match target {
             Target::Subaddress(direction, subaddress) => (direction, subaddress.get().into(), MIL1553_NONE),
             Target::ModeCode(code) => (code.direction(), MIL1553_NONE, code.get().into()),
         };
-        Self { kind, subaddress, mode_code, transmit: (direction == Direction::Transmit).into(), ..Self::OTHER }
+        Self { kind, sa, mode_code, transmit: (direction == Direction::Transmit).into(), ..Self::OTHER }
     }
 }
 
@@ -125,7 +125,7 @@ impl From<Event> for mil1553_event {
             }
             Event::VectorTransmitted => Self::at(MIL1553_EVENT_MODE, Target::ModeCode(ModeCode::TRANSMIT_VECTOR_WORD)),
             Event::Illegal(target) => Self::at(MIL1553_EVENT_ILLEGAL, target),
-            Event::Invalid(target) => Self::at(MIL1553_EVENT_FAULTY, target),
+            Event::Invalid(target) => Self::at(MIL1553_EVENT_INVALID, target),
             _ => Self::OTHER,
         }
     }

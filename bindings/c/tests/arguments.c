@@ -30,7 +30,7 @@ static void refuses_handle(void *handle, mil1553_result expected) {
     REFUSED(mil1553_bus_now(handle, &time));
     REFUSED(mil1553_bus_run(handle, 0));
     REFUSED(mil1553_bus_inject(handle, "no-response"));
-    REFUSED(mil1553_bus_set_word_errors(handle, 0, 0));
+    REFUSED(mil1553_bus_set_word_error_rate(handle, 0, 0));
     REFUSED(mil1553_bus_clear_faults(handle));
     REFUSED(mil1553_bus_close(handle));
     REFUSED(mil1553_card_open(handle, MIL1553_CHIP_SUMMIT, &card));
@@ -63,6 +63,7 @@ static void refuses_handle(void *handle, mil1553_result expected) {
     REFUSED(mil1553_end_descriptor(handle, &descriptor));
     REFUSED(mil1553_end_flush(handle, 0));
     REFUSED(mil1553_end_account(handle, "tm", &account));
+    REFUSED(mil1553_end_stop(handle));
     REFUSED(mil1553_end_close(handle));
 }
 
@@ -78,9 +79,9 @@ static void bus(lab lab) {
     INVALID(mil1553_bus_inject(lab.bus, "parity --word 1 --rt 32"));
     INVALID(mil1553_bus_inject(lab.bus, "\xFF"));
     SAYS("not UTF-8");
-    INVALID(mil1553_bus_set_word_errors(lab.bus, -0.1, 0));
-    INVALID(mil1553_bus_set_word_errors(lab.bus, 1.1, 0));
-    INVALID(mil1553_bus_set_word_errors(lab.bus, NAN, 0));
+    INVALID(mil1553_bus_set_word_error_rate(lab.bus, -0.1, 0));
+    INVALID(mil1553_bus_set_word_error_rate(lab.bus, 1.1, 0));
+    INVALID(mil1553_bus_set_word_error_rate(lab.bus, NAN, 0));
 }
 
 static void *card(lab lab) {
@@ -136,7 +137,7 @@ static void controller(lab lab) {
     const mil1553_transfer wrong[] = {
         {.command = 0x2821, .bus = 2},
         {.command = 0x2821, .retries = 5},
-        {.command = 0x2821, .alternate = 2},
+        {.command = 0x2821, .retry_bus = 2},
         {.command = 0x2821, .reserved[24] = 1},
         {.command = 0x2821, .transmit_command = 0x3422},
     };

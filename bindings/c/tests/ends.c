@@ -133,10 +133,24 @@ static void the_longest_packet_crosses(void) {
     close_pair(pair);
 }
 
+static void unread_packets_outlast_a_stop_and_fail_a_close(uint32_t protocol) {
+    pair pair = open_pair(protocol, NULL, MIL1553_NONE);
+    OK(put(pair.instrument, TM, 0, PATIENCE));
+    OK(put(pair.instrument, TM, 1, PATIENCE));
+    OK(mil1553_end_flush(pair.instrument, PATIENCE));
+    OK(mil1553_end_stop(pair.spacecraft));
+    GIVES(CLOSED, mil1553_end_flush(pair.spacecraft, 0));
+    take(pair.spacecraft, TM, 0, SHORT);
+    GIVES(UNREAD, mil1553_end_close(pair.spacecraft));
+    OK(mil1553_end_close(pair.instrument));
+    OK(mil1553_bus_close(pair.bus));
+}
+
 int main(void) {
     const uint32_t protocols[] = {MIL1553_PROTOCOL_SDBP, MIL1553_PROTOCOL_CTDB, MIL1553_PROTOCOL_ECSS};
     for (size_t index = 0; index < sizeof protocols / sizeof *protocols; index++) {
         packets_cross_both_ways(protocols[index]);
+        unread_packets_outlast_a_stop_and_fail_a_close(protocols[index]);
         a_cut_bus_fills_the_queue_and_fails_flush_and_close(protocols[index]);
     }
     a_receiver_that_does_not_read_is_told_what_overflowed();

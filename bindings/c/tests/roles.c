@@ -23,7 +23,7 @@ static void data_crosses_both_ways(void) {
     }
     OK(mil1553_bc_send(lab.bc, 5, 7, words, 32));
     mil1553_event event = next_event(lab.rt, MIL1553_EVENT_RECEIVED);
-    CHECK(event.subaddress == 7 && event.mode_code == MIL1553_NONE && event.bus == MIL1553_BUS_A);
+    CHECK(event.sa == 7 && event.mode_code == MIL1553_NONE && event.bus == MIL1553_BUS_A);
     CHECK(!event.transmit && !event.broadcast && !event.rt_to_rt);
     CHECK(event.count == 32 && memcmp(event.data, words, sizeof words) == 0);
 
@@ -31,7 +31,7 @@ static void data_crosses_both_ways(void) {
     OK(mil1553_bc_receive(lab.bc, 5, 2, words, 2));
     CHECK(words[0] == 0xCAFE && words[1] == 0 && words[2] == 0xA002);
     event = next_event(lab.rt, MIL1553_EVENT_TRANSMITTED);
-    CHECK(event.subaddress == 2 && event.transmit && event.count == 0 && event.bus == MIL1553_NONE);
+    CHECK(event.sa == 2 && event.transmit && event.count == 0 && event.bus == MIL1553_NONE);
 
     OK(send_word(lab.bc, MIL1553_BROADCAST, 0xB00B));
     CHECK(next_event(lab.rt, MIL1553_EVENT_RECEIVED).broadcast);
@@ -50,7 +50,7 @@ static void mode_codes_and_rt_to_rt(void) {
 
     OK(mil1553_bc_transfer(lab.bc, &(mil1553_transfer){.command = 0x2811, .data = {0x1234}, .bus = 1}, NULL));
     mil1553_event event = next_event(lab.rt, MIL1553_EVENT_MODE);
-    CHECK(event.mode_code == 17 && event.subaddress == MIL1553_NONE && event.bus == MIL1553_BUS_B);
+    CHECK(event.mode_code == 17 && event.sa == MIL1553_NONE && event.bus == MIL1553_BUS_B);
     CHECK(event.count == 1 && event.data[0] == 0x1234);
 
     mil1553_rt *six;
@@ -69,15 +69,15 @@ static void each_failure_has_its_result(void) {
     GIVES(NO_RESPONSE, send_word(lab.bc, 6, 1));
     SAYS("RT 6");
     GIVES(REFUSED, mil1553_bc_receive(lab.bc, 5, 8, &word, 1));
-    CHECK(next_event(lab.rt, MIL1553_EVENT_ILLEGAL).subaddress == 8);
+    CHECK(next_event(lab.rt, MIL1553_EVENT_ILLEGAL).sa == 8);
 
     OK(mil1553_bus_inject(lab.bus, "parity --word 1 --times 1"));
     GIVES(NO_RESPONSE, send_word(lab.bc, 5, 1));
-    CHECK(next_event(lab.rt, MIL1553_EVENT_FAULTY).subaddress == 1);
+    CHECK(next_event(lab.rt, MIL1553_EVENT_INVALID).sa == 1);
     OK(mil1553_bus_inject(lab.bus, "parity word=2 times=1"));
-    GIVES(BAD_RESPONSE, mil1553_bc_receive(lab.bc, 5, 1, &word, 1));
+    GIVES(INVALID_RESPONSE, mil1553_bc_receive(lab.bc, 5, 1, &word, 1));
 
-    OK(mil1553_bus_set_word_errors(lab.bus, 1, 7));
+    OK(mil1553_bus_set_word_error_rate(lab.bus, 1, 7));
     GIVES(NO_RESPONSE, send_word(lab.bc, 5, 1));
     OK(mil1553_bus_clear_faults(lab.bus));
     OK(mil1553_rt_set_flags(lab.rt, MIL1553_STATUS_BUSY));
@@ -99,7 +99,7 @@ static void a_retry_gets_round_a_cut_bus(void) {
     GIVES(NO_RESPONSE, mil1553_bc_transfer(lab.bc, &transfer, &outcome));
     CHECK(outcome.result == MIL1553_NO_RESPONSE && outcome.tries == 2);
     CHECK(outcome.status == MIL1553_NONE && outcome.answered_on == MIL1553_NONE);
-    transfer.alternate = 1;
+    transfer.retry_bus = 1;
     OK(mil1553_bc_transfer(lab.bc, &transfer, &outcome));
     CHECK(outcome.result == MIL1553_OK && outcome.tries == 2 && outcome.answered_on == MIL1553_BUS_B);
     close_lab(lab);
@@ -107,7 +107,7 @@ static void a_retry_gets_round_a_cut_bus(void) {
 
 static void faults_at_the_ends_of_their_ranges_only_fail_the_message(void) {
     const char *faults[] = {
-        "gap word=1 ns=18446744073709551615", "late-response us=1e15", "word-count words=127",
+        "gap word=1 ns=1000000000",           "late-response us=1e6",       "word-count words=127",
         "word-count words=-128",              "bit-count word=1 bits=-128", "bit-count word=1 bits=127",
     };
     for (size_t index = 0; index < sizeof faults / sizeof *faults; index++) {

@@ -1,7 +1,7 @@
 //! The virtual bus: its cards, time and faults.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use lib1553::mock::{self, Variants};
@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
 use crate::arguments::{Checked, pairs, typed_list};
-use crate::card::Card;
+use crate::card::{Card, Seats};
 use crate::errors::{exception, invalid, released};
 use crate::monitor::Monitor;
 
@@ -63,8 +63,7 @@ impl Site {
 #[pyclass(frozen, module = "mil1553")]
 pub struct VirtualBus {
     site: Arc<Site>,
-    /// They keep their roles on the bus.
-    cards: Mutex<Vec<Card>>,
+    seats: Seats,
 }
 
 #[pymethods]
@@ -83,16 +82,12 @@ impl VirtualBus {
                 Site::Own(Simulation::new(mock::VirtualBus::with_variants(variants.map_err(invalid)?)))
             }
         };
-        Ok(Self { site: Arc::new(site), cards: Mutex::default() })
+        Ok(Self { site: Arc::new(site), seats: Seats::default() })
     }
 
-    /// A new card on this bus, for one role. That stays on the bus until it is closed, even if nothing refers to it.
+    /// A new card on this bus, for one role. That stays until it is closed, while the bus or any of its roles is in use.
     fn card(&self) -> Card {
-        let card = Card::at(self.site.port());
-        let mut cards = self.cards.lock().unwrap_or_else(PoisonError::into_inner);
-        cards.retain(Card::is_wanted);
-        cards.push(card.clone());
-        card
+        self.seats.card(self.site.port())
     }
 
     /// Starts to record every message as it is on the wire, with exact times, response times and kinds of error.

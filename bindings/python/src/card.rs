@@ -14,6 +14,11 @@ use crate::errors::released;
 pub trait Leave: Send + Sync + 'static {
     /// Leaves the bus, even if it fails.
     fn leave(&self) -> Result<(), Error>;
+
+    /// Finishes what needs the other roles to be there.
+    fn settle(&self) -> Result<(), Error> {
+        Ok(())
+    }
 }
 
 /// A role with the name of its card.
@@ -50,28 +55,70 @@ impl<R> Deref for Seated<R> {
 
 type AnyRole = Arc<Seated<dyn Leave>>;
 
+/// The place of a card's role.
+///
+/// Nothing is dropped under its lock or that of [`Seats`], because dropping a role can release the GIL.
+type Seat = Arc<Mutex<Option<AnyRole>>>;
+
+fn role_in(seat: &Seat) -> Option<AnyRole> {
+    let role = seat.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    role.filter(|role| !role.is_closed())
+}
+
+/// The seats of a virtual bus. They keep their roles on it for as long as the bus or any of those roles is referred to.
+#[derive(Clone, Default)]
+pub struct Seats(Arc<Mutex<Vec<Seat>>>);
+
+impl Seats {
+    pub fn card(&self, port: Port) -> Card {
+        let card = Card { seats: self.clone(), ..Card::at(port) };
+        let is_free = |seat: &mut Seat| Arc::strong_count(seat) == 1 && role_in(seat).is_none();
+        let mut seats = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let free: Vec<_> = seats.extract_if(.., is_free).collect();
+        seats.push(Arc::clone(&card.seat));
+        drop(seats);
+        drop(free);
+        card
+    }
+}
+
+/// A role, as its Python object holds it.
+pub struct Held<R> {
+    seated: Arc<Seated<R>>,
+    seats: Seats,
+}
+
+impl<R> Clone for Held<R> {
+    fn clone(&self) -> Self {
+        Self { seated: Arc::clone(&self.seated), seats: self.seats.clone() }
+    }
+}
+
+impl<R> Deref for Held<R> {
+    type Target = Seated<R>;
+
+    fn deref(&self) -> &Seated<R> {
+        &self.seated
+    }
+}
+
 /// One card, or one channel of a card. It has one role at a time, and is free again once that is closed.
 ///
 /// `VirtualBus.card()` gives a mock card. `Card(device)` takes any name that `-d` does; a role takes that name too.
 #[pyclass(frozen, module = "mil1553")]
-#[derive(Clone)]
 pub struct Card {
     port: Port,
-    role: Arc<Mutex<Option<AnyRole>>>,
+    seat: Seat,
+    seats: Seats,
 }
 
 impl Card {
     pub fn at(port: Port) -> Self {
-        Self { port, role: Arc::default() }
+        Self { port, seat: Seat::default(), seats: Seats::default() }
     }
 
     fn role(&self) -> Option<AnyRole> {
-        self.role.lock().unwrap_or_else(PoisonError::into_inner).clone().filter(|role| !role.is_closed())
-    }
-
-    /// Whether it has a role, or may yet get one through a clone.
-    pub fn is_wanted(&self) -> bool {
-        self.in_use() || Arc::strong_count(&self.role) > 1
+        role_in(&self.seat)
     }
 
     pub fn free_port(&self) -> Result<&Port, Error> {
@@ -86,11 +133,13 @@ impl Card {
         &self,
         py: Python<'_>,
         open: impl FnOnce(&Port) -> Result<R, Error> + Send,
-    ) -> PyResult<Arc<Seated<R>>> {
+    ) -> PyResult<Held<R>> {
         let role = released(py, || open(self.free_port()?))?;
         let seated = Arc::new(Seated { device: self.port.to_string(), has_left: AtomicBool::new(false), role });
-        *self.role.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::<Seated<R>>::clone(&seated));
-        Ok(seated)
+        let earlier =
+            self.seat.lock().unwrap_or_else(PoisonError::into_inner).replace(Arc::<Seated<R>>::clone(&seated));
+        drop(earlier);
+        Ok(Held { seated, seats: self.seats.clone() })
     }
 }
 
@@ -110,6 +159,11 @@ impl Card {
     /// Closes its role, if it has one.
     fn free(&self, py: Python<'_>) -> PyResult<()> {
         released(py, || self.role().map_or(Ok(()), |role| role.close()))
+    }
+
+    /// Has a packet end send what is queued.
+    fn _settle(&self, py: Python<'_>) -> PyResult<()> {
+        released(py, || self.role().map_or(Ok(()), |role| role.role.settle()))
     }
 
     fn __repr__(&self) -> String {

@@ -8,9 +8,12 @@ use numpy::{Element, PyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::errors::{released, warn};
+use crate::errors::{released, warn_at};
 use crate::recording;
 use crate::table::Icd;
+
+/// Two functions of `mil1553.columns` lie between the user and this module.
+const USERS_LEVEL: i32 = 3;
 
 /// The raw columns of a recording, some rows at a time.
 #[pyclass(module = "mil1553._native")]
@@ -51,7 +54,7 @@ impl Chunks {
         let mut columns = Columns::new(self.has_data, table);
         let recording = &mut self.recording;
         let read = released(py, || recording.read(rows.unwrap_or(usize::MAX), |record| columns.push(record, table)));
-        warn(py, recording.warnings())?;
+        warn_at(py, USERS_LEVEL, recording.warnings())?;
         read?;
         let named = PyDict::new(py);
         macro_rules! add {

@@ -2,15 +2,13 @@
 
 #![allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
 
-use std::sync::Arc;
-
 use lib1553::bc::{RetryBus, Transaction};
 use lib1553::{Bus, Data, Destination, ModeCode, RtAddress, Subaddress, WordCount};
 use mil1553_host::{Controller, Error};
 use pyo3::prelude::*;
 
 use crate::arguments::Checked;
-use crate::card::{Device, Leave, Seated};
+use crate::card::{Device, Held, Leave};
 use crate::errors::{exception, released};
 use crate::outcome::Outcome;
 use crate::role::Closable;
@@ -32,7 +30,7 @@ impl Leave for Controller {
 /// Each transfer goes on `bus`, and is tried up to 4 `retries` more times if it gets no valid response: on the "same"
 /// bus or on the "other" one. It raises a `TransferError` unless the terminals gave or took the data.
 #[pyclass(frozen, extends = Closable, module = "mil1553")]
-pub struct BusController(Arc<Seated<Controller>>);
+pub struct BusController(Held<Controller>);
 
 #[pymethods]
 impl BusController {
@@ -117,7 +115,7 @@ impl BusController {
     /// Starts a schedule, which the card repeats until it is closed. Single transfers go between its slots meanwhile.
     fn run<'py>(&self, py: Python<'py>, schedule: &Schedule) -> PyResult<Bound<'py, RunningSchedule>> {
         let run = released(py, || self.0.run(&schedule.0))?;
-        Bound::new(py, RunningSchedule::of(run, Arc::clone(&self.0)))
+        Bound::new(py, RunningSchedule::of(run, self.0.clone()))
     }
 
     /// Stops its schedule, and gives up the card.

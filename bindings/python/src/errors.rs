@@ -80,9 +80,14 @@ pub fn file_error(path: &Path, cause: &io::Error) -> PyErr {
 }
 
 pub fn warn(py: Python<'_>, texts: impl IntoIterator<Item = impl Display>) -> PyResult<()> {
+    warn_at(py, 1, texts)
+}
+
+/// `level` is the `stacklevel` of `warnings.warn`.
+pub fn warn_at(py: Python<'_>, level: i32, texts: impl IntoIterator<Item = impl Display>) -> PyResult<()> {
     for text in texts {
         let text = CString::new(text.to_string().replace('\0', ""))?;
-        PyErr::warn(py, &py.get_type::<InputWarning>(), &text, 1)?;
+        PyErr::warn(py, &py.get_type::<InputWarning>(), &text, level)?;
     }
     Ok(())
 }
@@ -90,6 +95,10 @@ pub fn warn(py: Python<'_>, texts: impl IntoIterator<Item = impl Display>) -> Py
 /// Closes something that was not closed. Nobody can catch a failure, and Python may be ending, so it is printed.
 pub fn close_unclosed(what: impl Display, mut close: impl FnMut() -> Result<(), String> + Send) {
     let closed = Python::try_attach(|py| py.detach(&mut close)).unwrap_or_else(close);
+    if RAISED.take().is_some() {
+        // It cannot be raised from here, so the program gets another.
+        Python::try_attach(|py| py.import("_thread")?.call_method0("interrupt_main").map(drop));
+    }
     if let Err(cause) = closed {
         // A failure has nowhere to go.
         let _ = writeln!(io::stderr(), "mil1553: {what} was never closed: {cause}");

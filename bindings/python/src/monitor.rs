@@ -1,7 +1,5 @@
 //! The bus monitor.
 
-use std::sync::Arc;
-
 use lib1553::Destination;
 use lib1553::monitor::Config;
 use mil1553_capture::Record;
@@ -9,7 +7,7 @@ use mil1553_host::{self as host, Error};
 use pyo3::prelude::*;
 
 use crate::arguments::{Timeout, typed_list};
-use crate::card::{Device, Leave, Seated};
+use crate::card::{Device, Held, Leave};
 use crate::errors::{invalid, released};
 use crate::message::Message;
 use crate::role::EventSource;
@@ -26,10 +24,10 @@ impl Leave for host::Monitor {
 /// Up to 65,536 messages wait to be read. A card's times have steps of 64 us, and it measures no response times;
 /// `VirtualBus.tap()` gives a monitor that is exact.
 #[pyclass(frozen, extends = EventSource, module = "mil1553")]
-pub struct Monitor(Arc<Seated<host::Monitor>>);
+pub struct Monitor(Held<host::Monitor>);
 
 impl Monitor {
-    pub fn of(monitor: Arc<Seated<host::Monitor>>) -> PyClassInitializer<Self> {
+    pub fn of(monitor: Held<host::Monitor>) -> PyClassInitializer<Self> {
         EventSource::base().add_subclass(Self(monitor))
     }
 }
@@ -42,7 +40,11 @@ impl Monitor {
         let mut config = Config::new();
         if rt.is_some() {
             let addresses: Result<Vec<Destination>, _> = typed_list(rt)?.iter().map(|rt| rt.parse()).collect();
-            config = config.terminals(addresses.map_err(invalid)?);
+            let addresses = addresses.map_err(invalid)?;
+            if addresses.is_empty() {
+                return Err(invalid("`rt` has no address, so nothing would be recorded"));
+            }
+            config = config.terminals(addresses);
         }
         Ok(Self::of(device.seat(py, |port| host::Monitor::open(port, &config))?))
     }

@@ -2,17 +2,16 @@
 
 use std::ops::Deref;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use lib1553::RtAddress;
-use mil1553_host::{self as host, Protocol, Settings, Side};
+use mil1553_host::{self as host, Kind, Protocol, Settings, Side};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyDict;
 
 use crate::arguments::{Checked, Timeout};
 use crate::as_in_json;
-use crate::card::{Device, Leave, Seated};
+use crate::card::{Device, Held, Leave};
 use crate::errors::{self, close_unclosed, invalid, released};
 use crate::role::Closable;
 
@@ -27,23 +26,43 @@ impl Deref for Closing {
     }
 }
 
+impl Closing {
+    /// Leaves the bus, after sending what is queued if it `lingers`. The packets that were never read stay.
+    fn leave_bus(&self, lingers: bool) -> Result<(), host::Error> {
+        let settled = if lingers { self.settle() } else { Ok(()) };
+        let stopped = self.stop();
+        settled.and(stopped)
+    }
+}
+
 impl Leave for Closing {
     fn leave(&self) -> Result<(), host::Error> {
-        self.close()
+        let left = self.leave_bus(true);
+        self.discard();
+        left
+    }
+
+    fn settle(&self) -> Result<(), host::Error> {
+        // Whatever else has ended it, stopping it tells.
+        self.linger().or_else(|error| if error.kind == Kind::Interrupted { Err(error) } else { Ok(()) })
     }
 }
 
 impl Drop for Closing {
     fn drop(&mut self) {
-        close_unclosed("a packet end", || self.close().map_err(|error| error.message));
+        close_unclosed("a packet end", || {
+            self.leave_bus(true).map_err(|error| error.message)?;
+            match self.discard().len() {
+                0 => Ok(()),
+                unread => Err(format!("{unread} packets were never read")),
+            }
+        });
     }
 }
 
 /// One end of a packet protocol, which sends and receives whole CCSDS packets.
-///
-/// No loss goes untold: `receive`, `flush` or at last `close` raises `DataLoss`, once for each.
 #[pyclass(frozen, subclass, extends = Closable, module = "mil1553._native")]
-pub struct PacketEnd(Arc<Seated<Closing>>);
+pub struct PacketEnd(Held<Closing>);
 
 #[pymethods]
 impl PacketEnd {
@@ -85,6 +104,8 @@ impl PacketEnd {
     }
 
     /// Waits until the other end has taken every packet that was sent, or raises `Timeout` or `DataLoss`.
+    ///
+    /// In a mode without acknowledgement, such as SDBP's burst, only the receiving end can know of a loss.
     #[pyo3(signature = (timeout = Timeout::USUAL), text_signature = "($self, timeout=10.0)")]
     fn flush(&self, py: Python<'_>, timeout: Timeout) -> PyResult<()> {
         released(py, || self.0.flush(timeout.0))
@@ -99,19 +120,22 @@ impl PacketEnd {
         Ok(accounts)
     }
 
-    /// Sends what is queued for as long as the other end takes it, and leaves the bus.
+    /// Leaves the bus, and gives the packets that it has received and nobody has read.
     ///
-    /// It raises `DataLoss` if a packet has not left, or there are losses that nothing has raised yet.
-    fn close(&self, py: Python<'_>) -> PyResult<()> {
-        released(py, || self.0.close())
-    }
-
-    /// Leaves the bus at once, whatever becomes of the packets.
-    fn abort(&self, py: Python<'_>) -> PyResult<()> {
-        released(py, || {
-            self.0.abort();
-            self.0.close()
-        })
+    /// With `flush`, it first sends what is queued, for as long as the other end takes it. It raises `DataLoss` if a
+    /// packet has not left, or there are losses that nothing has raised yet; that has the packets as `unread`.
+    #[pyo3(signature = (*, flush = true))]
+    fn close(&self, py: Python<'_>, flush: bool) -> PyResult<Vec<Vec<u8>>> {
+        let left = released(py, || self.0.leave_bus(flush));
+        let unread: Vec<_> = py.detach(|| self.0.discard()).into_iter().map(|arrival| arrival.octets).collect();
+        released(py, || self.0.close())?;
+        match left {
+            Ok(()) => Ok(unread),
+            Err(raised) => {
+                raised.value(py).setattr("unread", unread)?;
+                Err(raised)
+            }
+        }
     }
 
     fn __repr__(this: &Bound<'_, Self>) -> PyResult<String> {

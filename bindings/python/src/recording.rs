@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use mil1553_capture::{self as capture, Filter, Format};
 use mil1553_host::{Error, Recording};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict};
+use pyo3::types::PyDict;
 
 use crate::arguments::typed;
 use crate::errors::{close_unclosed, exception, file_error, invalid, released, warn};
@@ -17,21 +17,25 @@ use crate::role::Closable;
 /// Messages that are read at a time, since releasing the GIL costs more than reading one.
 const BATCH: usize = 256;
 
+const FILTERS: [&str; 12] =
+    ["channel", "rt", "sa", "mode", "direction", "bus", "errors", "error", "flags", "word", "start", "end"];
+
 fn filter_of(conditions: Option<&Bound<'_, PyDict>>) -> PyResult<Filter> {
     let mut filter = Filter::default();
     for (keyword, value) in conditions.into_iter().flatten() {
         let keyword: String = keyword.extract()?;
-        let text = match value.cast::<PyBool>() {
-            Ok(truth) if truth.is_true() => String::new(),
-            Ok(_) => continue,
-            Err(_) if value.is_none() => continue,
-            Err(_) => typed(&value)?,
-        };
         // Python keeps `from` for itself.
         let name = match keyword.as_str() {
             "start" => "from",
             "end" => "to",
-            name => name,
+            name if FILTERS.contains(&name) => name,
+            _ => return Err(invalid(format_args!("{keyword} is not one of the filters {}", FILTERS.join(", ")))),
+        };
+        let text = match name {
+            _ if value.is_none() => continue,
+            "errors" if value.extract()? => String::new(),
+            "errors" => continue,
+            _ => typed(&value)?,
         };
         filter.add(name, &text).map_err(|cause| invalid(format_args!("{keyword}: {cause}")))?;
     }
@@ -40,7 +44,7 @@ fn filter_of(conditions: Option<&Bound<'_, PyDict>>) -> PyResult<Filter> {
 
 pub fn open(py: Python<'_>, path: &Path, strict: bool, filter: Option<&Bound<'_, PyDict>>) -> PyResult<Recording> {
     let filter = filter_of(filter)?;
-    let file = py.detach(|| File::open(path)).map_err(|cause| file_error(path, &cause))?;
+    let file = py.detach(|| Recording::open_file(path)).map_err(|cause| file_error(path, &cause))?;
     released(py, || Recording::new(file, path.display().to_string(), filter, strict))
 }
 
@@ -87,7 +91,8 @@ impl Reader {
             warn(py, recording.warnings())?;
         }
         match self.ready.pop_front() {
-            None => self.failure.take().map_or(Ok(None), Err),
+            // After a failure it is closed, so that the rest is not taken for the end of the file.
+            None => self.failure.take().inspect(|_| self.close()).map_or(Ok(None), Err),
             message => Ok(message),
         }
     }

@@ -12,7 +12,7 @@ use pyo3::types::PyDict;
 
 use crate::arguments::{Checked, Timeout, pairs};
 use crate::as_in_json;
-use crate::card::Seated;
+use crate::card::Held;
 use crate::controller::{BUS_A, SAME_BUS};
 use crate::errors::{exception, released, warn};
 use crate::outcome::Outcome;
@@ -116,11 +116,11 @@ fn nearest_microsecond(time: Duration) -> Duration {
 pub struct RunningSchedule {
     run: Arc<Run>,
     /// It would stop the schedule if it were dropped.
-    _controller: Arc<Seated<Controller>>,
+    _controller: Held<Controller>,
 }
 
 impl RunningSchedule {
-    pub fn of(run: Arc<Run>, controller: Arc<Seated<Controller>>) -> PyClassInitializer<Self> {
+    pub fn of(run: Arc<Run>, controller: Held<Controller>) -> PyClassInitializer<Self> {
         EventSource::base().add_subclass(Self { run, _controller: controller })
     }
 

@@ -118,7 +118,8 @@ impl Icd {
 
     /// The values in a `Message`, an `Outcome` or an `Event`, by name. One with an error has none.
     ///
-    /// An enumeration gives the name of its state, and an invalid value is None.
+    /// An enumeration gives the name of its state, and an invalid value is None. The outcome of a schedule has only
+    /// the values that a terminal sent, since the card keeps no copy of the controller's own.
     fn decode<'py>(&self, py: Python<'py>, seen: Seen<'py>) -> PyResult<Bound<'py, PyDict>> {
         use mil1553_capture::parameters::Value;
 

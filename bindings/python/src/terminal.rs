@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyMapping, PyTuple};
 
 use crate::arguments::{Checked, Timeout, pairs, typed_list};
-use crate::card::{Device, Leave, Seated};
+use crate::card::{Device, Held, Leave};
 use crate::errors::{invalid, released, warn};
 use crate::role::EventSource;
 use crate::table::Icd;
@@ -32,7 +32,7 @@ impl Leave for Terminal {
 #[pyclass(frozen, extends = EventSource, module = "mil1553")]
 pub struct RemoteTerminal {
     address: RtAddress,
-    terminal: Arc<Seated<Terminal>>,
+    terminal: Held<Terminal>,
 }
 
 #[pymethods]

@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import os
 import shutil
 import signal
 import subprocess
@@ -26,9 +27,17 @@ ENDLESS = {
 
 
 def flush_for_ever(end):
-    with end:
-        end.send(PACKET)
+    end.send(PACKET)
+    with pytest.warns(mil1553.LossWarning), end:
         end.flush(None)
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """A shell starts a background job with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def press_ctrl_c_soon():
@@ -44,13 +53,73 @@ def test_a_wait_releases_the_gil_and_ends_on_ctrl_c(bus, wait):
     assert bus.tap().wait(0.1) is None
 
 
-def test_ctrl_c_ends_the_wait_for_a_pipe():
-    feeder = [sys.executable, "-c", "print('(0.1) A FC01', flush=True); input()"]
-    with subprocess.Popen(feeder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+def test_ctrl_c_ends_the_wait_for_a_pipe_and_is_no_end_of_file(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(KeyboardInterrupt):
+        press_ctrl_c_soon()
+        mil1553.read(tmp_path / "pipe")
+    with open(tmp_path / "pipe", "r+b", buffering=0) as pipe:
+        pipe.write(b"(0.1) A FC01\n")
+        messages = mil1553.read(tmp_path / "pipe")
         with pytest.raises(KeyboardInterrupt):
             press_ctrl_c_soon()
-            mil1553.read_columns(f"/dev/fd/{process.stdout.fileno()}")
-        process.kill()
+            list(messages)
+    with pytest.raises(mil1553.Closed):
+        next(messages)
+
+
+def test_a_signal_handler_can_close_the_controller_that_is_waiting(shared_name):
+    controller = mil1553.BusController(shared_name)
+    running = controller.run(Schedule([(2, [Transfer.send(5, 1, [1])])]))
+
+    def clean_up(*_):
+        controller.close()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, clean_up)
+    with pytest.raises(KeyboardInterrupt):
+        press_ctrl_c_soon()
+        while True:
+            controller.transfer(Transfer.send(5, 2, [2]), check=False)
+    assert ", closed" in repr(running)
+
+
+def test_threads_open_and_close_on_one_bus():
+    program = """
+import mil1553, threading
+bus = mil1553.VirtualBus()
+def work():
+    for _ in range(300):
+        mil1553.EcssTerminal(bus.card()).close()
+threading.Thread(target=work).start()
+work()
+"""
+    subprocess.run([sys.executable, "-c", program], timeout=120, check=True)
+
+
+def test_a_forked_child_does_not_keep_the_controllers_turn(command, shared_name):
+    program = f"""
+import mil1553, os, sys
+terminal, controller = mil1553.RemoteTerminal({shared_name!r}, 5), mil1553.BusController({shared_name!r})
+controller.send(5, 1, [1])
+if os.fork() > 0:
+    print("ready", flush=True)
+os.read(0, 1)
+os._exit(0)
+"""
+    pipe = subprocess.PIPE
+    with subprocess.Popen([sys.executable, "-W", "ignore", "-c", program], stdin=pipe, stdout=pipe) as process:
+        assert process.stdout.readline() == b"ready\n"
+        assert command.run("send", "-d", shared_name, "--rt", 5, "--sa", 1, "0002").returncode == 0
+
+
+def test_a_role_keeps_the_others_of_its_bus():
+    def rig():
+        bus = mil1553.VirtualBus()
+        mil1553.RemoteTerminal(bus.card(), 5)
+        return mil1553.BusController(bus.card())
+
+    assert rig().send(5, 1, [1]).status == 0x2800
 
 
 def test_closing_from_another_thread_ends_a_wait(bus):

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import warnings
 
 import mil1553
 import pytest
@@ -83,10 +84,29 @@ def test_packets_behind_a_cut_bus_fail_the_block(protocol):
             end.send(packet(0, first))
 
 
-def test_an_exception_is_not_hidden_by_the_packets_that_it_leaves():
-    with pytest.raises(KeyError), mil1553.SdbpTerminal(mil1553.VirtualBus().card()) as terminal:
-        terminal.send(packet(0))
-        raise KeyError
+def test_an_exception_is_not_hidden_by_the_packets_that_it_leaves_but_a_clean_exit_is():
+    for ending, expected in [(KeyError(), KeyError), (SystemExit(3), SystemExit), (SystemExit(0), mil1553.DataLoss)]:
+        terminal = mil1553.SdbpTerminal(mil1553.VirtualBus().card())
+        with warnings.catch_warnings(record=True) as warned, pytest.raises(expected):
+            warnings.simplefilter("always")
+            with terminal:
+                terminal.send(packet(0))
+                raise ending
+        assert [warning.category for warning in warned] == [mil1553.LossWarning] * (expected != mil1553.DataLoss)
+
+
+@each_protocol
+def test_packets_that_were_never_read_are_given_or_told_of(protocol):
+    def delivered():
+        terminal, controller = pair(protocol, mil1553.VirtualBus())
+        with terminal:
+            terminal.send(packet(0))
+            terminal.send(packet(1))
+        return controller
+
+    assert delivered().close() == [packet(0), packet(1)]
+    with pytest.warns(mil1553.LossWarning, match="1 packets"), delivered() as controller:
+        controller.receive()
 
 
 def test_a_loss_is_printed_if_the_end_is_never_closed():

@@ -73,5 +73,9 @@ def test_packets_that_a_passing_test_has_lost_are_an_error(pytester):
         def test_sends_to_nobody(mil1553_bus, passes):
             mil1553.SdbpTerminal(mil1553_bus.card()).send(bytes.fromhex("0500 C000 0001 CAFE"))
             assert passes
+
+        def test_sends_to_a_controller_that_is_closed_first(mil1553_bus):
+            mil1553.SdbpTerminal(mil1553_bus.card()).send(bytes.fromhex("0500 C000 0001 CAFE"))
+            mil1553.SdbpController(mil1553_bus.card())
     """)
-    pytester.runpytest_subprocess().assert_outcomes(passed=1, failed=1, errors=1)
+    pytester.runpytest_subprocess().assert_outcomes(passed=2, failed=1, errors=1)

@@ -128,7 +128,9 @@ def test_damage_warns_or_raises(flight, tmp_path, read):
     with pytest.raises(mil1553.InvalidInput, match="not a recording"):
         read(os.environ["MIL1553"])
     with pytest.raises(mil1553.InvalidInput, match="colour"):
-        read(flight, colour=1)
+        read(flight, colour=None)
+    with pytest.raises(IsADirectoryError):
+        read(tmp_path)
 
 
 def test_the_messages_before_a_wrong_line_come_first(tmp_path):

@@ -21,7 +21,7 @@ use super::{files, output, stop};
 const MAX_WARNINGS: u64 = 20;
 
 #[derive(clap::Args)]
-#[command(mut_arg("record", |arg| arg.help("Record the messages that this end takes part in: .c10, .ch10, .log or .csv")))]
+#[command(mut_arg("record", |arg| arg.help("Record the messages that this end takes part in: .c10, .ch10, .pcapng, .log or .csv")))]
 pub struct EndArgs {
     #[command(flatten)]
     pub stop: StopArgs,

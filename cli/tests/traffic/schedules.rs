@@ -80,6 +80,20 @@ fn commands_update_insert_and_change_the_schedule() {
 }
 
 #[test]
+fn a_failure_in_the_frame_that_a_stop_cuts_short_fails_the_command() {
+    let lab = Lab::new();
+    let _bus = lab.start("bus lab", "ready");
+    let mut monitor = monitor(&lab);
+    let slots = "slot = [{ rt = 6, sa = 1, words = 1 }, { rt = 6, sa = 2, words = 1, offset_us = 3900000 }]";
+    lab.write("slow.toml", format!("[[frame]]\nperiod_us = 4000000\n{slots}"));
+    let bc = lab.start("bc -d mock:lab slow.toml", "ready");
+    assert_eq!(next_message(&mut monitor), "A 3421");
+    let finished = bc.interrupt();
+    assert_eq!(finished.code, Some(1), "{finished:#?}");
+    assert!(finished.stdout.contains("RT 6 transmit SA 1, 1 word, on bus A: no response"), "{finished:#?}");
+}
+
+#[test]
 fn a_schedule_that_cannot_fit_is_refused_with_the_arithmetic() {
     let lab = Lab::new();
     let slots = "slot = [{ rt = 5, sa = 1, words = 32, retries = 1 }]";

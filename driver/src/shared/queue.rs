@@ -125,6 +125,9 @@ impl Drop for Place {
             // A file that stays is harmless.
             let _ = fs::remove_file(path);
         }
+        // Closing is not enough if this process has forked, since the child has the same open file.
+        let everything = libc::flock { l_type: libc::F_UNLCK as _, ..span(0, TO_THE_END) };
+        let _ = fcntl(&self.file, FcntlArg::F_OFD_SETLK(&everything));
     }
 }
 

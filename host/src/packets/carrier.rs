@@ -102,14 +102,23 @@ impl Carrier {
         Self { end, outputs, has_queued_fault: false }
     }
 
-    fn deliver(&mut self, deliveries: &Queue<Delivery>) {
+    /// Hands over all that it has received.
+    pub fn deliver_rest(&mut self, deliveries: &Queue<Delivery>) {
+        self.deliver_packets(deliveries, usize::MAX);
+    }
+
+    fn deliver_packets(&mut self, deliveries: &Queue<Delivery>, most_waiting: usize) {
         for &(stream, _) in &self.outputs {
-            while deliveries.len() < MAX_WAITING {
+            while deliveries.len() < most_waiting {
                 let mut octets = Vec::new();
                 let Some(origin) = self.end.receive(stream, &mut octets) else { break };
                 deliveries.push(Ok(Delivery::Packet(Arrival { octets, stream, rt: origin.rt })));
             }
         }
+    }
+
+    fn deliver(&mut self, deliveries: &Queue<Delivery>) {
+        self.deliver_packets(deliveries, MAX_WAITING);
         if deliveries.len() >= MAX_WAITING {
             return;
         }

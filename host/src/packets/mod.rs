@@ -115,42 +115,58 @@ impl PacketEnd {
         self.served.descriptor()
     }
 
-    /// Sends what is queued for as long as the other end takes it, and leaves the bus. Every later call fails, but for
-    /// this one and [`abort`](Self::abort). Packets that have not been received are discarded.
+    /// Sends what is queued, for as long as the other end takes it.
+    ///
+    /// # Errors
+    ///
+    /// What has ended it, or if the wait is interrupted. Packets that stay are no error yet.
+    pub fn linger(&self) -> Result<(), Error> {
+        loop {
+            let unsent = self.unsent(&self.accounts()?);
+            let has_moved = self.await_delivery(CLOSING_PATIENCE, unsent)?;
+            if !has_moved || self.await_delivery(Duration::ZERO, 0)? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Finishes the handshakes under way and leaves the bus. The packets that it has received can still be read, and
+    /// then every call fails, but for this one and [`discard`](Self::discard).
     ///
     /// # Errors
     ///
     /// [`Kind::Lost`] if a packet has not left, or there are losses that no error has told of. Or what had ended it.
-    pub fn close(&self) -> Result<(), Error> {
-        self.leave(self.linger())
-    }
-
-    /// Like [`close`](Self::close), but it waits only for the handshakes under way, and not for the queue.
-    ///
-    /// # Errors
-    ///
-    /// Those of `close`.
-    pub fn close_at_once(&self) -> Result<(), Error> {
-        self.leave(Ok(()))
-    }
-
-    fn leave(&self, lingered: Result<(), Error>) -> Result<(), Error> {
-        let carrier = self.served.take();
-        self.served.close();
-        let mut end = match carrier {
+    pub fn stop(&self) -> Result<(), Error> {
+        let result = match self.served.take() {
+            Ok(carrier) => self.wind_down(carrier),
             Err(error) if error.kind == Kind::Closed => return Ok(()),
-            carrier => carrier?.end,
+            Err(error) => Err(error),
         };
-        lingered?;
-        end.wind_down()?;
-        let accounts = end.accounts();
-        self.tell_losses(&accounts, self.unsent(&accounts))?;
-        end.hardware_fault().map_or(Ok(()), |fault| Err(Error::new(Kind::Hardware, fault)))
+        // The result has told of the losses.
+        self.served.events().retain(|delivery| matches!(delivery, Delivery::Packet(_)));
+        self.served.events().end(Error::closed());
+        result
     }
 
-    /// Leaves the bus at once, as dropping does.
-    pub fn abort(&self) {
+    fn wind_down(&self, mut carrier: Carrier) -> Result<(), Error> {
+        let wound_down = carrier.end.wind_down();
+        carrier.deliver_rest(self.served.events());
+        wound_down?;
+        let accounts = carrier.end.accounts();
+        self.tell_losses(&accounts, self.unsent(&accounts))?;
+        carrier.end.hardware_fault().map_or(Ok(()), |fault| Err(Error::new(Kind::Hardware, fault)))
+    }
+
+    /// Leaves the bus at once unless it has, and gives the packets that were received and never read.
+    pub fn discard(&self) -> Vec<Arrival> {
+        drop(self.served.take());
+        self.served.events().retain(|delivery| matches!(delivery, Delivery::Packet(_)));
+        let mut unread = Vec::new();
+        while let Ok(Some(Delivery::Packet(arrival))) = self.served.events().take(Duration::ZERO) {
+            unread.push(arrival);
+        }
         self.served.close();
+        unread
     }
 
     fn input(&self, name: &str) -> Result<Stream, Error> {
@@ -175,16 +191,6 @@ impl PacketEnd {
             Ok((unsent < fewer_than || carrier.end.has_delivered()).then_some(()))
         };
         Ok(self.served.retry(timeout, is_done)?.is_some())
-    }
-
-    fn linger(&self) -> Result<(), Error> {
-        loop {
-            let unsent = self.unsent(&self.accounts()?);
-            let has_moved = self.await_delivery(CLOSING_PATIENCE, unsent)?;
-            if !has_moved || self.await_delivery(Duration::ZERO, 0)? {
-                return Ok(());
-            }
-        }
     }
 
     fn tell_losses(&self, accounts: &[Account], unsent: u64) -> Result<(), Error> {

@@ -174,13 +174,35 @@ impl Player {
     ///
     /// If the card fails or has gone.
     pub fn stop(mut self) -> Result<BusController, Error> {
-        if let Some(UnderWay::Message { sender, .. }) = self.under_way.take() {
+        self.end_insertion()?;
+        self.runner.stop()
+    }
+
+    /// Stops the card, and gives one after another the frames that it has begun and [`poll`](Self::poll) has not given.
+    /// The last may lack messages. Only [`stop`](Self::stop) may follow.
+    ///
+    /// # Errors
+    ///
+    /// If the card fails or has gone.
+    pub fn poll_last(&mut self) -> Result<Option<Event>, Error> {
+        self.end_insertion()?;
+        while let Some(event) = self.runner.sequencer.report_after_stop()? {
+            if self.take(&event) {
+                return Ok(Some(event));
+            }
+        }
+        Ok(None)
+    }
+
+    fn end_insertion(&mut self) -> Result<(), Error> {
+        let is_message = |under_way: &mut UnderWay| matches!(under_way, UnderWay::Message { .. });
+        if let Some(UnderWay::Message { sender, .. }) = self.under_way.take_if(is_message) {
             match self.runner.sequencer.stop_inserting()? {
                 Some(outcome) => sender.tell(&outcome),
                 None => sender.dismiss(),
             }
         }
-        self.runner.stop()
+        Ok(())
     }
 
     /// Counts an event, and says whether it is of the caller's interest.

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use super::medium::MAX_NODES;
 use super::{CardId, Fault, FaultKind};
 use crate::HardwareFault;
 
@@ -76,6 +77,8 @@ impl Fault {
             Some(format!("words count from 0 to {}", Self::LAST_WORD))
         } else if time > Self::MAX_TIME {
             Some(format!("the time is at most {:?}", Self::MAX_TIME))
+        } else if self.card.is_some_and(|card| card.node() >= MAX_NODES) {
+            Some(format!("cards count from 0 to {}", MAX_NODES - 1))
         } else if self.times == Some(0) {
             Some("`times` is at least 1".into())
         } else {

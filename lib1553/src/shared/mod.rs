@@ -22,7 +22,8 @@ mod private;
 mod seat;
 mod server;
 mod status;
-pub(crate) mod taps;
+#[doc(hidden)]
+pub mod taps;
 #[cfg(test)]
 mod tests;
 

@@ -126,18 +126,20 @@ fn parse(line: &str) -> Option<Tapped> {
 
 #[derive(Debug)]
 #[allow(clippy::large_enum_variant, reason = "nearly all are messages")]
-pub(crate) enum Tapped {
+#[allow(missing_docs, reason = "it is hidden")]
+pub enum Tapped {
     Message(Message),
     Lost(u64),
 }
 
 /// A reader of a running bus's exact messages.
 #[derive(Debug)]
-pub(crate) struct RemoteTap {
+pub struct RemoteTap {
     control: Control,
     id: u64,
 }
 
+#[allow(missing_docs, clippy::missing_errors_doc, reason = "it is hidden")]
 impl RemoteTap {
     pub fn open(control: Control) -> Result<Self, Error> {
         Ok(Self { id: control.ask(TAP, |id| id.parse().ok())?, control })

@@ -1,4 +1,4 @@
-"""The exceptions and the warning of this package."""
+"""The exceptions and warnings of this package."""
 
 from __future__ import annotations
 
@@ -39,6 +39,9 @@ class Timeout(Error, TimeoutError):
 class DataLoss(Error):
     """Messages or packets were lost, or may have been. A role goes on after it."""
 
+    unread: list[bytes]
+    """If the close of a packet end has raised it, what that would have given."""
+
 
 class TransferError(Error):
     """A message did not do its job."""
@@ -64,3 +67,7 @@ class Refused(TransferError):
 
 class InputWarning(UserWarning):
     """A recording is damaged, or something in a table or a value needs a look."""
+
+
+class LossWarning(UserWarning):
+    """A ``with`` block has left packets unread, or has ended with an exception while others were unsent."""

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, ClassVar
 
 from . import _native
+from .errors import Error, LossWarning
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -18,7 +20,8 @@ class PacketEnd(_native.PacketEnd):
     ``profile`` and ``rt`` are the options of the protocol's commands: a built-in name or a file,
     and the terminal's address. For CTDB, ``profile`` is a schedule file.
 
-    No loss goes untold: ``receive``, ``flush`` or at last ``close`` raises ``DataLoss``, once for each.
+    ``receive``, ``flush`` or at last ``close`` raises ``DataLoss``, once for each loss that this end
+    can know of. ``close`` gives the packets that were never read, and ``with`` warns of them.
     Iterating it receives one packet after another, for ever.
     """
 
@@ -32,17 +35,26 @@ class PacketEnd(_native.PacketEnd):
         profile: str | os.PathLike[str] | None = None,
         rt: int | None = None,
     ) -> Self:
+        if cls is PacketEnd:
+            raise TypeError("take the class of a protocol's end, such as EcssTerminal")
         return super().__new__(cls, device, cls._protocol, cls._is_controller, profile, rt)
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(lambda: self.receive(None), None)
 
     def __exit__(self, *exception: object) -> None:
-        # The packets that an exception leaves behind must not hide that exception.
-        if exception[0] is None:
-            self.close()
-        else:
-            self.abort()
+        raised = exception[1]
+        is_success = raised is None or (isinstance(raised, SystemExit) and not raised.code)
+        try:
+            unread = self.close(flush=not isinstance(raised, KeyboardInterrupt))
+        except Error as failure:
+            if is_success:
+                raise
+            # It must not hide the exception that has ended the block.
+            warnings.warn(str(failure), LossWarning, stacklevel=2)
+            return
+        if unread:
+            warnings.warn(f"{len(unread)} packets were received and never read", LossWarning, stacklevel=2)
 
 
 class SdbpController(PacketEnd):

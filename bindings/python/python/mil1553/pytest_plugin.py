@@ -34,7 +34,7 @@ class Bus:
 
     def __init__(self, devices: str | None, monitor: str | None, at_end: ExitStack) -> None:
         self._at_end = at_end
-        self._cards = 0
+        self._cards: list[Card] = []
         self._has_passed = True
         self._devices = devices
         self._names: Iterator[str] = iter(())
@@ -67,8 +67,8 @@ class Bus:
         elif name := next(self._names, None):
             card = Card(name)
         else:
-            raise Unavailable(f"the test needs more than the {self._cards} cards of --mil1553-device")
-        self._cards += 1
+            raise Unavailable(f"the test needs more than the {len(self._cards)} cards of --mil1553-device")
+        self._cards.append(card)
         self._at_end.callback(self._free, card)
         return card
 
@@ -92,11 +92,21 @@ class Bus:
         """Puts a fault in force, as ``VirtualBus.inject`` does."""
         return self._at_end.enter_context(self._require_virtual(f"the fault {kind}").inject(kind, **details))
 
+    def faults(self) -> list[Fault]:
+        """The faults that are in force."""
+        return self._virtual.faults() if self._virtual else []
+
     def set_word_error_rate(self, rate: float, seed: int = 0) -> None:
         """Damages one bit in this share of all words."""
         virtual = self._require_virtual("word errors")
         virtual.set_word_error_rate(rate, seed)
         self._at_end.callback(virtual.set_word_error_rate, 0)
+
+    def _settle(self) -> None:
+        """Lets every packet end send its queue while its peer is still there."""
+        if self._has_passed:
+            for card in self._cards:
+                card._settle()
 
     def _free(self, card: Card) -> None:
         try:
@@ -162,6 +172,7 @@ def mil1553_bus(request: pytest.FixtureRequest) -> Iterator[Bus]:
         request.node.stash[_BUS] = bus
         yield bus
         del request.node.stash[_BUS]
+        bus._settle()
 
 
 @pytest.hookimpl(hookwrapper=True)

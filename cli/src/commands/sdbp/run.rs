@@ -29,7 +29,8 @@ pub struct Args {
 const EXAMPLES: &str = "\
 The packet files belong to the profile's first instrument. Without --seconds, only they are sent, and the reports on
 the TCs if there is no --tm. With --tm, no other unit sends TM.
-The exit status is 1 if a packet was duplicated, changed or reordered, or was lost outside burst mode.
+The exit status is 1 if a packet was duplicated, changed or reordered, or was lost although it is to be confirmed.
+Burst mode and the simplified handshake confirm nothing.
 
 Examples:
   mil1553 sdbp run --profile max --seconds 60 --record max.c10

@@ -17,7 +17,7 @@ use crate::support::{exit, files, output, parse, stop};
 #[command(mut_arg("count", |arg| arg.help("On a card, stop after this many messages").conflicts_with("file")))]
 #[command(mut_arg("timeout", |arg| arg.help("On a card, stop after this long").conflicts_with("file")))]
 pub struct SourceArgs {
-    /// A Chapter 10 file or a text log; - is standard input
+    /// A Chapter 10 file, a text log, pcap or pcapng; - is standard input
     file: Option<PathBuf>,
     /// The recording's channel [default: that of its first message]
     #[arg(long, value_name = "N", requires = "file", value_parser = parse::within(0..=u16::MAX))]

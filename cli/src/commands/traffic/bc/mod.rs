@@ -166,6 +166,20 @@ struct Playing<'a> {
 }
 
 impl Playing<'_> {
+    fn has_enough(&self) -> bool {
+        self.options.stop.count.is_some_and(|count| self.counted() >= count)
+    }
+
+    /// A failure in the frame that a stop cuts short counts too.
+    fn take_last_frames(&mut self) -> anyhow::Result<()> {
+        let mut printed = Ok(());
+        // A card that has failed has ended the command, with its own error.
+        while let Ok(Some(event)) = self.player.poll_last() {
+            printed = printed.and_then(|()| report::print(&event, &self.player, self.table.as_ref(), self.options));
+        }
+        Ok(printed?)
+    }
+
     fn take(&mut self, event: &Event) -> anyhow::Result<()> {
         report::print(event, &self.player, self.table.as_ref(), self.options)?;
         match self.table.as_mut().map(|table| table.follow(&mut self.player, event)) {
@@ -193,7 +207,7 @@ impl Job for Playing<'_> {
             }
         }
         for _ in 0..MAX_EVENTS {
-            if self.options.stop.count.is_some_and(|count| self.counted() >= count) {
+            if self.has_enough() {
                 break;
             }
             match self.player.poll() {
@@ -217,9 +231,10 @@ impl Job for Playing<'_> {
         self.options.needs_progress_bar()
     }
 
-    fn close(self) -> Self::Rest {
+    fn close(mut self) -> Self::Rest {
+        let last = if self.has_enough() { Ok(()) } else { self.take_last_frames() };
         let totals = *self.player.totals();
         let stopped = self.player.stop().map(drop).map_err(Into::into);
-        (totals, exit::gravest([stopped, self.faults.finish()]))
+        (totals, exit::gravest([last, stopped, self.faults.finish()]))
     }
 }

@@ -334,6 +334,25 @@ impl Sequencer {
     }
 
     /// Takes a frame that is done or cancelled out of the queue.
+    /// Stops the card, and reports the oldest frame that it has begun, as far as its messages show that it came.
+    pub(crate) fn report_after_stop(&mut self) -> Result<Option<Event>, Error> {
+        self.bc.device.stop()?;
+        while let Some(oldest) = self.frames.front() {
+            let is_over = oldest.progress == Progress::Done;
+            let Some(event @ Event::Done(_)) = self.report_oldest()? else { continue };
+            // A broadcast leaves no sign of itself.
+            let shows =
+                |outcome: &Outcome| outcome.is_unanswered() || outcome.result.is_ok_and(|it| it.status.is_some());
+            match self.outcomes.iter().rposition(shows) {
+                _ if is_over => {}
+                Some(last) => self.outcomes.truncate(last + 1),
+                None => continue,
+            }
+            return Ok(Some(event));
+        }
+        Ok(None)
+    }
+
     fn report_oldest(&mut self) -> Result<Option<Event>, Error> {
         let Some(frame) = self.frames.pop_front() else { return Ok(None) };
         let info = self.info(frame.at, frame.index);
