@@ -69,54 +69,64 @@ pub struct Account {
 
 impl Account {
     /// The empty account of a stream.
+    #[doc(hidden)]
     pub const fn new(stream: &'static str) -> Self {
         Self { stream, rt: None, delivered: 0, pending: 0, losses: [0; Cause::ALL.len()] }
     }
 
     /// Names the terminal, at an end that plays several.
+    #[doc(hidden)]
     pub fn at(self, rt: RtAddress) -> Self {
         Self { rt: Some(rt), ..self }
     }
 
     /// Adds packets that have arrived.
+    #[doc(hidden)]
     pub fn with_delivered(self, packets: u64) -> Self {
         Self { delivered: self.delivered + packets, ..self }
     }
 
     /// Adds packets that have not left.
+    #[doc(hidden)]
     pub fn with_pending(self, packets: u64) -> Self {
         Self { pending: self.pending + packets, ..self }
     }
 
     /// Adds packets that were lost, or may have been.
+    #[doc(hidden)]
     pub fn with_loss(mut self, cause: Cause, packets: u64) -> Self {
         self.lose(cause, packets);
         self
     }
 
     /// Adds all the packets of another account.
+    #[doc(hidden)]
     pub fn with_all(self, other: Self) -> Self {
         let sum = self.with_delivered(other.delivered).with_pending(other.pending);
         other.causes().fold(sum, |sum, (cause, packets)| sum.with_loss(cause, packets))
     }
 
-    /// Like [`with_loss`](Self::with_loss), in place.
+    /// Like `with_loss`, in place.
+    #[doc(hidden)]
     pub fn lose(&mut self, cause: Cause, packets: u64) {
         self.losses[cause as usize] += packets;
     }
 
     /// Takes back a doubt that has been settled.
+    #[doc(hidden)]
     pub fn clear(&mut self, cause: Cause, packets: u64) {
         self.losses[cause as usize] = self.of(cause).saturating_sub(packets);
     }
 
     /// Moves pending packets to those that were under way at the stop.
+    #[doc(hidden)]
     pub fn with_interrupted(self, packets: u64) -> Self {
         let packets = packets.min(self.pending);
         Self { pending: self.pending - packets, ..self }.with_loss(Cause::Interrupted, packets)
     }
 
     /// Moves up to `packets` from the delivered ones to a loss, and gives the number of those that it could not.
+    #[doc(hidden)]
     pub fn revoke(&mut self, cause: Cause, packets: u64) -> u64 {
         let moved = packets.min(self.delivered);
         self.delivered -= moved;

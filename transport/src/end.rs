@@ -45,6 +45,7 @@ pub struct Origin {
 
 impl Origin {
     /// A packet of this kind, to or from `rt`.
+    #[doc(hidden)]
     pub const fn new(kind: &'static str, rt: Option<RtAddress>) -> Self {
         Self { kind, rt }
     }
@@ -64,18 +65,22 @@ pub struct Shortfall {
 
 impl Shortfall {
     /// Something that fails every session.
+    #[doc(hidden)]
     pub const fn failure(count: u64, what: &'static str) -> Self {
         Self { count, what, is_failure: true }
     }
 
     /// Something that fails only a strict session.
+    #[doc(hidden)]
     pub const fn flaw(count: u64, what: &'static str) -> Self {
         Self { count, what, is_failure: false }
     }
 }
 
-/// One end of a protocol with its card, as a [`Session`](crate::Session) runs it. No method but
-/// [`idle`](Self::idle) and [`wind_down`](Self::wind_down) may wait.
+/// One end of a protocol with its card, as a [`Session`](crate::Session) runs it.
+///
+/// The protocol crates implement it. Its hidden items may change in any release.
+// No method but `idle` and `wind_down` may wait.
 pub trait End {
     /// Something other than a packet that the user may want to know.
     type Notice;
@@ -83,15 +88,19 @@ pub trait End {
     type Summary;
 
     /// What a packet over the limit does to an input file. With [`Oversize::Stop`], a damaged file ends the session.
+    #[doc(hidden)]
     const OVERSIZE: Oversize;
 
     /// The streams that it sends.
+    #[doc(hidden)]
     fn inputs(&self) -> Vec<Stream>;
 
     /// The streams that it receives. A session counts the packets of the first.
+    #[doc(hidden)]
     fn outputs(&self) -> Vec<Stream>;
 
     /// Queues a packet of the stream `input`, which is within its limit. False if there is no room yet.
+    #[doc(hidden)]
     fn offer(&mut self, input: &str, packet: Packet<'_>) -> bool;
 
     /// Does what is due on the card.
@@ -99,15 +108,19 @@ pub trait End {
     /// # Errors
     ///
     /// Only what ends the session.
+    #[doc(hidden)]
     fn service(&mut self) -> Result<(), Error>;
 
     /// Moves the oldest packet of the stream `output` into `buffer`.
+    #[doc(hidden)]
     fn receive(&mut self, output: &str, buffer: &mut Vec<u8>) -> Option<Origin>;
 
     /// The oldest notice.
+    #[doc(hidden)]
     fn notice(&mut self) -> Option<Self::Notice>;
 
     /// A warning that has not been given yet.
+    #[doc(hidden)]
     fn warning(&mut self) -> Option<String> {
         None
     }
@@ -117,12 +130,14 @@ pub trait End {
     /// # Errors
     ///
     /// Only what ends the session.
+    #[doc(hidden)]
     fn idle(&mut self, timeout: Duration) -> Result<(), Error>;
 
     /// The time for reports.
     fn now(&self) -> Duration;
 
     /// A fault that its card has had, and has run on after.
+    #[doc(hidden)]
     fn hardware_fault(&self) -> Option<HardwareFault>;
 
     /// The account of each stream, if it were to leave now. A packet that it has received counts as delivered.
@@ -131,23 +146,28 @@ pub trait End {
     fn accounts(&self) -> Vec<Account>;
 
     /// Whether it could leave now without harm to the packets that it was given.
+    #[doc(hidden)]
     fn has_delivered(&self) -> bool;
 
     /// Asks it to receive no more than this many packets of its first output, if the protocol lets it choose.
+    #[doc(hidden)]
     fn limit(&mut self, _packets: u64) {}
 
     /// Whether it makes packets of its own, and so has work when its inputs have ended.
+    #[doc(hidden)]
     fn generates(&self) -> bool {
         false
     }
 
     /// For an end that [generates](Self::generates): whether every packet that it was offered on `input` has been
     /// delivered or given up. Its accounts cannot tell, since made-up packets are always waiting.
+    #[doc(hidden)]
     fn has_settled(&self, _input: &str) -> bool {
         false
     }
 
     /// Whether the other end is held back while packets are not received. If not, a full output drops its oldest.
+    #[doc(hidden)]
     fn can_hold_back(&self) -> bool {
         false
     }
@@ -157,11 +177,14 @@ pub trait End {
     /// # Errors
     ///
     /// If the card fails or has gone.
+    #[doc(hidden)]
     fn wind_down(&mut self, wants_more: bool) -> Result<(), Error>;
 
     /// What has fallen short, apart from its accounts.
+    #[doc(hidden)]
     fn shortfalls(&self) -> Vec<Shortfall>;
 
     /// Leaves the bus.
+    #[doc(hidden)]
     fn close(self) -> Self::Summary;
 }

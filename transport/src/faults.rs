@@ -10,7 +10,8 @@ use mil1553_text::typed;
 /// The most faults that a protocol can have.
 const MAX_FAULTS: usize = 16;
 
-/// The ways to break one protocol. [`protocol_faults`](crate::protocol_faults) implements it.
+/// The ways to break one protocol. `protocol_faults!` implements it.
+#[doc(hidden)]
 pub trait Kind: Copy + Display + Send + Sync + 'static {
     /// Each fault, whether a terminal commits it, and what happens.
     const TABLE: &[(Self, bool, &str)];
@@ -20,6 +21,7 @@ pub trait Kind: Copy + Display + Send + Sync + 'static {
 }
 
 /// Defines a protocol's `Fault` from lines of its variant, its name, whether a terminal commits it, and what happens.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! protocol_faults {
     ($($variant:ident, $name:literal, $is_of_terminal:literal, $text:literal;)*) => {
@@ -67,6 +69,7 @@ macro_rules! protocol_faults {
 pub enum ParseFaultError {
     /// There is no fault of this name.
     #[error("unknown fault \"{name}\"; the faults are {known}")]
+    #[non_exhaustive]
     Unknown {
         /// What was given.
         name: String,
@@ -113,6 +116,7 @@ impl<F: Kind> Faults<F> {
     }
 
     /// Counts an occasion for `fault`, and says whether to commit it.
+    #[doc(hidden)]
     pub fn is_due(&mut self, fault: F) -> bool {
         let Some(interval) = self.intervals[fault.index()] else { return false };
         let passed = &mut self.passed[fault.index()];

@@ -1,6 +1,7 @@
 //! The rules that a protocol's checker judges a bus by.
 
 /// Defines a checker's `Rule` from lines of its variant, its name, its clause, and what it demands.
+#[doc(hidden)]
 #[macro_export]
 macro_rules! protocol_rules {
     ($($variant:ident, $name:literal, $clause:literal, $text:literal;)*) => {

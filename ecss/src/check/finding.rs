@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use lib1553::{Bus, RtAddress};
 
-use super::Rule;
+use super::{BusErrorKind, Rule};
 
 /// Where on the bus something happened.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -30,38 +30,6 @@ pub struct Violation {
     pub rt: Option<RtAddress>,
     /// What was seen, with the numbers.
     pub detail: String,
-}
-
-/// What can go wrong with one message.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum BusErrorKind {
-    /// A word or the message's form was damaged.
-    Transmission,
-    /// The terminal did not answer.
-    NoResponse,
-    /// The status word's message error bit.
-    MessageError,
-    /// The status word's busy bit.
-    Busy,
-    /// The status word's subsystem flag.
-    SubsystemFlag,
-    /// The status word's terminal flag.
-    TerminalFlag,
-}
-
-impl BusErrorKind {
-    /// Its name in snake case.
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::Transmission => "transmission",
-            Self::NoResponse => "no_response",
-            Self::MessageError => "message_error",
-            Self::Busy => "busy",
-            Self::SubsystemFlag => "subsystem_flag",
-            Self::TerminalFlag => "terminal_flag",
-        }
-    }
 }
 
 /// A fault below the protocol. It is no violation: the protocol is there to survive it.

@@ -44,7 +44,8 @@ mod time;
 mod traffic;
 
 pub use checker::Checker;
-pub use finding::{BusError, BusErrorKind, Cycle, Finding, Packet, PacketKind, Place, Violation};
+pub use finding::{BusError, Cycle, Finding, Packet, PacketKind, Place, Violation};
+pub use mil1553_transport::BusErrorKind;
 pub use options::Options;
 pub use rule::Rule;
 pub use summary::{BlockTotals, Note, Summary, UnitTotals};

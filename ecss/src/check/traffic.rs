@@ -1,6 +1,6 @@
 //! What a message is, by its command word (Table 6-1), and what went wrong with it.
 
-use lib1553::{Direction, Message, MessageErrors, RtAddress, StatusFlags};
+use lib1553::{Direction, Message, RtAddress};
 
 use super::BusErrorKind;
 
@@ -74,7 +74,7 @@ impl<'a> Seen<'a> {
             status: parts.status.map(|status| status.bits()),
             data: parts.data,
             is_rt_to_rt: message.rt_to_rt,
-            error: bus_error(message),
+            error: BusErrorKind::of(message),
         }
     }
 
@@ -87,29 +87,4 @@ impl<'a> Seen<'a> {
     pub fn has_arrived(&self) -> bool {
         matches!(self.error, None | Some(BusErrorKind::SubsystemFlag | BusErrorKind::TerminalFlag))
     }
-}
-
-/// What went wrong with a message. Its flags are not taken on trust: a log may have been typed.
-fn bus_error(message: &Message) -> Option<BusErrorKind> {
-    if message.errors.difference(MessageErrors::MESSAGE) == MessageErrors::NO_RESPONSE {
-        return Some(BusErrorKind::NoResponse);
-    } else if !message.errors.is_empty() {
-        return Some(BusErrorKind::Transmission);
-    }
-    let parts = message.parts();
-    let answering = parts.transmit_command.unwrap_or(parts.command);
-    let flags = match parts.status {
-        Some(status) if status.address() != answering.destination() => return Some(BusErrorKind::Transmission),
-        Some(status) => status.flags(),
-        None if answering.is_broadcast() => StatusFlags::empty(),
-        None => return Some(BusErrorKind::NoResponse),
-    };
-    let conditions = [
-        (flags.contains(StatusFlags::MESSAGE_ERROR), BusErrorKind::MessageError),
-        (flags.contains(StatusFlags::BUSY), BusErrorKind::Busy),
-        (parts.data.len() != parts.command.data_words(), BusErrorKind::Transmission),
-        (flags.contains(StatusFlags::SUBSYSTEM_FLAG), BusErrorKind::SubsystemFlag),
-        (flags.contains(StatusFlags::TERMINAL_FLAG), BusErrorKind::TerminalFlag),
-    ];
-    conditions.into_iter().find_map(|(holds, kind)| holds.then_some(kind))
 }

@@ -1,6 +1,6 @@
 //! Takes each message to the rules that concern it.
 
-use lib1553::{Message, MessageErrors, RtAddress, StatusFlags};
+use lib1553::{Message, MessageErrors, RtAddress};
 
 use super::context::{Context, Shared, TERMINALS};
 use super::framing::{Framing, MICROSECOND, Sync, nanoseconds};
@@ -280,27 +280,16 @@ fn addressed(message: &Message) -> Option<RtAddress> {
     RtAddress::new(message.command().destination().get()).ok()
 }
 
-/// What went wrong with a message. Its flags are not taken on trust: a log may have been typed.
+/// SDBP has kinds of its own, since it adds one.
 fn bus_error(message: &Message) -> Option<BusErrorKind> {
-    let parts = message.parts();
-    if message.errors.difference(MessageErrors::MESSAGE) == MessageErrors::NO_RESPONSE {
-        return Some(BusErrorKind::NoResponse);
-    } else if !message.errors.is_empty() {
-        return Some(BusErrorKind::Transmission);
-    }
-    let answering = parts.transmit_command.unwrap_or(parts.command);
-    let flags = match parts.status {
-        Some(status) if status.address() != answering.destination() => return Some(BusErrorKind::Transmission),
-        Some(status) => status.flags(),
-        None if answering.is_broadcast() => StatusFlags::empty(),
-        None => return Some(BusErrorKind::NoResponse),
-    };
-    let conditions = [
-        (flags.contains(StatusFlags::MESSAGE_ERROR), BusErrorKind::MessageError),
-        (flags.contains(StatusFlags::BUSY), BusErrorKind::Busy),
-        (parts.data.len() != parts.command.data_words(), BusErrorKind::Transmission),
-        (flags.contains(StatusFlags::SUBSYSTEM_FLAG), BusErrorKind::SubsystemFlag),
-        (flags.contains(StatusFlags::TERMINAL_FLAG), BusErrorKind::TerminalFlag),
-    ];
-    conditions.into_iter().find_map(|(holds, kind)| holds.then_some(kind))
+    use mil1553_transport::BusErrorKind as Common;
+
+    Some(match Common::of(message)? {
+        Common::NoResponse => BusErrorKind::NoResponse,
+        Common::MessageError => BusErrorKind::MessageError,
+        Common::Busy => BusErrorKind::Busy,
+        Common::SubsystemFlag => BusErrorKind::SubsystemFlag,
+        Common::TerminalFlag => BusErrorKind::TerminalFlag,
+        _ => BusErrorKind::Transmission,
+    })
 }

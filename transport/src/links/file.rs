@@ -50,7 +50,9 @@ impl Framing {
     }
 }
 
-/// A file or pipe of packets. A fault in it ends the input, and is returned by [`finish`](Self::finish), so that the
+/// A file or pipe of packets, for runs in virtual time, where waiting costs nothing and must not change the result.
+///
+/// A fault in it ends the input, and is returned by [`finish`](Self::finish), so that the
 /// packets before it can be delivered first.
 pub struct PacketFile {
     reader: Reader<Box<dyn Read + Send>>,

@@ -1,7 +1,6 @@
 //! Packet sources and sinks on files, pipes and sockets, carrying plain CCSDS packets.
 //!
-//! [`Source`] and [`Sink`] serve a live bus: threads do their waiting, so that the bus never does. [`PacketFile`] and
-//! [`PacketOutput`] serve runs in virtual time, where waiting costs nothing and must not change the result.
+//! [`Source`] and [`Sink`] serve a live bus: threads do their waiting, so that the bus never does.
 
 mod clients;
 mod datagrams;
@@ -18,10 +17,15 @@ mod source;
 mod tcp;
 
 pub use endpoint::{Address, Endpoint};
-pub use file::{Framing, Oversize, PacketFile, PacketOutput, claim, refuse_overlap};
+pub use file::{Framing, Oversize};
 pub use report::Counts;
-pub use sink::{Sink, send_once};
+pub use sink::Sink;
 pub use source::Source;
+#[doc(hidden)]
+pub use {
+    file::{PacketFile, PacketOutput, claim, refuse_overlap},
+    sink::send_once,
+};
 
 /// Memory for the packets that wait in one link.
 const BACKLOG_OCTETS: usize = 4 << 20;
