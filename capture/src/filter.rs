@@ -183,6 +183,7 @@ impl Filter {
     /// Whether its conditions on terminal, subaddress, mode code and direction let `command` pass.
     #[inline]
     #[must_use]
+    #[doc(hidden)]
     pub fn admits(&self, command: Command) -> bool {
         let has = |bits: u32, value: u8| bits >> value & 1 != 0;
         // Subaddresses and mode codes are alternatives, as no command has both.

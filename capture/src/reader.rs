@@ -78,6 +78,7 @@ impl<R: Read> Reader<R> {
 
     /// The kinds and numbers of the Chapter 10 packets so far, if there is no message in them.
     #[must_use]
+    #[doc(hidden)]
     pub fn contents_without_messages(&self) -> Option<String> {
         match &self.0 {
             Source::Chapter10(reader) => reader.contents_without_messages(),

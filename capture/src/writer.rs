@@ -193,6 +193,7 @@ impl<W: Write> Writer<W> {
     ///
     /// Channel 0 is the recorder's own, and a bus that turns up late may find the time channel on its number.
     #[must_use]
+    #[doc(hidden)]
     pub fn moved_channels(&self) -> Vec<(u16, u16)> {
         match &self.encoder {
             Encoder::Chapter10(encoder) => encoder.moved_channels(),
@@ -218,6 +219,7 @@ impl<W: Write> Writer<W> {
 
     /// Whether a channel has turned up too late for Chapter 10's first setup record.
     #[must_use]
+    #[doc(hidden)]
     pub fn has_late_channels(&self) -> bool {
         matches!(&self.encoder, Encoder::Chapter10(encoder) if encoder.has_late_channels())
     }

@@ -20,10 +20,12 @@ pub struct Behaviour {
 
 impl Behaviour {
     /// The core clocks that there are, in the order of their codes in a Core1553BRM's register 32.
+    #[doc(hidden)]
     pub const CLOCKS_MHZ: [u8; 4] = [12, 16, 20, 24];
 
     /// That of a chip with these variants. Of several clocks, the slowest counts.
     #[must_use]
+    #[doc(hidden)]
     pub fn of(variants: Variants) -> Self {
         let slower_clocks = [Variant::Clock12Mhz, Variant::Clock16Mhz, Variant::Clock20Mhz];
         let clock = slower_clocks.iter().position(|&clock| variants.has(clock)).unwrap_or(slower_clocks.len());

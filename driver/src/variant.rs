@@ -128,6 +128,7 @@ impl Variants {
 
     /// Those that a board description has to tell of.
     #[must_use]
+    #[doc(hidden)]
     pub fn to_declare(self) -> Self {
         self.iter().filter(|variant| variant.needs_declaring()).collect()
     }

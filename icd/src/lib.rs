@@ -32,12 +32,14 @@ mod values;
 mod write;
 
 pub use error::{Error, Finding};
-#[doc(hidden)]
-pub use live::Running;
-pub use live::{Controller, Order, SET_SYNTAX, Terminals, set_running};
-pub use read::{MAX_FILE_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES};
+pub use live::{Controller, Terminals, set_running};
 pub use schedule::{Placement, Plan};
 pub use settings::{BitNumbering, FirstWord, Settings};
 pub use survey::{MessageFigures, ParameterFigures, Stray, Summary, Survey};
 pub use table::{Decoded, Icd, Message};
 pub use values::{Assignment, Values};
+#[doc(hidden)]
+pub use {
+    live::{Order, Running, SET_SYNTAX},
+    read::{MAX_FILE_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES},
+};

@@ -37,6 +37,7 @@ pub struct MessageFigures<'a> {
 impl MessageFigures<'_> {
     /// A sentence, if it has stayed away for several periods. Its rate need not show that.
     #[must_use]
+    #[doc(hidden)]
     pub fn absence(&self) -> Option<String> {
         let (gap_s, rate_hz) = self.longest_gap_s.zip(self.table_rate_hz)?;
         (gap_s * rate_hz > ABSENT_PERIODS)

@@ -188,6 +188,7 @@ impl Icd {
 
     /// How its numbers were taken, as a sentence.
     #[must_use]
+    #[doc(hidden)]
     pub fn numbering(&self) -> String {
         let ((first, last), word) = (self.numbering.0.ends(), self.numbering.1 as u8);
         format!("words count from {word}; bit {first} is the most significant, and bit {last} the least")

@@ -103,12 +103,14 @@ impl<'a> Values<'a> {
 
     /// The message that lists the parameter.
     #[must_use]
+    #[doc(hidden)]
     pub fn message_of(&self, assignment: &Assignment) -> &'a Message {
         &self.icd.messages[self.icd.contents[assignment.content].message]
     }
 
     /// Whether `message` has the parameter on the page that it is on now.
     #[must_use]
+    #[doc(hidden)]
     pub fn carries(&self, message: &Message, assignment: &Assignment) -> bool {
         self.icd.parameters.present(message.index, self.data(message)).any(|index| index == assignment.parameter)
     }

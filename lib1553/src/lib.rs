@@ -30,6 +30,7 @@ pub mod control;
 #[cfg(feature = "std")]
 mod error;
 #[cfg(feature = "std")]
+#[doc(hidden)]
 pub mod handover;
 #[cfg(feature = "std")]
 mod health;

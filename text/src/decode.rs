@@ -15,6 +15,7 @@ const FIRST_OF_WINDOWS_1252: u8 = 0x80;
 
 /// Reads UTF-8, and takes any byte that is not UTF-8 for Windows-1252.
 #[must_use]
+#[doc(hidden)]
 pub fn to_text(bytes: &[u8]) -> Cow<'_, str> {
     if let Ok(text) = str::from_utf8(bytes) {
         return text.into();
@@ -40,8 +41,7 @@ enum Encoding {
 /// Gives UTF-8 without a byte-order mark, from UTF-8 or UTF-16 of either byte order.
 ///
 /// UTF-16 without a mark is recognised when its first character is ASCII. Other bytes pass
-/// unchanged, for [`to_text`]. Broken UTF-16 becomes
-/// U+FFFD.
+/// unchanged. Broken UTF-16 becomes U+FFFD.
 #[derive(Debug)]
 pub struct Utf8Reader<R> {
     inner: R,

@@ -38,7 +38,7 @@ fn invalid(text: &[u8], offset: usize, cause: &str) -> Error {
     Error::Invalid { line, cause: printable(cause.trim()).into_owned() }
 }
 
-/// Reads a document of at most [`MAX_DOCUMENT_BYTES`] in any encoding that [`Utf8Reader`] or [`to_text`] takes.
+/// Reads a document of at most [`MAX_DOCUMENT_BYTES`] in UTF-8, UTF-16 or Windows-1252.
 pub fn read_document(source: impl Read) -> Result<String, Error> {
     let mut bytes = Vec::new();
     Utf8Reader::new(source).take(MAX_DOCUMENT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
@@ -72,7 +72,7 @@ fn text_of(bytes: &[u8]) -> Result<String, Error> {
 ///
 /// Keys reach `T` in lower case, so users' own names belong in values. A number may be quoted, one value or a string
 /// with commas may stand for a list, and any table may have a `description`. Where a key ends in a unit of time or in
-/// `percent`, its value may [have a unit](crate::typed) of its own.
+/// `percent`, its value may have a unit of its own.
 ///
 /// The document may have a `version` key, which has to be `version` and does not reach `T`. It is
 /// checked first, so that a newer file is refused for its version and not for a key that it adds.

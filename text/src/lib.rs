@@ -3,7 +3,7 @@
 //! Every text file and every option of the mil1553 stack comes in through this crate, so that byte-order marks,
 //! encodings, line ends, letter case, units and size limits are handled once.
 //!
-//! Without the default feature `std`, only [`typed`] remains, and the crate is `no_std`.
+//! Without the default feature `std`, the crate is `no_std`, and only reads numbers and names.
 
 #![cfg_attr(not(feature = "std"), no_std)]
 
@@ -13,6 +13,7 @@ mod decode;
 mod document;
 #[cfg(feature = "std")]
 mod terminal;
+#[doc(hidden)]
 pub mod typed;
 #[cfg(feature = "std")]
 mod values;

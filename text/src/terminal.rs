@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 /// Whether a terminal would act on this character instead of showing it.
 #[must_use]
+#[doc(hidden)]
 pub fn acts_on_terminal(c: char) -> bool {
     c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }

@@ -11,6 +11,7 @@ const SHOWN_NAMES: usize = 5;
 
 /// Finds the parameters that no message carries, which mostly means a mistake in their file.
 #[derive(Debug, Clone)]
+#[doc(hidden)]
 pub struct Coverage {
     parameters: Parameters,
     is_seen: Vec<bool>,

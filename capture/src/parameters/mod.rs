@@ -81,6 +81,7 @@ impl Parameters {
 
     /// Whether they are those of an interface table, whose messages have names.
     #[must_use]
+    #[doc(hidden)]
     pub fn has_message_names(&self) -> bool {
         self.layouts.first().is_some_and(|layout| layout.name.is_some())
     }

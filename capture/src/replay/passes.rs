@@ -10,6 +10,7 @@ const LONE_MESSAGE_NS: i64 = 1_000_000_000;
 /// A pass begins after the last message of the one before by the mean interval of its messages, so that evenly spaced
 /// traffic stays so.
 #[derive(Debug, Clone, Default)]
+#[doc(hidden)]
 pub struct Loop {
     /// What is added to the times of this pass.
     offset_ns: i64,

@@ -45,7 +45,7 @@ impl Driver {
     ///
     /// # Errors
     ///
-    /// Those of [`Relay::listen`].
+    /// If another program listens there, or the socket cannot be made.
     pub fn relay(&mut self, socket: &Path) -> Result<(), Error> {
         self.relay = Some(Relay::listen(socket, self.sequencer.device().waker(), "ctdb")?);
         Ok(())

@@ -43,6 +43,7 @@ pub enum RequestError {
     #[error(
         "it needs {needed:?} with the requests before it, and no frame has more than {unpopulated:?} of unpopulated time"
     )]
+    #[non_exhaustive]
     NoRoom {
         /// Its time and that of the requests of its group and of higher ones.
         needed: Duration,
@@ -179,6 +180,7 @@ fn is_allowed(transfer: &Transfer, profile: &Profile) -> bool {
 
 /// Which request a reply is to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Origin {
     /// One of type I: its terminal, and its index in [`Terminal::fixed`](crate::profile::Terminal::fixed).
     Fixed(RtAddress, usize),

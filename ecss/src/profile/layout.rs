@@ -184,6 +184,7 @@ impl Profile {
     }
 
     /// When the populated part of a frame is over.
+    #[doc(hidden)]
     pub fn populated(&self, frame: u16) -> Duration {
         let syncs = 1 + u32::from(frame == 0 && self.has_time_sync && self.has_numbered_frame_0);
         self.places(frame).last().map_or(self.pace().message_time(1) * syncs, |last| last.offset + last.length)
@@ -270,6 +271,7 @@ impl Profile {
     }
 
     /// What a place is for, in words.
+    #[doc(hidden)]
     pub fn describe(&self, place: &Place) -> String {
         let Some(terminal) = place.terminal.and_then(|index| self.terminals.get(index)) else {
             return "the time broadcast".into();

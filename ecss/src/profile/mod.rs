@@ -20,6 +20,7 @@ use lib1553::{Direction, RtAddress, Subaddress};
 use mil1553_ccsds::{Apid, Packet, PacketType};
 
 pub(crate) use self::layout::Pace;
+#[doc(hidden)]
 pub use self::layout::{Activity, Place};
 use crate::wire::{Mode, PField, Quality, Size};
 
@@ -42,6 +43,7 @@ pub struct ProfileError(pub(crate) String);
 
 /// How frames follow a master clock (8.3.1.1c).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Stretch {
     /// All alike.
     All,
@@ -155,13 +157,13 @@ impl Profile {
     }
 
     /// The TOML of a built-in profile.
-    pub fn built_in_text(name: &str) -> Option<&'static str> {
+    pub fn built_in_toml(name: &str) -> Option<&'static str> {
         BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, text)| *text)
     }
 
     /// The built-in profile of this name.
     pub fn built_in(name: &str) -> Option<Self> {
-        Self::from_toml(Self::built_in_text(name)?).ok()
+        Self::from_toml(Self::built_in_toml(name)?).ok()
     }
 
     /// The built-in profile of this name, or else the one in this file.
@@ -311,6 +313,7 @@ impl Profile {
     }
 
     /// The populated part of a frame, after its sync.
+    #[doc(hidden)]
     pub fn places(&self, frame: u16) -> &[Place] {
         self.places.get(usize::from(frame)).map_or(&[], Vec::as_slice)
     }

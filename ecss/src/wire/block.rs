@@ -117,6 +117,7 @@ impl Count {
     }
 
     /// How many counts it leaves out after `last`.
+    #[doc(hidden)]
     pub fn skipped_since(self, last: Option<Self>) -> u8 {
         const COUNTS: i16 = u8::MAX as i16;
         (i16::from(self.get()) - i16::from(Self::after(last).get())).rem_euclid(COUNTS) as u8
@@ -200,6 +201,7 @@ impl Confirmation {
 
     /// The same with the count of another block.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_count(self, count: Count) -> Self {
         Self([self.0[0], self.0[1] & !COUNT | u16::from(count.get())])
     }

@@ -102,6 +102,7 @@ impl<'a> Controller<'a> {
     }
 
     /// Carries out a command. `caller` gets its reply once the change is in effect.
+    #[doc(hidden)]
     pub fn obey(&mut self, player: &mut Player, order: Order<bc::Command>, caller: Caller) {
         match order {
             Order::Set(items) => _ = caller.reply(self.set(player, &items)),

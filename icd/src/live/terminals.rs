@@ -102,6 +102,7 @@ impl<'a> Terminals<'a> {
     }
 
     /// Carries out a command. Any message that begins afterwards meets the change.
+    #[doc(hidden)]
     pub fn obey(&mut self, bank: &mut Bank, order: &Order<rt::Command>) -> Reply {
         match order {
             Order::Set(items) => self.set(bank, items),
@@ -122,6 +123,7 @@ impl<'a> Terminals<'a> {
     }
 
     /// Takes over words that a terminal was given as such, so that a later change of one parameter leaves the others.
+    #[doc(hidden)]
     pub fn adopt(&mut self, rt: RtAddress, target: Target, words: &[u16]) {
         if let Some(&content) = self.contents.get(&source(rt, target)) {
             self.values.adopt(content, words);

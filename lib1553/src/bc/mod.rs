@@ -29,6 +29,7 @@ pub(crate) use self::fields::OutcomeFields;
 pub use self::file::{ScheduleFile, SlotNames};
 pub use self::outcome::{Outcome, Response, TransferError};
 pub use self::player::{Played, Player};
+#[doc(hidden)]
 pub use self::relay::Relay;
 pub use self::runner::Runner;
 pub use self::scan::Heard;

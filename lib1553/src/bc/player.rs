@@ -36,6 +36,7 @@ pub struct Played<'a> {
 impl<'a> Played<'a> {
     /// A message without a slot, such as an inserted one.
     #[must_use]
+    #[doc(hidden)]
     pub fn of(outcome: &'a Outcome) -> Self {
         Self::judged(None, outcome, &Expectation::default())
     }

@@ -24,7 +24,7 @@ enum Route {
 
 /// A bus controller for single transfers, which takes [`Turns`] with other programs.
 ///
-/// While a [`Player`](super::Player) or a [`Relay`](super::Relay) listens for its device, it hands its messages to
+/// While a [`Player`](super::Player) or a packet protocol listens for its device, it hands its messages to
 /// that. It keeps its turn until another program wants one, so [`rest`](Self::rest) or drop it between transfers.
 ///
 /// ```no_run

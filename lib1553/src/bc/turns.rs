@@ -110,6 +110,7 @@ impl Turns {
 
     /// On a virtual bus that has no terminal, a text that says so. It explains a silence.
     #[must_use]
+    #[doc(hidden)]
     pub fn emptiness(&self) -> Option<String> {
         let cards = self.survey(None).ok()??.cards;
         if cards.iter().all(|card| card.process == std::process::id()) {
@@ -143,7 +144,7 @@ impl Turns {
     pub(super) fn survey(&self, terminals: Option<&[RtAddress]>) -> Result<Option<BusStatus>, Error> {
         let Some(bus) = bus_name(&self.device) else { return Ok(None) };
         let control = Control::find(bus)?;
-        terminals.map_or_else(|| control.status(), |all| control.await_terminals_since(all, self.started)).map(Some)
+        terminals.map_or_else(|| control.status(), |all| control.await_terminals(all, self.started)).map(Some)
     }
 
     pub(super) fn rival(&self, bus: &BusStatus) -> Option<String> {

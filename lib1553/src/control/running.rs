@@ -13,7 +13,7 @@ use crate::{Error, RtAddress, bc, rt};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Addressee {
-    /// A [`Player`](bc::Player) or a [`Relay`](bc::Relay).
+    /// A [`Player`](bc::Player) or a packet protocol's bus controller.
     Controller,
     /// One terminal of a [`Bank`](rt::Bank).
     Terminal(RtAddress),

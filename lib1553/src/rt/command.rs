@@ -36,6 +36,7 @@ impl Command {
 
     /// What a terminal is to transmit from now on, if that is what it changes.
     #[must_use]
+    #[doc(hidden)]
     pub fn new_data(&self) -> Option<(RtAddress, Target, Data)> {
         let (target, data) = match self.change {
             Change::Data(subaddress, data) => (Target::Subaddress(Direction::Transmit, subaddress), data),

@@ -80,6 +80,7 @@ pub struct Setup {
 
 impl Setup {
     /// The bits of [`bit_word`](Self::bit_word) that count. The chip sets the higher ones.
+    #[doc(hidden)]
     pub const BIT_WORD_BITS: u16 = HOST_BIT_BITS;
 
     /// A terminal that transmits `data`. The wrap-around subaddress stops wrapping if it is given some.

@@ -10,18 +10,9 @@ const GRACE: Duration = Duration::from_millis(500);
 const GRACE_STEP: Duration = Duration::from_millis(20);
 
 impl Control {
-    /// Waits up to half a second for `terminals`, or for any terminal if there are none, and gives
-    /// the status of the bus then. So a script needs no pause between starting them and using them.
-    ///
-    /// # Errors
-    ///
-    /// If the bus has ended or does not answer. A terminal that has not come is no error.
-    pub fn await_terminals(&self, terminals: &[RtAddress]) -> Result<BusStatus, Error> {
-        self.await_terminals_since(terminals, Instant::now())
-    }
-
-    /// The same for a program that has been waiting for something else since it `started`.
-    pub(crate) fn await_terminals_since(&self, terminals: &[RtAddress], started: Instant) -> Result<BusStatus, Error> {
+    /// Waits for `terminals`, or for any terminal if there are none, until half a second after the program `started`,
+    /// and gives the status of the bus then. So a script needs no pause between starting them and using them.
+    pub(crate) fn await_terminals(&self, terminals: &[RtAddress], started: Instant) -> Result<BusStatus, Error> {
         let look_again = || {
             if started.elapsed() + GRACE_STEP >= GRACE {
                 return Ok(None);

@@ -10,7 +10,10 @@ mod words;
 
 use mil1553_text::typed::{spells, whole};
 
-pub use self::options::{Attempts, message, transaction};
+#[doc(hidden)]
+pub use self::options::message;
+pub use self::options::{Attempts, transaction};
+#[doc(hidden)]
 pub use self::request::{Request, Spelling, SubaddressField};
 pub use self::words::{Pattern, patterns, word, words};
 use crate::bc::{Conditions, RetryBus, Slot};
@@ -52,6 +55,7 @@ fn keyword<T: Copy>(text: &str, names: &[(&str, T)]) -> Result<T, SyntaxError> {
 /// # Errors
 ///
 /// For any other text.
+#[doc(hidden)]
 pub fn retry_bus(text: &str) -> Result<RetryBus, SyntaxError> {
     keyword(text, &[("same", RetryBus::Same), ("other", RetryBus::Other)])
 }
@@ -61,6 +65,7 @@ pub fn retry_bus(text: &str) -> Result<RetryBus, SyntaxError> {
 /// # Errors
 ///
 /// For any other text, with the names that there are.
+#[doc(hidden)]
 pub fn condition(text: &str) -> Result<Conditions, SyntaxError> {
     let names = [
         ("failed", Conditions::FAILED),
@@ -79,6 +84,7 @@ pub fn condition(text: &str) -> Result<Conditions, SyntaxError> {
 /// # Errors
 ///
 /// For any other text, with the names that there are.
+#[doc(hidden)]
 pub fn host_flag(text: &str) -> Result<StatusFlags, SyntaxError> {
     let names = [
         ("busy", StatusFlags::BUSY),
@@ -96,6 +102,7 @@ pub fn host_flag(text: &str) -> Result<StatusFlags, SyntaxError> {
 /// # Errors
 ///
 /// For any other text, with the names that there are.
+#[doc(hidden)]
 pub fn buffering(text: &str) -> Result<Buffering, SyntaxError> {
     let names = [
         ("single", Buffering::Single),
@@ -150,6 +157,7 @@ pub fn errors(text: &str) -> Result<MessageErrors, SyntaxError> {
 /// # Errors
 ///
 /// For any other text.
+#[doc(hidden)]
 pub fn retries(text: &str) -> Result<u8, SyntaxError> {
     let retries = whole(text).filter(|&retries| retries <= Slot::MAX_RETRIES);
     retries.ok_or_else(|| SyntaxError(format!("expected 0 to {}", Slot::MAX_RETRIES)))

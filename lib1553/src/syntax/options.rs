@@ -134,7 +134,7 @@ pub fn message(text: &str) -> Result<Slot, SyntaxError> {
 ///
 /// # Errors
 ///
-/// Those of [`message`].
+/// For an unknown or repeated option, a bad value, or options that do not go together.
 pub fn transaction(line: &str, attempts: Attempts) -> Result<Transaction, SyntaxError> {
     let (first, rest) = split(line);
     let [is_send, is_receive] = ["send", "receive"].map(|verb| spells(first, verb) && !first.starts_with('-'));

@@ -37,7 +37,7 @@ impl Args {
         // The bus controller has another working directory.
         if let [verb, name] = &mut self.command[..]
             && verb.eq_ignore_ascii_case("profile")
-            && Profile::built_in_text(name).is_none()
+            && Profile::built_in_toml(name).is_none()
         {
             *name = std::path::absolute(&*name)?.display().to_string();
         }

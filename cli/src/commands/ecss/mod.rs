@@ -77,7 +77,7 @@ impl ProfileArgs {
 
     /// The file that is read, if one is.
     fn file(&self) -> Option<&Path> {
-        self.profile.to_str().and_then(Profile::built_in_text).is_none().then_some(&self.profile)
+        self.profile.to_str().and_then(Profile::built_in_toml).is_none().then_some(&self.profile)
     }
 }
 

@@ -30,7 +30,7 @@ impl Args {
         if self.schedule {
             return Ok(print_schedule(&load_profile(&self.profile)?)?);
         }
-        let text = match self.profile.to_str().and_then(Profile::built_in_text) {
+        let text = match self.profile.to_str().and_then(Profile::built_in_toml) {
             Some(text) => text.into(),
             None => files::load(&self.profile, |text| Profile::from_toml(text).map(|_| text.to_owned()))?,
         };
