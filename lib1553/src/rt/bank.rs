@@ -25,7 +25,7 @@ pub struct Bank {
 }
 
 impl Bank {
-    /// Takes running terminals, with the addresses that they answer at.
+    /// Takes running terminals, with the addresses that they answer at. From now on, a bus in lockstep waits for each.
     ///
     /// # Errors
     ///
@@ -38,6 +38,13 @@ impl Bank {
             Err(Error::Driver(mil1553_driver::Error::Unsupported { .. })) => None,
             descriptors => Some(Selector::new(descriptors?)?),
         };
+        if selector.is_some() {
+            // A bus in lockstep holds only for a card that is waited for, and starting the others has ended that.
+            // The answers do not matter, since every terminal is polled before the first sleep.
+            for (_, terminal) in &mut terminals {
+                terminal.is_ready(CARD_TIMEOUT)?;
+            }
+        }
         Ok(Self { received: vec![0; terminals.len()], terminals, selector, drained: 0 })
     }
 

@@ -124,14 +124,13 @@ fn lockstep_waits_for_each_card_of_a_thread_that_sleeps_on_their_descriptors() {
     // A single buffer keeps no message that the host is late for.
     let single = |address| rt::Config::new(address).buffering(rt::Buffering::Single);
     let start = |address| (address, RemoteTerminal::new(bus.card().unwrap(), &single(address)).unwrap());
-    let mut bank = rt::Bank::new(addresses().map(start).collect()).unwrap();
     let mut bc = BusController::new(bus.card().unwrap()).unwrap();
-    // This thread has slept on other cards since it started each, so the bus holds for it only after a wait.
-    assert!(bank.poll().is_none());
-    bank.idle(Duration::ZERO).unwrap();
+    let mut bank = rt::Bank::new(addresses().map(start).collect()).unwrap();
     let mut received = Vec::new();
     thread::scope(|scope| {
         scope.spawn(|| (0..20).for_each(|word| _ = bc.send(Destination::Broadcast, SA, &[word]).unwrap()));
+        // The host is late even for its first wait.
+        thread::sleep(Duration::from_millis(50));
         while received.len() < 200 {
             bank.idle(FOR_EVER).unwrap();
             thread::sleep(Duration::from_millis(1));
