@@ -139,3 +139,11 @@ fn a_running_controller_takes_commands() {
     assert!(lab.fails("ecss control -d mock:lab tc 9 two.bin", 1).contains("no distribution"));
     controller.interrupt().success();
 }
+
+#[test]
+fn a_profile_with_tabs_is_printed_as_it_is() {
+    let lab = Lab::new();
+    let profile = "frames\t= 30\n[[terminal]]\n\trt = 5\n";
+    lab.write("own.toml", profile);
+    assert_eq!(lab.ok("ecss profile own.toml"), profile);
+}

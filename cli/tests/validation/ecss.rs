@@ -41,6 +41,7 @@ fn wrong_usage_and_a_silent_terminal_get_one_line() {
         ("--only 8.4", 2, "no test under clause '8.4'"),
         ("--json --junit -", 2, "standard output"),
         ("--profile steep", 1, "no profile steep"),
+        ("--only 8.7.2C", 1, "RT 5 does not answer"),
         ("", 1, "RT 5 does not answer on bus A or bus B"),
     ] {
         let line = lab.fails(&format!("ecss validate -d mock:lab --rt 5 {arguments}"), code);
@@ -66,4 +67,14 @@ fn our_flat_terminal_passes() {
 #[test]
 fn our_deep_terminal_passes() {
     our_terminal_passes("deep", "B");
+}
+
+#[test]
+fn the_report_never_replaces_the_profile() {
+    let lab = Lab::new();
+    let profile = lab.ok("ecss profile flat");
+    lab.write("own.toml", &profile);
+    let line = lab.fails("ecss validate -d mock:lab --rt 5 --profile own.toml --junit own.toml", 2);
+    assert!(line.contains("would be overwritten"), "{line}");
+    assert_eq!(lab.read("own.toml"), profile.as_bytes());
 }

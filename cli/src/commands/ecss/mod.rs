@@ -75,9 +75,8 @@ impl ProfileArgs {
         Ok(self.resends.into_iter().fold(profile, Profile::with_resends))
     }
 
-    /// The file that is read, if one is.
     fn file(&self) -> Option<&Path> {
-        self.profile.to_str().and_then(Profile::built_in_toml).is_none().then_some(&self.profile)
+        profile_file(&self.profile)
     }
 }
 
@@ -93,6 +92,12 @@ fn describe_failure(fate: Fate) -> &'static str {
 /// The built-in profile of this name, or else the profile in this file or on standard input.
 fn load_profile(name: &Path) -> anyhow::Result<Profile> {
     if files::is_standard(name) { files::load(name, Profile::from_toml) } else { Ok(Profile::load(name)?) }
+}
+
+/// The file that [`load_profile`] reads for `name`, if it reads one.
+fn profile_file(name: &Path) -> Option<&Path> {
+    let is_built_in = name.to_str().and_then(Profile::built_in_toml).is_some();
+    (!is_built_in).then_some(name)
 }
 
 fn profile_help() -> String {

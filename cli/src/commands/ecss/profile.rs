@@ -34,7 +34,12 @@ impl Args {
             Some(text) => text.into(),
             None => files::load(&self.profile, |text| Profile::from_toml(text).map(|_| text.to_owned()))?,
         };
-        Ok(text.lines().try_for_each(|line| output::line(printable(line)))?)
+        for line in text.lines() {
+            // Tabs have to stay, or the output would be no TOML.
+            let parts: Vec<_> = line.split('\t').map(printable).collect();
+            output::line(parts.join("\t"))?;
+        }
+        Ok(())
     }
 }
 

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use ecss::validate::{Error, Outcome, Report, Test, Validator};
 use lib1553::{Bus, RtAddress};
+use mil1553_transport::links::refuse_overlap;
 
-use super::{load_profile, profile_help};
+use super::{load_profile, profile_file, profile_help};
 use crate::support::device::{Beside, DeviceArgs};
 use crate::support::exit::usage;
 use crate::support::results::{self, Case, Finding, Results};
@@ -53,6 +54,7 @@ impl Args {
         let tests = results::select(Test::all(), &self.only).map_err(|unknown| {
             usage(format!("no test under clause '{unknown}'; the tests are under 6.2, 8.2, 8.3, 8.6 and 8.7"))
         })?;
+        refuse_overlap(&[profile_file(&self.profile)], &[self.junit.as_deref()])?;
         let results = Results::new("mil1553 ecss validate", self.json, self.junit.as_deref())?;
         let profile = load_profile(&self.profile)?;
         // It keeps its turn as bus controller to the end.
@@ -74,7 +76,7 @@ impl Case for Test {
     }
 
     fn is_under(&self, clause: &str) -> bool {
-        self.is_under(clause)
+        self.is_under(&clause.to_ascii_lowercase())
     }
 }
 
