@@ -29,8 +29,9 @@ pub struct MessageFigures<'a> {
     /// What the table says.
     pub table_rate_hz: Option<f64>,
     /// The longest time without it, from the first message of any kind to the last; none if it never came whole.
-    pub longest_gap_s: Option<f64>,
+    pub longest_gap_ns: Option<i64>,
     /// Whether it came on several channels, which then count together.
+    #[serde(rename = "several_channels")]
     pub is_on_several_channels: bool,
 }
 
@@ -39,7 +40,8 @@ impl MessageFigures<'_> {
     #[must_use]
     #[doc(hidden)]
     pub fn absence(&self) -> Option<String> {
-        let (gap_s, rate_hz) = self.longest_gap_s.zip(self.table_rate_hz)?;
+        let gap_s = self.longest_gap_ns? as f64 / NS_PER_SECOND;
+        let rate_hz = self.table_rate_hz?;
         (gap_s * rate_hz > ABSENT_PERIODS)
             .then(|| format!("{} stayed away for {gap_s:.3} s, though its rate is {rate_hz} Hz", self.name))
     }
@@ -257,7 +259,7 @@ impl<'a> Survey<'a> {
             faulty,
             rate_hz,
             table_rate_hz: message.rate_hz,
-            longest_gap_s: gap_ns.map(|ns| ns as f64 / NS_PER_SECOND),
+            longest_gap_ns: gap_ns,
             is_on_several_channels,
         }
     }

@@ -133,7 +133,11 @@ fn a_running_controller_takes_commands() {
     eventually("the time has arrived", || command("unit-time 9").starts_with("002F 0001"));
     command("clear-health 9");
     controller.await_line("\"health\":0");
-    assert_eq!(json_lines(&command("--json status"))[0]["bus"], "B");
+    let status = json_lines(&command("--json status")).remove(0);
+    assert!(status["bus"] == "B" && status["bus_seconds"].as_f64().unwrap() > 0.0, "{status}");
+    command("poll 9 off");
+    assert!(command("--json status").contains(r#""state":"not_polled""#));
+    command("poll 9 on");
     assert!(lab.fails("ecss control -d mock:lab get 5 12 1", 1).contains("handshakes"));
     assert!(lab.fails("ecss control -d mock:lab get 20 2 1", 1).contains("failed"));
     assert!(lab.fails("ecss control -d mock:lab tc 9 two.bin", 1).contains("no distribution"));

@@ -6,6 +6,10 @@ use mil1553_text::printable;
 use serde::Serialize;
 
 use super::Machine;
+use super::link::Link;
+
+const NOT_POLLED: &str = "not_polled";
+const DEAD: &str = "dead";
 
 /// The counters of one terminal.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -15,10 +19,8 @@ pub struct TerminalStatus {
     pub rt: u8,
     /// Its name in the profile.
     pub name: String,
-    /// False if it has been taken out of the schedule.
-    pub polled: bool,
-    /// Whether its last eight messages got no response.
-    pub dead: bool,
+    /// The first that holds of `not_polled`, `dead` (its last eight messages got no response), `protocol_errors` and `ok`.
+    pub state: &'static str,
     /// Its health word at the last reading.
     pub health: Option<u16>,
     /// Blocks that were acquired whole.
@@ -26,11 +28,11 @@ pub struct TerminalStatus {
     /// Their octets.
     pub tm_octets: u64,
     /// Blocks that were acquired with a bus error.
-    pub tm_errors: u64,
+    pub tm_failed: u64,
     /// Packets that were distributed without a known fault.
     pub tc_packets: u64,
     /// Verified Length blocks that it has refused, each try counted.
-    pub tc_errors: u64,
+    pub tc_failed: u64,
     /// Blocks that were sent to it again.
     pub retries: u64,
     /// DTCs that had another count when they were read (8.6.1.1r).
@@ -44,11 +46,13 @@ pub struct TerminalStatus {
 }
 
 /// The state and the counters of a [`Machine`]. It displays as a table.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Status {
     /// The name of its profile.
     pub profile: String,
+    /// The time of the frames so far.
+    pub bus_seconds: f64,
     /// `A` or `B`.
     pub bus: String,
     /// Frames that ran as planned.
@@ -71,6 +75,18 @@ pub struct Status {
     pub units: Vec<TerminalStatus>,
 }
 
+fn state_of(link: &Link, protocol_errors: u64) -> &'static str {
+    if !link.is_polled {
+        NOT_POLLED
+    } else if link.is_dead() {
+        DEAD
+    } else if protocol_errors > 0 {
+        "protocol_errors"
+    } else {
+        "ok"
+    }
+}
+
 impl Status {
     /// That of `machine` now.
     pub fn of(machine: &Machine) -> Self {
@@ -79,14 +95,13 @@ impl Status {
             .map(|((terminal, link), &protocol_errors)| TerminalStatus {
                 rt: terminal.rt.get(),
                 name: terminal.name.clone(),
-                polled: link.is_polled,
-                dead: link.is_dead(),
+                state: state_of(link, protocol_errors),
                 health: link.monitoring.map(|monitoring| monitoring.health.bits()),
                 tm_blocks: link.acquisition.blocks,
                 tm_octets: link.acquisition.octets,
-                tm_errors: link.acquisition.failed,
+                tm_failed: link.acquisition.failed,
                 tc_packets: link.distribution.outbox.packets,
-                tc_errors: link.distribution.failed,
+                tc_failed: link.distribution.failed,
                 retries: link.distribution.outbox.resent,
                 late_confirmations: link.distribution.late_confirmations,
                 resets: link.acquisition.resets,
@@ -97,6 +112,7 @@ impl Status {
         let total = |count: fn(&TerminalStatus) -> u64| units.iter().map(count).sum();
         Self {
             profile: machine.profile.name().into(),
+            bus_seconds: (machine.frames_run + machine.late_frames) as f64 / f64::from(machine.profile.frames()),
             bus: machine.bus().to_string(),
             frames: machine.frames_run,
             late_frames: machine.late_frames,
@@ -125,29 +141,19 @@ impl fmt::Display for Status {
         writeln!(f, "profile {} on bus {}: {}", printable(&self.profile), self.bus, self.totals())?;
         write!(f, "RT  health  TM blocks  damaged      TCs  refused  bus errors  name")?;
         for TerminalStatus {
-            rt,
-            name,
-            polled,
-            dead,
-            health,
-            tm_blocks,
-            tm_errors,
-            tc_packets,
-            tc_errors,
-            bus_errors,
-            ..
+            rt, name, state, health, tm_blocks, tm_failed, tc_packets, tc_failed, bus_errors, ..
         } in &self.units
         {
-            let health = match health {
-                _ if !polled => "off".into(),
-                _ if *dead => "dead".into(),
-                Some(word) => format!("{word:04X}"),
-                None => "-".into(),
+            let health = match (*state, health) {
+                (NOT_POLLED, _) => "off".into(),
+                (DEAD, _) => DEAD.into(),
+                (_, Some(word)) => format!("{word:04X}"),
+                (_, None) => "-".into(),
             };
             let name = printable(name);
             write!(
                 f,
-                "\n{rt:>2}{health:>8}{tm_blocks:>11}{tm_errors:>9}{tc_packets:>9}{tc_errors:>9}{bus_errors:>12}  {name}"
+                "\n{rt:>2}{health:>8}{tm_blocks:>11}{tm_failed:>9}{tc_packets:>9}{tc_failed:>9}{bus_errors:>12}  {name}"
             )?;
         }
         Ok(())

@@ -116,7 +116,6 @@ pub struct Summary {
 impl Summary {
     /// The average rate of so many octets.
     pub fn rate_kbps(&self, octets: u64) -> f64 {
-        let kilobits = octets as f64 * f64::from(u8::BITS) / 1e3;
-        if self.duration.is_zero() { 0.0 } else { kilobits / self.duration.as_secs_f64() }
+        mil1553_transport::rig::rate_kbps(octets, self.duration)
     }
 }

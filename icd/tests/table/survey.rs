@@ -41,13 +41,13 @@ fn figures_strays_and_absences() {
 #[test]
 fn a_message_that_starts_late_pauses_or_stops_is_told_of() {
     let icd = read(PLATFORM);
-    for (absent, gap_s) in [(0..0, 0.04), (0..10, 0.4), (20..30, 0.44), (5..50, 1.8)] {
+    for (absent, gap_ms) in [(0..0, 40), (0..10, 400), (20..30, 440), (5..50, 1800)] {
         let mut survey = Survey::new(&icd);
         for period in 0..50 {
             let words: &[u16] = if absent.contains(&period) { &[0xFC01] } else { &[0x3022, 0, 0, 0x3000] };
             survey.add(&Record::new(period * 40_000_000, Bus::A, words));
         }
         let demand = &survey.summary(&Filter::default()).messages[1];
-        assert_eq!((demand.longest_gap_s, demand.absence().is_some()), (Some(gap_s), !absent.is_empty()));
+        assert_eq!((demand.longest_gap_ns, demand.absence().is_some()), (Some(gap_ms * 1_000_000), !absent.is_empty()));
     }
 }

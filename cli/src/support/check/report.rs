@@ -36,7 +36,7 @@ pub struct ReportArgs {
     #[arg(long)]
     bus_errors: bool,
     /// Print only the summary
-    #[arg(long, conflicts_with = "bus_errors")]
+    #[arg(short, long, conflicts_with = "bus_errors")]
     quiet: bool,
     /// Print JSON Lines
     #[arg(long)]

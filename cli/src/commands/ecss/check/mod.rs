@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(long, value_name = "N", value_parser = parse::count_of("us", 0..=1000))]
     resolution_us: Option<u64>,
     /// List the packet counts of each cycle of frames
-    #[arg(long)]
+    #[arg(long, conflicts_with = "quiet")]
     frames: bool,
     #[command(flatten)]
     report: ReportArgs,

@@ -10,6 +10,7 @@ use crate::support::table::{Tables, figure};
 
 /// Further messages that stayed away show only in the table.
 const SHOWN_ABSENCES: usize = 10;
+const SECOND_NS: f64 = 1e9;
 
 /// What the figures alone would let a reader overlook.
 pub fn warn(summary: &Summary<'_>) {
@@ -29,8 +30,9 @@ pub fn print(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
 pub fn messages<T: Tables>(out: &mut T, summary: &Summary<'_>) -> Result<(), T::Error> {
     let rows = summary.messages.iter().map(|message| {
         let [count, faulty] = [message.count, message.faulty].map(|count| count.to_string());
-        let [rate, gap] = [message.rate_hz, message.longest_gap_s]
-            .map(|number| number.map_or_else(|| "-".into(), |number| format!("{number:.3}")));
+        let gap_s = message.longest_gap_ns.map(|ns| ns as f64 / SECOND_NS);
+        let [rate, gap] =
+            [message.rate_hz, gap_s].map(|number| number.map_or_else(|| "-".into(), |number| format!("{number:.3}")));
         [message.name.into(), count, faulty, rate, figure(message.table_rate_hz), gap]
     });
     out.table(["message", "count", "faulty", "Hz", "table Hz", "longest gap s"], rows)
