@@ -171,6 +171,12 @@ impl ClockTime {
         self.in_leap_year() == other.in_leap_year()
     }
 
+    /// Days since 1970. A year without a number is taken as 1970.
+    #[doc(hidden)]
+    pub fn unix_day(self) -> i32 {
+        self.day
+    }
+
     /// Nanoseconds since 1970. A year without a number is taken as 1970, and a leap second as the one before.
     pub(crate) fn unix_ns(self) -> i64 {
         i64::from(self.day).saturating_mul(DAY_NS).saturating_add(self.ns_of_day)

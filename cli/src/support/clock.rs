@@ -1,5 +1,6 @@
 //! The options that say where a bus controller takes its time from.
 
+use mil1553_capture::ClockTime;
 use sdbp::bc::SystemClock;
 
 use super::parse;
@@ -40,16 +41,9 @@ enum Clock {
 
 /// A date of the Gregorian calendar.
 fn days_since_1970(text: &str) -> Result<i32, String> {
-    const YEARS: std::ops::Range<i32> = 1900..2200;
-    let is_leap = |year: i32| year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
-    let months = |year| [31, 28 + i32::from(is_leap(year)), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-    let days_before = |year| (YEARS.start..year).flat_map(months).sum::<i32>();
-    match text.split('-').map(str::parse).collect::<Result<Vec<i32>, _>>().as_deref() {
-        Ok(&[year, month @ 1..=12, day])
-            if YEARS.contains(&year) && (1..=months(year)[month as usize - 1]).contains(&day) =>
-        {
-            Ok(days_before(year) - days_before(1970) + months(year)[..month as usize - 1].iter().sum::<i32>() + day - 1)
-        }
+    const YEARS: std::ops::Range<i64> = 1900..2200;
+    match format!("{text}T00:00:00").parse::<ClockTime>() {
+        Ok(midnight) if midnight.year().is_some_and(|year| YEARS.contains(&year)) => Ok(midnight.unix_day()),
         _ => Err("expected a date from 1900 to 2199, such as 1958-01-01".into()),
     }
 }
@@ -61,9 +55,12 @@ mod tests {
     #[test]
     fn dates() {
         assert_eq!(days_since_1970("1958-01-01"), Ok(SystemClock::DEFAULT_EPOCH_DAYS));
+        assert_eq!(days_since_1970("1970-1-2"), Ok(1));
         assert_eq!(days_since_1970("2000-03-01"), Ok(11_017));
         assert!(
-            ["1900-02-29", "2000-13-01", "99999999-01-01", "2000"].iter().all(|text| days_since_1970(text).is_err())
+            ["1900-02-29", "2000-13-01", "99999999-01-01", "2000", "100"]
+                .iter()
+                .all(|text| days_since_1970(text).is_err())
         );
     }
 }

@@ -1,4 +1,4 @@
-//! The options and the printing that `sdbp run` and `ctdb run` have in common.
+//! The options and the printing that the protocols' `run` commands have in common.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;

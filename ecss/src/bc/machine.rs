@@ -296,12 +296,11 @@ impl Machine {
         self.follower.tick(tick);
     }
 
-    fn add_syncs(&self, index: u16, has_time_sync: bool, frame: &mut Frame) {
-        let time = (index == 0 && has_time_sync).then_some(Sync::Time);
-        let numbered = (index > 0 || self.profile.has_numbered_frame_0()).then_some(Sync::Frame(index as u8));
-        time.into_iter()
-            .chain(numbered)
-            .for_each(|sync| frame.push(Slot::new(sync.transfer()).on(self.bus).tag(SYNC_TAG)));
+    /// A time sync goes only once its time `is_announced`.
+    fn add_syncs(&self, index: u16, is_announced: bool, frame: &mut Frame) {
+        for sync in self.profile.syncs(index).filter(|&sync| is_announced || sync != Sync::Time) {
+            frame.push(Slot::new(sync.transfer()).on(self.bus).tag(SYNC_TAG));
+        }
     }
 
     fn add_time(&self, place: &Place, filler: &mut Filler<'_>) {
@@ -321,7 +320,7 @@ impl Machine {
     pub(super) fn idle_schedule(&self) -> Schedule {
         (0..self.profile.frames()).fold(Schedule::new(), |schedule, number| {
             let (index, mut frame) = (self.place_of(number.into()).1, Frame::new());
-            self.add_syncs(index, self.profile.has_time_sync(), &mut frame);
+            self.add_syncs(index, true, &mut frame);
             schedule.frame(self.profile.length_of(index), frame)
         })
     }
@@ -339,7 +338,7 @@ impl Machine {
         }
         if !self.faults.is_due(Fault::MissingSync) {
             let is_announced = number > 0 || self.profile.time().is_none();
-            self.add_syncs(index, self.profile.has_time_sync() && is_announced, frame);
+            self.add_syncs(index, is_announced, frame);
         }
         let has_time = self.profile.time().is_some_and(|time| index == u16::from(time.frame))
             && !self.faults.is_due(Fault::MissingTime);

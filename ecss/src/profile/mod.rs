@@ -22,7 +22,7 @@ use mil1553_ccsds::{Apid, Packet, PacketType};
 pub(crate) use self::layout::Pace;
 #[doc(hidden)]
 pub use self::layout::{Activity, Place};
-use crate::wire::{Mode, PField, Quality, Size};
+use crate::wire::{Mode, PField, Quality, Size, Sync};
 
 /// The time from one frame 0 to the next.
 pub const CYCLE: Duration = Duration::from_secs(1);
@@ -254,6 +254,13 @@ impl Profile {
     /// Whether frame 0 has a sync with its number, as it always has without a time sync.
     pub fn has_numbered_frame_0(&self) -> bool {
         self.has_numbered_frame_0 || !self.has_time_sync
+    }
+
+    /// The syncs that open a frame, in their order.
+    pub(crate) fn syncs(&self, frame: u16) -> impl Iterator<Item = Sync> + use<> {
+        let time = (frame == 0 && self.has_time_sync).then_some(Sync::Time);
+        let numbered = (frame > 0 || self.has_numbered_frame_0()).then_some(Sync::Frame(frame as u8));
+        time.into_iter().chain(numbered)
     }
 
     /// How time is distributed, if it is.

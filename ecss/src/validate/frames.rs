@@ -7,16 +7,14 @@ use lib1553::{Bus, Data, Destination, RtAddress, Transfer};
 
 use crate::Profile;
 use crate::profile::Activity;
-use crate::wire::{PField, Sync, Time, subaddress};
+use crate::wire::{PField, Time, subaddress};
 
 /// A made-up time. No octet of it is 0, so that a word that is lost or left over shows.
 const FIRST_TIME: Duration = Duration::new(0x1234_5678, 654_321_000);
 
 /// The frame with this index, so far with its syncs only.
 pub fn opening(profile: &Profile, index: usize, bus: Bus) -> Frame {
-    let time = (index == 0 && profile.has_time_sync()).then_some(Sync::Time);
-    let numbered = (index > 0 || profile.has_numbered_frame_0()).then_some(Sync::Frame(index as u8));
-    time.into_iter().chain(numbered).map(|sync| Slot::new(sync.transfer()).on(bus)).collect()
+    profile.syncs(index as u16).map(|sync| Slot::new(sync.transfer()).on(bus)).collect()
 }
 
 /// What the card runs by itself, so that the syncs go on while its host is late.

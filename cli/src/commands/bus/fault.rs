@@ -25,7 +25,6 @@ Examples:
 
 A new fault is printed after its number. It stays in force until it is cleared or has hit --times times.";
 
-/// RT to RT with 32 data words is the longest message.
 const LAST_CARD: u8 = 63;
 
 /// Put faults on a running virtual bus, list them and clear them
@@ -196,7 +195,7 @@ struct MessageAim {
     /// Only messages on this bus
     #[arg(long, value_name = "A|B")]
     bus: Option<Bus>,
-    #[command(flatten, value_parser = parse::within(0..=LAST_CARD))]
+    #[command(flatten)]
     card: CardAim,
 }
 
