@@ -196,7 +196,8 @@ impl<'a> Survey<'a> {
                 continue;
             }
             if tally.count == 0 {
-                (tally.first_ns, tally.last_ns) = (record.steady_ns(), record.steady_ns());
+                tally.first_ns = record.steady_ns();
+                tally.last_ns = record.steady_ns();
             }
             tally.count += 1;
             tally.longest_gap_ns = tally.longest_gap_ns.max(record.steady_ns().saturating_sub(tally.last_ns));

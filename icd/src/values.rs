@@ -91,7 +91,9 @@ impl<'a> Values<'a> {
         let empty = State { rest: [0; Data::CAPACITY], words: [0; Data::CAPACITY], count: 0, is_changing: false };
         let signals = icd.signals.iter().map(|&(_, signal)| signal).collect();
         let mut values = Self { icd, signals, states: vec![empty; icd.contents.len()] };
-        (0..icd.contents.len()).for_each(|content| values.render(content));
+        for content in 0..icd.contents.len() {
+            values.render(content);
+        }
         values
     }
 

@@ -55,7 +55,11 @@ impl Icd {
         key(out, "rate_hz", message.rate_hz.map(written))?;
         let content = &self.contents[message.content];
         let selector = content.selector.map(|index| self.definition(index));
-        let mut own = content.parameters.clone().filter(|_| content.message == message.index);
+        if content.message != message.index {
+            // Another message of the same data lists the parameters.
+            return Ok(());
+        }
+        let mut own = content.parameters.clone();
         own.try_for_each(|index| write_parameter(out, self.definition(index), self.signals[index].1, selector))
     }
 }

@@ -110,7 +110,9 @@ pub fn octets(groups: &[&str]) -> Option<Vec<u8>> {
     let mut octets = Vec::new();
     for group in groups {
         let digits = group.strip_prefix("0x").or(group.strip_prefix("0X")).unwrap_or(group);
-        digits.bytes().all(|digit| digit.is_ascii_hexdigit()).then_some(())?;
+        if !digits.bytes().all(|digit| digit.is_ascii_hexdigit()) {
+            return None;
+        }
         for start in (0..digits.len()).step_by(2) {
             octets.push(u8::from_str_radix(digits.get(start..start + 2)?, 16).ok()?);
         }

@@ -58,8 +58,7 @@ impl Flow {
     /// Takes the next datagram of the file, of which `transfer` is the parsed `payload`.
     pub fn add(&mut self, transfer: &Transfer<'_>, payload: &[u8], is_cut: bool, out: &mut Output) {
         let sequence = transfer.sequence;
-        let spare_bits = i64::BITS - self.bits;
-        let mut ahead = (i64::from(sequence) - self.due) << spare_bits >> spare_bits;
+        let mut ahead = self.ahead_of_due(sequence);
         let mut hasher = DefaultHasher::new();
         payload.hash(&mut hasher);
         let mark = (sequence, hasher.finish());
@@ -70,14 +69,15 @@ impl Flow {
         let was_given_up = self.lost.iter().any(|lost| lost.contains(&(self.due + ahead)));
         if is_number_used || ahead < -(REMEMBERED as i64) && !was_given_up {
             self.start(out);
-            ahead = (i64::from(sequence) - self.due) << spare_bits >> spare_bits;
+            ahead = self.ahead_of_due(sequence);
             // Some senders never count, and then each datagram follows the last.
             if ahead != -1 || !self.held.is_empty() {
                 self.finish(out);
                 self.seen.clear();
                 self.lost.clear();
             }
-            (self.due, ahead) = (sequence.into(), 0);
+            self.due = sequence.into();
+            ahead = 0;
         }
         if self.seen.len() == REMEMBERED {
             self.seen.pop_front();
@@ -99,6 +99,12 @@ impl Flow {
         if self.settling == 0 {
             self.release(MAX_HELD, out);
         }
+    }
+
+    /// How far `sequence` is past the number that is due, by the shorter way round.
+    fn ahead_of_due(&self, sequence: u32) -> i64 {
+        let spare_bits = i64::BITS - self.bits;
+        (i64::from(sequence) - self.due) << spare_bits >> spare_bits
     }
 
     /// Takes note that a datagram has come for this flow or another.

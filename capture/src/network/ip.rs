@@ -115,7 +115,8 @@ fn ipv6(packet: &[u8]) -> Option<Fragment<'_>> {
         } else {
             IPV6_OPTIONS.contains(&next).then_some(8 + 8 * usize::from(*bytes.get(1)?))?
         };
-        (next, bytes) = (bytes[0], bytes.get(length..)?);
+        next = bytes[0];
+        bytes = bytes.get(length..)?;
     }
     Some(Fragment { identity, offset: (place & OFFSET).into(), is_last: place & MORE_FRAGMENTS == 0, bytes })
 }

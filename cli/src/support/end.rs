@@ -13,7 +13,7 @@ use super::device::{Beside, DeviceArgs};
 use super::exit::{self, usage};
 use super::links::Links;
 use super::live::{Job, StopArgs};
-use super::messages::{Listener, RecordArgs, Recorder, Witness};
+use super::messages::{Listener, RecordArgs, Witness};
 use super::parse;
 use super::{files, output, stop};
 
@@ -115,7 +115,9 @@ impl EndArgs {
         links.open_inputs(&mut session)?;
         let recorder = self.record.create()?;
         if let Err(error) = links.open_outputs(&mut session) {
-            recorder.into_iter().for_each(Recorder::abandon);
+            if let Some(recorder) = recorder {
+                recorder.abandon();
+            }
             return Err(error);
         }
         let witness = listener.zip(recorder).map(|(listener, file)| Witness::start(listener, file)).transpose()?;

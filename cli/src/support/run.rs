@@ -122,7 +122,9 @@ impl RunOptions {
         match output(&self.tm_out).and_then(|tm_out| Ok((tm_out, output(&self.tc_out)?))) {
             Ok(outputs) => (files.tm_out, files.tc_out) = outputs,
             Err(error) => {
-                recorder.into_iter().for_each(Recorder::abandon);
+                if let Some(recorder) = recorder {
+                    recorder.abandon();
+                }
                 return Err(error.into());
             }
         }

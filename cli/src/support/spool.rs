@@ -65,7 +65,9 @@ mod tests {
         const LINES: u64 = 10_000;
         let (mut reader, writer) = io::pipe().unwrap();
         let mut spool = Spool::start(writer).unwrap();
-        (0..LINES).for_each(|number| spool.push(format_args!("{number:1000}")));
+        for number in 0..LINES {
+            spool.push(format_args!("{number:1000}"));
+        }
         let finishing = thread::spawn(|| spool.finish().unwrap());
         let mut text = String::new();
         reader.read_to_string(&mut text).unwrap();

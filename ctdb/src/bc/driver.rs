@@ -85,7 +85,9 @@ impl Driver {
                 Ok(Some(bc::Event::Cancelled(frame))) => machine.cancel(frame.number),
                 Ok(Some(bc::Event::Missed(frames))) => machine.journal().report(Event::Late { frames }),
                 Ok(Some(bc::Event::Inserted { outcome, .. })) => {
-                    self.relay.iter_mut().for_each(|relay| relay.finish(&outcome));
+                    if let Some(relay) = &mut self.relay {
+                        relay.finish(&outcome);
+                    }
                 }
                 Ok(Some(_)) => {}
                 Ok(None) => {

@@ -72,7 +72,8 @@ impl Acquisition {
 
     /// Has the terminal start anew.
     pub fn reset(&mut self) {
-        (self.phase, self.offered) = (Phase::Unordered, None);
+        self.phase = Phase::Unordered;
+        self.offered = None;
     }
 
     pub fn is_reading(&self) -> bool {
@@ -114,7 +115,10 @@ impl Acquisition {
         if request == Some(Request::Reset) {
             // A terminal shows its request until it has seen the grant.
             self.resets += u64::from(self.phase != Phase::Running || self.stored.is_some());
-            (self.phase, self.stored, self.offered, self.refused) = (Phase::Running, None, None, None);
+            self.phase = Phase::Running;
+            self.stored = None;
+            self.offered = None;
+            self.refused = None;
             self.answer = Some(Answer::Due(Confirmation::of(words, false), number + TURN));
             return;
         }
@@ -184,8 +188,9 @@ impl Acquisition {
         self.octets += if is_whole { octets.len() as u64 } else { 0 };
         self.failed += u64::from(!is_whole);
         if is_whole || offer.quality == Quality::BestEffort {
-            (0..self.failures.arrived(octets))
-                .for_each(|_| context.inbox.lose(context.terminal, Cause::Unseen, octets.len()));
+            for _ in 0..self.failures.arrived(octets) {
+                context.inbox.lose(context.terminal, Cause::Unseen, octets.len());
+            }
             context.inbox.push(context.terminal, octets, is_whole, false);
         } else {
             let message = outcomes.iter().find_map(|outcome| Some(outcome.accepted().ok()?.data));
@@ -211,7 +216,9 @@ impl Acquisition {
                 sent = Some(confirmation.with_count(Count::after(Some(count))));
             }
         }
-        sent.inspect(|sent| filler.write(context.terminal.rt, subaddress::ACQUISITION, &sent.emit()));
+        if let Some(sent) = sent {
+            filler.write(context.terminal.rt, subaddress::ACQUISITION, &sent.emit());
+        }
         let is_right = sent == Some(confirmation);
         self.answer =
             Some(if is_right { Answer::Sent(confirmation, filler.number) } else { Answer::Missed(confirmation) });

@@ -58,7 +58,10 @@ impl Control {
     /// Carries out the commands that have come. `first` is the address that every profile's first terminal gets.
     pub fn execute(&mut self, machine: &mut Machine, first: Option<RtAddress>) {
         while let Some((Order(command, profile), caller)) = self.inbox.take() {
-            let profile = profile.map(|profile| first.into_iter().fold(profile, Profile::with_first_terminal_at));
+            let profile = match (profile, first) {
+                (Some(profile), Some(rt)) => Some(profile.with_first_terminal_at(rt)),
+                (profile, _) => profile,
+            };
             match self.begin(Order(command, profile), machine) {
                 Ok(Progress::Awaiting(awaited)) => self.waiting.push((awaited, caller)),
                 Ok(Progress::Done(reply)) => _ = caller.reply(reply),
@@ -85,7 +88,9 @@ impl Control {
                 Reply::success(format_args!("the traffic is on bus {bus}")).with("bus", bus.to_string())
             }
             Command::Polling(rt, is_polled) => {
-                machine.set_polling(rt, is_polled).then_some(()).ok_or_else(|| unknown(rt))?;
+                if !machine.set_polling(rt, is_polled) {
+                    return Err(unknown(rt).into());
+                }
                 let state = if is_polled { "polled" } else { "out of the schedule" };
                 Reply::success(format_args!("RT {rt} is {state}")).with("polled", is_polled)
             }
@@ -101,7 +106,9 @@ impl Control {
                     .with("onboard_time_ns", time.to_duration().as_nanos() as u64)
             }
             Command::Reset(rt) => {
-                machine.reset(rt).then_some(()).ok_or_else(|| unknown(rt))?;
+                if !machine.reset(rt) {
+                    return Err(unknown(rt).into());
+                }
                 Reply::success(format_args!("both protocols of RT {rt} will be reset"))
             }
             Command::Fixed(name, words) => {

@@ -115,7 +115,9 @@ impl End for Controller {
 
     fn notice(&mut self) -> Option<Notice> {
         let notice = self.machine.notice()?;
-        self.control.iter_mut().for_each(|control| control.answer(&notice));
+        if let Some(control) = &mut self.control {
+            control.answer(&notice);
+        }
         Some(notice)
     }
 

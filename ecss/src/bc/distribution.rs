@@ -174,7 +174,9 @@ impl Distribution {
             }
             (Request::Block { .. }, _) => self.late_confirmations += u64::from(is_answered && confirmation.is_some()),
             (_, Some(confirmation)) if confirmation.is_reset() => {
-                (self.phase, self.last, self.has_told_of_reset) = (Phase::Ready(number), None, false);
+                self.phase = Phase::Ready(number);
+                self.last = None;
+                self.has_told_of_reset = false;
             }
             (_, Some(_)) => {
                 if !std::mem::replace(&mut self.has_told_of_reset, true) {

@@ -216,7 +216,9 @@ impl Machine {
 
     /// Leaves a terminal's places empty, or fills them again. False if the profile has none at `rt`.
     pub fn set_polling(&mut self, rt: RtAddress, is_polled: bool) -> bool {
-        self.index_of(rt).map(|index| self.links[index].is_polled = is_polled).is_some()
+        let Some(index) = self.index_of(rt) else { return false };
+        self.links[index].is_polled = is_polled;
+        true
     }
 
     pub(super) fn is_out_of_reach(&self, rt: RtAddress) -> bool {
@@ -333,7 +335,9 @@ impl Machine {
         frame.clear();
         let (ticks, master_time) = self.follower.stretch(&self.profile, index, start);
         frame.stretch(ticks);
-        if let Some(time) = master_time.filter(|_| !self.is_time_set) {
+        if let Some(time) = master_time
+            && !self.is_time_set
+        {
             self.origin = time.plus_seconds((cycle as u32).wrapping_add(1).wrapping_neg());
         }
         if !self.faults.is_due(Fault::MissingSync) {
@@ -395,7 +399,9 @@ impl Machine {
                     Direction::Receive => Request::set(rt, fixed.subaddress, words),
                     Direction::Transmit => Request::get(rt, fixed.subaddress, words.len()),
                 };
-                request.iter().for_each(|request| request.fill(filler));
+                if let Ok(request) = request {
+                    request.fill(filler);
+                }
             }
             Activity::Health => filler.read_pair(rt, subaddress::MANAGEMENT),
             Activity::Poll | Activity::Time => {}
@@ -423,7 +429,9 @@ impl Machine {
         let (index, blocks) = (self.place_of(number).1 as u8, self.links[terminal].acquisition.blocks);
         let (link, mut context, scratch) = self.split(terminal);
         let rt = context.terminal.rt;
-        outcomes.iter().for_each(|outcome| link.observe(context.terminal, outcome, context.notices));
+        for outcome in outcomes {
+            link.observe(context.terminal, outcome, context.notices);
+        }
         match (activity, outcomes.first()) {
             (Activity::ReadConfirmation, Some(outcome)) => link.distribution.checked(&mut context, number, outcome),
             (Activity::Distribute, _) => link.distribution.sent(&mut context, number, outcomes),

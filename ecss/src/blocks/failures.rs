@@ -40,7 +40,8 @@ impl Failures {
             return Some(Cause::Unseen);
         }
         self.count += 1;
-        (self.octets, self.message) = (octets, message);
+        self.octets = octets;
+        self.message = message;
         None
     }
 

@@ -76,7 +76,9 @@ impl Outbox {
 
     /// Takes note that the oldest block is sent with a fault on purpose, after which its fate says nothing.
     pub fn spoil(&mut self) {
-        self.ring.tags_mut().take(1).for_each(|entry| entry.is_spoilt = true);
+        if let Some(oldest) = self.ring.tags_mut().next() {
+            oldest.is_spoilt = true;
+        }
     }
 
     /// Uses up one of the oldest block's resends, if it has one left.

@@ -65,7 +65,9 @@ impl Checker {
         let is_continuous = self.keep_time(message.time);
         let cx = &mut Context { shared: &mut self.shared, sink: &mut found };
         if !is_continuous {
-            self.locked.take().iter_mut().for_each(|locked| locked.finish(cx));
+            if let Some(mut locked) = self.locked.take() {
+                locked.finish(cx);
+            }
             cx.shared.place.frame = None;
         }
         cx.shared.summary.messages += 1;

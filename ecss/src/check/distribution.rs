@@ -201,7 +201,9 @@ impl Distribution {
             None if dtc.is_reset() && before != Some(dtc) => cx.disturb(self.rt),
             None if before != Some(dtc) && self.shown.is_some_and(|mark| cx.is_calm(self.rt, mark)) => {
                 cx.violation(Rule::DtcCopy, self.rt, format_args!("the DTC {dtc} answers no DTD"));
-                self.sent.iter_mut().for_each(|sent| sent.is_answered = true);
+                if let Some(sent) = &mut self.sent {
+                    sent.is_answered = true;
+                }
             }
             None => {}
         }
@@ -238,7 +240,9 @@ impl Distribution {
             cx.violation(Rule::DtcError, self.rt, format_args!("the DTC {dtc} confirms a block that was short"));
         }
         self.modes[usize::from(dtc.is_deep())] |= !dtc.is_reset();
-        (sent.has_arrived, sent.is_read, sent.is_answered) = (true, true, true);
+        sent.has_arrived = true;
+        sent.is_read = true;
+        sent.is_answered = true;
         if !std::mem::take(&mut sent.is_pending) {
             return;
         }

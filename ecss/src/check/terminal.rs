@@ -48,14 +48,22 @@ impl Terminal {
     }
 
     pub fn open_frame(&mut self, cx: &mut Context<'_>) {
-        self.distribution.iter_mut().for_each(Distribution::open_frame);
-        self.acquisition.iter_mut().for_each(|acquisition| acquisition.open_frame(cx));
+        if let Some(distribution) = &mut self.distribution {
+            distribution.open_frame();
+        }
+        if let Some(acquisition) = &mut self.acquisition {
+            acquisition.open_frame(cx);
+        }
     }
 
     /// Counts the blocks whose confirmation will not be seen.
     pub fn finish(&mut self, cx: &mut Context<'_>) {
-        self.distribution.iter_mut().for_each(|distribution| distribution.settle(cx));
-        self.acquisition.iter_mut().for_each(|acquisition| acquisition.finish(cx));
+        if let Some(distribution) = &mut self.distribution {
+            distribution.settle(cx);
+        }
+        if let Some(acquisition) = &mut self.acquisition {
+            acquisition.finish(cx);
+        }
     }
 
     /// A message to this terminal, or to all.
@@ -84,8 +92,10 @@ impl Terminal {
             }
             (Traffic::Configuration, [flags, rest @ ..]) => {
                 self.health.clear(*flags);
-                if rest.first().is_some_and(|services| services & RESET_ACQUISITION != 0) {
-                    self.acquisition.iter_mut().for_each(|acquisition| acquisition.order_reset(cx));
+                if rest.first().is_some_and(|services| services & RESET_ACQUISITION != 0)
+                    && let Some(acquisition) = &mut self.acquisition
+                {
+                    acquisition.order_reset(cx);
                 }
             }
             _ => {}

@@ -295,7 +295,8 @@ pub fn derive(profile: &mut Profile, rates: &[Rates]) -> Result<(), String> {
     profile.places = vec![Vec::new(); profile.frames.into()];
     if let Some(time) = profile.time {
         let count = if time.is_broadcast { 1 } else { profile.terminals.len() };
-        for terminal in (0..count).map(|index| Some(index).filter(|_| !time.is_broadcast)) {
+        for index in 0..count {
+            let terminal = if time.is_broadcast { None } else { Some(index) };
             profile.add_place(
                 time.frame.into(),
                 terminal,
@@ -329,7 +330,9 @@ pub fn derive(profile: &mut Profile, rates: &[Rates]) -> Result<(), String> {
             Activity::Fixed(index) => Some(&mut terminal.fixed[index].frames),
             _ => Some(&mut terminal.health_frames),
         };
-        frames.into_iter().for_each(|frames| frames.clone_from(&starts));
+        if let Some(frames) = frames {
+            *frames = starts;
+        }
     }
     (0..profile.frames).try_for_each(|frame| profile.settle(frame))
 }

@@ -61,7 +61,8 @@ impl Acquisition {
     }
 
     pub fn reset(&mut self) {
-        (self.phase, self.request) = (Phase::Resetting, Some(Request::Reset));
+        self.phase = Phase::Resetting;
+        self.request = Some(Request::Reset);
     }
 
     pub fn confirm(&mut self, confirmation: Confirmation, notices: &mut Notices<Notice>) {
@@ -106,7 +107,9 @@ impl Acquisition {
                 if std::mem::take(&mut self.is_open) && self.was_read(card)? {
                     self.settle(Fate::Unknown, notices);
                 }
-                (self.phase, self.last, self.request) = (Phase::Idle, None, Some(Request::Idle));
+                self.phase = Phase::Idle;
+                self.last = None;
+                self.request = Some(Request::Idle);
             }
             _ => {}
         }

@@ -24,7 +24,8 @@ impl Clock {
     pub fn take_message(&mut self, words: &[u16], has_time_sync: bool, now: Duration) -> Option<Time> {
         fill(&mut self.words[..Time::WORDS], words);
         let (p_field, time) = Time::parse(words)?;
-        (self.p_field, self.announced) = (Some(p_field), Some(time));
+        self.p_field = Some(p_field);
+        self.announced = Some(time);
         if !has_time_sync {
             self.latch(now);
         }

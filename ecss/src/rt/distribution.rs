@@ -109,7 +109,8 @@ impl Distribution {
     }
 
     pub fn power_up(&mut self) {
-        (self.last, self.confirmation) = (0, Some(Confirmation::POWER_UP));
+        self.last = 0;
+        self.confirmation = Some(Confirmation::POWER_UP);
     }
 
     /// A sync has come, or may have.
@@ -176,7 +177,9 @@ impl Distribution {
         let (size, quality) = match Request::parse([words[0], words[1] | u16::from(Count::FIRST.get())]) {
             Some(Request::Reset) => {
                 self.count_unseen(terminal, self.has_orphans.into());
-                (self.last, self.counted, self.confirmation) = (0, 0, Some(Confirmation::of(words, false)));
+                self.last = 0;
+                self.counted = 0;
+                self.confirmation = Some(Confirmation::of(words, false));
                 return;
             }
             Some(Request::Block { size, quality, mode, .. }) if self.can_take(mode, size) => (size, quality),
@@ -197,7 +200,9 @@ impl Distribution {
         }
         let skipped = Count::new(count).map_or(0, |count| count.skipped_since(Count::new(self.counted)));
         self.count_unseen(terminal, if count == self.counted { 0 } else { skipped });
-        (self.last, self.counted, self.is_verified) = (count, count, quality == Quality::VerifiedLength);
+        self.last = count;
+        self.counted = count;
+        self.is_verified = quality == Quality::VerifiedLength;
 
         // No further block can have begun, unless it is this one again: its sender waits, or no frame has passed.
         if quality == Quality::VerifiedLength || is_prompt {
@@ -225,7 +230,9 @@ impl Distribution {
 
     fn count_unseen(&mut self, terminal: &Terminal, blocks: u8) {
         self.has_orphans = false;
-        (0..blocks).for_each(|_| self.inbox.lose(terminal, Cause::Unseen, self.mode.longest().octets()));
+        for _ in 0..blocks {
+            self.inbox.lose(terminal, Cause::Unseen, self.mode.longest().octets());
+        }
     }
 
     /// Moves a block's messages into the scratch buffer. Gives their number, and whether they make the block.
@@ -265,7 +272,9 @@ impl Distribution {
         self.wanted = self.wanted.map(|wanted| wanted - u64::from(is_taken));
         let cause = if has_room { Cause::Missed } else { Cause::Overflow };
         if is_taken || has_room && !is_verified {
-            (0..self.failures.arrived(octets)).for_each(|_| self.inbox.lose(terminal, Cause::Unseen, octets.len()));
+            for _ in 0..self.failures.arrived(octets) {
+                self.inbox.lose(terminal, Cause::Unseen, octets.len());
+            }
             self.inbox.push(terminal, octets, is_whole, is_held);
         } else if !is_verified {
             self.inbox.lose(terminal, cause, octets.len());

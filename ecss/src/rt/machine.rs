@@ -167,7 +167,9 @@ impl Machine {
 
     /// Takes no more than so many further blocks. A sender with Verified Length hears that the others have failed.
     pub fn limit(&mut self, blocks: u64) {
-        self.distribution.iter_mut().for_each(|distribution| distribution.wanted = Some(blocks));
+        if let Some(distribution) = &mut self.distribution {
+            distribution.wanted = Some(blocks);
+        }
     }
 
     /// Offers no further block, so that the handshake under way can end.
@@ -191,11 +193,14 @@ impl Machine {
     pub fn counters(&self) -> Counters {
         let mut counters = Counters { missed_syncs: self.missed_syncs, overruns: self.overruns, ..Counters::default() };
         if let Some(Acquisition { outbox, timeouts, .. }) = &self.acquisition {
-            (counters.tm_packets, counters.tm_octets) = (outbox.packets, outbox.octets);
-            (counters.retries, counters.timeouts) = (outbox.resent, *timeouts);
+            counters.tm_packets = outbox.packets;
+            counters.tm_octets = outbox.octets;
+            counters.retries = outbox.resent;
+            counters.timeouts = *timeouts;
         }
         if let Some(Distribution { inbox, rejected, .. }) = &self.distribution {
-            (counters.tc_packets, counters.tc_rejected) = (inbox.account().delivered, *rejected);
+            counters.tc_packets = inbox.account().delivered;
+            counters.tc_rejected = *rejected;
         }
         counters
     }
@@ -204,7 +209,9 @@ impl Machine {
         match event {
             Event::Mode(command) if command.code == ModeCode::RESET => self.power_up(),
             Event::Mode(command) => {
-                Sync::parse(command.code, command.data).into_iter().for_each(|sync| self.sync(sync, now))
+                if let Some(sync) = Sync::parse(command.code, command.data) {
+                    self.sync(sync, now);
+                }
             }
             Event::Received(message) => self.receive_message(message, now),
             Event::Transmitted(subaddress::DISTRIBUTION) => self.is_confirmation_unread = false,
@@ -217,10 +224,17 @@ impl Machine {
     }
 
     fn power_up(&mut self) {
-        (self.clock, self.health, self.frame) = (Clock::default(), Health::INITIALISED, None);
-        (self.due.monitoring, self.due.time) = (true, true);
-        self.acquisition.iter_mut().for_each(Acquisition::reset);
-        self.distribution.iter_mut().for_each(Distribution::power_up);
+        self.clock = Clock::default();
+        self.health = Health::INITIALISED;
+        self.frame = None;
+        self.due.monitoring = true;
+        self.due.time = true;
+        if let Some(acquisition) = &mut self.acquisition {
+            acquisition.reset();
+        }
+        if let Some(distribution) = &mut self.distribution {
+            distribution.power_up();
+        }
         self.notices.push(Notice::Reset);
     }
 
@@ -235,8 +249,11 @@ impl Machine {
         }
         let is_next = last.is_none_or(|last| (u16::from(last) + 1) % self.frames == u16::from(frame));
         self.missed_syncs += u64::from(!is_next && self.is_order_known);
-        self.distribution.iter_mut().for_each(Distribution::sync);
-        (self.due.monitoring, self.due.staged) = (true, true);
+        if let Some(distribution) = &mut self.distribution {
+            distribution.sync();
+        }
+        self.due.monitoring = true;
+        self.due.staged = true;
         self.notices.push(Notice::Frame(frame));
     }
 
@@ -247,16 +264,20 @@ impl Machine {
                 acquisition.confirm(Confirmation::parse(words), &mut self.notices)
             }
             (subaddress::TIME, ..) => {
-                self.clock
-                    .take_message(&data, self.has_time_sync, now)
-                    .inspect(|&time| self.notices.push(Notice::Time(time)));
+                if let Some(time) = self.clock.take_message(&data, self.has_time_sync, now) {
+                    self.notices.push(Notice::Time(time));
+                }
                 self.due.time = true;
             }
             (subaddress::MANAGEMENT, _, acquisition, _) => {
                 let Configuration { clear, resets_acquisition } = Configuration::parse(&data);
                 self.health = Health::from_bits_retain(self.health.bits() & !clear.bits());
                 self.due.monitoring = true;
-                acquisition.iter_mut().filter(|_| resets_acquisition).for_each(Acquisition::reset);
+                if let Some(acquisition) = acquisition
+                    && resets_acquisition
+                {
+                    acquisition.reset();
+                }
                 if data.len() > STANDARD_WORDS {
                     self.notices.push(Notice::Data(subaddress, data));
                 }
@@ -269,7 +290,9 @@ impl Machine {
     pub(super) fn flush(&mut self, now: Duration, card: &mut impl Buffers) -> Result<bool, Error> {
         if !std::mem::replace(&mut self.is_order_known, true) {
             // A sync may have followed any descriptor, and the last one heard need not be the latest.
-            self.distribution.iter_mut().for_each(Distribution::sync);
+            if let Some(distribution) = &mut self.distribution {
+                distribution.sync();
+            }
             self.frame = None;
         }
         if let Some(distribution) = &mut self.distribution {
@@ -294,8 +317,12 @@ impl Machine {
         if due.time {
             card.write(subaddress::TIME, &self.clock.words)?;
         }
-        for to in Subaddress::all().filter(|_| due.staged) {
-            self.staged[usize::from(to.get())].take().map_or(Ok(()), |words| card.write(to, &words))?;
+        if due.staged {
+            for to in Subaddress::all() {
+                if let Some(words) = self.staged[usize::from(to.get())].take() {
+                    card.write(to, &words)?;
+                }
+            }
         }
         Ok(true)
     }

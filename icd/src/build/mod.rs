@@ -91,7 +91,8 @@ impl<'a> Builder<'a> {
         }
         let own = &mut self.icd.contents[content];
         if self.parameter_rows.len() > first {
-            (own.message, own.parameters) = (index, first..self.parameter_rows.len());
+            own.message = index;
+            own.parameters = first..self.parameter_rows.len();
             own.selector = selector.map(|selector| first + selector);
         }
         let rate_hz = heading.rate_hz.filter(|&hz| hz > 0.0);

@@ -58,7 +58,8 @@ impl<'a> Draft<'a> {
         let [scale, offset, min, max] = [Column::Scale, Column::Offset, Column::Min, Column::Max].map(real);
         let calibration = (scale?.unwrap_or(1.0), offset?.unwrap_or(0.0));
         definition.calibration = Some(calibration).filter(|&calibration| calibration != (1.0, 0.0));
-        (definition.min, definition.max) = (min?, max?);
+        definition.min = min?;
+        definition.max = max?;
         contradiction(&definition, row).map_or(Ok(()), |(column, cause)| Err(refusal(column, &cause)))?;
 
         let signal =

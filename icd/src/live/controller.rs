@@ -59,9 +59,13 @@ impl<'a> Controller<'a> {
         let slots = own.map(|message| (message.content, Slots { name: message.slot_name(), changed: Duration::ZERO }));
         let mut controller = Self { values: Values::new(icd), slots: slots.collect() };
         let assignments = OnPlayer { controller: &mut controller, player: None }.all_own(values)?;
-        assignments.iter().for_each(|assignment| controller.values.set(assignment));
+        for assignment in &assignments {
+            controller.values.set(assignment);
+        }
         for (&content, slots) in &controller.slots {
-            names.tag(&slots.name).map(|tag| file.update(tag, controller.values.words(content)));
+            if let Some(tag) = names.tag(&slots.name) {
+                file.update(tag, controller.values.words(content));
+            }
         }
         Ok((controller, assignments.iter().filter_map(Assignment::warning).map(String::from).collect()))
     }

@@ -131,7 +131,9 @@ pub(super) trait Sender<'a> {
             Ok(assignments) => assignments,
             Err(cause) => return Reply::failure(cause),
         };
-        assignments.iter().for_each(|assignment| self.values().set(assignment));
+        for assignment in &assignments {
+            self.values().set(assignment);
+        }
         let contents: BTreeSet<_> = assignments.iter().map(|assignment| assignment.content).collect();
         if let Err(cause) = contents.into_iter().try_for_each(|content| self.publish(content)) {
             return Reply::failure(cause);

@@ -40,7 +40,9 @@ pub fn set_running(
         let places = reply.fields().get(TAKEN).and_then(|taken| taken.as_array()).into_iter().flatten();
         let taken: Vec<_> = places.filter_map(|place| left.get(place.as_u64()? as usize).copied()).collect();
         left.retain(|item| !taken.contains(item));
-        takers.extend((!taken.is_empty()).then_some((client, taken)));
+        if !taken.is_empty() {
+            takers.push((client, taken));
+        }
     }
     if let Some(item) = left.first() {
         let name = quoted(split(item)?.0);

@@ -69,7 +69,9 @@ impl<'a> Terminals<'a> {
         let contents = own.clone().map(|(index, content)| (content.sender.into(), index)).collect();
         let mut terminals = Self { values: Values::new(icd), contents };
         let assignments = OnBank { terminals: &mut terminals, bank: None }.all_own(values)?;
-        assignments.iter().for_each(|assignment| terminals.values.set(assignment));
+        for assignment in &assignments {
+            terminals.values.set(assignment);
+        }
         let mut warnings: Vec<_> = assignments.iter().filter_map(Assignment::warning).map(String::from).collect();
         for (index, content) in own {
             let words = terminals.values.words(index);

@@ -236,7 +236,9 @@ impl Player {
         if let Some(UnderWay::Change { lineup, caller }) = self.under_way.take_if(|_| is_new) {
             self.lineup = lineup;
             self.gap_ns = None;
-            caller.map(|caller| caller.reply(done()));
+            if let Some(caller) = caller {
+                caller.reply(done());
+            }
         }
         self.done = frame.index;
         let mut totals = self.totals;

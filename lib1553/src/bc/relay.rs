@@ -26,7 +26,9 @@ impl Sender {
             None => Reply::success(outcome),
             Some(cause) => Reply::failure(format_args!("{}: {cause}{}", outcome.request(), outcome.retries())),
         };
-        self.0.take().map(|caller| caller.reply(reply.with_all(OutcomeFields::of(outcome))));
+        if let Some(caller) = self.0.take() {
+            caller.reply(reply.with_all(OutcomeFields::of(outcome)));
+        }
     }
 
     /// The message was not sent after all.
@@ -38,7 +40,9 @@ impl Sender {
 impl Drop for Sender {
     fn drop(&mut self) {
         let cause = "the running bus controller has ended, and the message may have been sent";
-        self.0.take().map(|caller| caller.reply(Reply::failure(cause)));
+        if let Some(caller) = self.0.take() {
+            caller.reply(Reply::failure(cause));
+        }
     }
 }
 

@@ -48,12 +48,21 @@ struct Client {
 
 impl Client {
     fn new(stream: TcpStream, backlog: Queue) -> Self {
-        let (offset, sent, lengths, hung_up_after, hung_up_idle, has_spoken, left) = Default::default();
-        Self { stream, backlog, offset, sent, lengths, hung_up_after, hung_up_idle, has_spoken, left }
+        Self {
+            stream,
+            backlog,
+            offset: 0,
+            sent: 0,
+            lengths: VecDeque::new(),
+            hung_up_after: None,
+            hung_up_idle: false,
+            has_spoken: false,
+            left: None,
+        }
     }
 
-    /// Discards what it says, since closing with unread input would reset the connection and lose the last packets.
-    fn listen(&mut self) -> io::Result<()> {
+    /// Closing with unread input would reset the connection and lose the last packets.
+    fn discard_input(&mut self) -> io::Result<()> {
         match self.stream.read(&mut [0; 4096]) {
             Ok(0) => {
                 self.hung_up_after.get_or_insert(self.sent);
@@ -67,7 +76,7 @@ impl Client {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.listen()?;
+        self.discard_input()?;
         while let Some(packet) = self.backlog.front() {
             match self.stream.write(&packet.octets()[self.offset..]) {
                 Ok(octets) => self.offset += octets,
@@ -113,7 +122,7 @@ impl Client {
     }
 
     /// At the end: once there is no more to wait for, the packets that its socket still holds.
-    fn farewell(&mut self, has_all: bool) -> Option<u64> {
+    fn unread_at_end(&mut self, has_all: bool) -> Option<u64> {
         let is_written = has_all && self.backlog.is_empty();
         let ends = is_written && self.stream.shutdown(Shutdown::Write).is_ok();
         // In this order, octets that move meanwhile are not missed.
@@ -145,7 +154,7 @@ pub(super) struct Clients<'a> {
     outlet: &'a Outlet,
     peers: Peers,
     clients: Vec<Client>,
-    /// What the last client to leave did not get, kept for the next.
+    /// When the only client leaves, its backlog waits here for the next one to connect.
     unsent: Option<Queue>,
     has_told_of_waiting: bool,
 }
@@ -168,7 +177,7 @@ impl<'a> Clients<'a> {
             // The fastest client sets the pace.
             let is_stuck = outlet.queue.is_finished() || self.clients.iter().all(is_full);
             if is_stuck && outlet.is_finishing.load(Relaxed) {
-                self.part();
+                self.close_finished();
             }
             let backlogs = self.clients.iter().map(|client| &client.backlog).chain(&self.unsent);
             let in_hand = backlogs.map(|backlog| backlog.len() as u64).sum();
@@ -205,11 +214,11 @@ impl<'a> Clients<'a> {
     }
 
     /// Closes the connections that have everything, or take nothing.
-    fn part(&mut self) {
+    fn close_finished(&mut self) {
         let (outlet, has_all) = (self.outlet, self.outlet.queue.is_finished());
         let mut has_given_up = false;
         self.clients.retain_mut(|client| {
-            let Some(unread) = client.farewell(has_all) else { return true };
+            let Some(unread) = client.unread_at_end(has_all) else { return true };
             outlet.report.doubt(unread, "a client stopped reading");
             outlet.report.drop_packets(client.backlog.len(), "a client stopped reading");
             has_given_up |= !client.backlog.is_empty();
@@ -234,7 +243,7 @@ impl<'a> Clients<'a> {
             Peers::Server(dialer) => self.clients.is_empty().then(|| dialer.dial(report)).flatten(),
         } {
             if self.clients.len() == MAX_CLIENTS {
-                self.clients.retain_mut(|client| match client.listen() {
+                self.clients.retain_mut(|client| match client.discard_input() {
                     Ok(()) => !client.hung_up_idle,
                     Err(error) => {
                         report.doubt(client.unread_after(&error), "a client went away without reading to the end");

@@ -88,8 +88,12 @@ impl Args {
                 driver.following(move |now| clock.latest(now).map(|tick| Tick::new(tick.at, tick.time.map(onboard))));
         }
         let mut controller = Controller::new(driver, machine);
-        self.rt.inspect(|&rt| controller.address_only(rt));
-        self.generate.seed().inspect(|&seed| controller.generate(seed));
+        if let Some(rt) = self.rt {
+            controller.address_only(rt);
+        }
+        if let Some(seed) = self.generate.seed() {
+            controller.generate(seed);
+        }
         let now = move || onboard(clock.time_at(SystemTime::now()));
         self.socket.listen(&super::controller(), Some(self.device.name()), |path| controller.listen(path, now))?;
         Ok(controller)

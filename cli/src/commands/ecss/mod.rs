@@ -71,8 +71,14 @@ fn quality(text: &str) -> Result<Quality, &'static str> {
 
 impl ProfileArgs {
     fn load(&self) -> anyhow::Result<Profile> {
-        let profile = self.quality.into_iter().fold(load_profile(&self.profile)?, Profile::with_quality);
-        Ok(self.resends.into_iter().fold(profile, Profile::with_resends))
+        let mut profile = load_profile(&self.profile)?;
+        if let Some(quality) = self.quality {
+            profile = profile.with_quality(quality);
+        }
+        if let Some(resends) = self.resends {
+            profile = profile.with_resends(resends);
+        }
+        Ok(profile)
     }
 
     fn file(&self) -> Option<&Path> {

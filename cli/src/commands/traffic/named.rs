@@ -18,7 +18,9 @@ impl<'a> Transfers<'a> {
     pub fn named(icd: &'a Icd, name: Option<&str>, set: &[String]) -> anyhow::Result<Self> {
         let assignments = set.iter().map(|item| icd.assignment(item)).collect::<Result<Vec<_>, _>>()?;
         let mut values = Values::new(icd);
-        assignments.iter().for_each(|assignment| values.set(assignment));
+        for assignment in &assignments {
+            values.set(assignment);
+        }
         let message = match (name, assignments.first()) {
             (Some(name), _) => icd.message(name)?,
             (None, Some(first)) => values.message_of(first),
@@ -36,7 +38,9 @@ impl<'a> Transfers<'a> {
                 values.carries(message, assignment),
                 "{assignment} is not on this page of {name}; set its selector too"
             );
-            assignment.warning().into_iter().for_each(output::warn);
+            if let Some(warning) = assignment.warning() {
+                output::warn(warning);
+            }
         }
         Ok(Self::Named(message, values))
     }

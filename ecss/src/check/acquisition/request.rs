@@ -76,11 +76,15 @@ impl Request {
     }
 
     pub fn excuse(&mut self) {
-        self.state.iter_mut().for_each(|state| state.is_excused = true);
+        if let Some(state) = &mut self.state {
+            state.is_excused = true;
+        }
     }
 
     pub fn expect_error(&mut self) {
-        self.state.iter_mut().for_each(|state| state.may_have_failed = state.atr.is_verified());
+        if let Some(state) = &mut self.state {
+            state.may_have_failed = state.atr.is_verified();
+        }
     }
 
     pub fn read(&mut self, seen: &Seen<'_>, cx: &mut Context<'_>) {
@@ -93,7 +97,8 @@ impl Request {
         }
         if is_first_in_frame && !self.goes_on(state, cx) {
             self.start_reading(state, cx);
-            (state.reading, state.was_refused) = (None, false);
+            state.reading = None;
+            state.was_refused = false;
         }
         let first = state.reading.map_or(cx.now(), |(first, _)| first);
         state.reading = Some((first, cx.now()));
