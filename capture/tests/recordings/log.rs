@@ -20,6 +20,12 @@ fn a_line_can_be_typed_in_many_ways() {
 }
 
 #[test]
+fn the_stored_log_with_a_name_reads_back() {
+    let stored = include_str!("../fixtures/v1/named.log");
+    assert_eq!(lines(stored.as_bytes(), Format::Log), stored.lines().collect::<Vec<_>>());
+}
+
+#[test]
 fn encodings_line_ends_and_case_do_not_matter() {
     let expected = convert(SESSION.as_bytes(), Format::Log);
     let mut saved: Vec<Vec<u8>> = ["\r\n", "\r", " \n\n"].map(|end| SESSION.replace('\n', end).into()).into();

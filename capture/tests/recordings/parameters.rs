@@ -66,6 +66,13 @@ fn the_first_releases_file_still_reads() {
 }
 
 #[test]
+fn the_stored_file_with_names_for_numbers_reads() {
+    let parameters = include_str!("../fixtures/v1/parameters-more-keys.toml").parse().unwrap();
+    let printed = print(parameters, include_str!("../fixtures/v1/named.log"), Format::Text);
+    assert_eq!(printed, "(0.0002000) ch2 A frame = 7\n");
+}
+
+#[test]
 fn users_text_stays_text() {
     let file = HEAD.replace("'x'", r#"'=SUM("a",1)\'"#) + "word = 1\nunit = 'm,s'\nmin = 2";
     let printed = |format| print(file.parse().unwrap(), "0 A 2C21 2800 0001", format);

@@ -8,6 +8,7 @@ mod bus;
 mod control;
 mod faults;
 mod schedules;
+mod stored;
 mod tables;
 mod terminals;
 mod transfers;

@@ -81,6 +81,16 @@ fn the_chips_behaviour_comes_from_its_keys_or_from_an_earlier_releases_set_up() 
 }
 
 #[test]
+fn the_stored_file_with_the_chips_behaviour_opens() {
+    let board = Board::parse(include_str!("../../tests/fixtures/v1/fpga-behaviour.toml")).unwrap();
+    let Interface::Direct(layout) = board.interface else { panic!("it is a mailbox board") };
+    assert_eq!(layout.behaviour.clock_mhz, 16);
+    assert_eq!(layout.behaviour.message_gap.as_micros(), 30);
+    assert_eq!(layout.behaviour.block_time.as_nanos(), 900);
+    assert_eq!(layout.behaviour.variants.to_string(), "retry-bit-inverted");
+}
+
+#[test]
 fn a_folder_adds_and_overrides() {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();

@@ -36,6 +36,12 @@ fn a_version_1_file_opens() {
 }
 
 #[test]
+fn a_version_1_file_with_later_keys_opens() {
+    let profile = Profile::from_toml(include_str!("../fixtures/v1/profile-more-keys.toml")).unwrap();
+    assert!(profile.units()[0].acceptance_as_events());
+}
+
+#[test]
 fn any_nominal_rates_that_add_up_to_60_fit_three_subframes_apart() {
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..200 {
