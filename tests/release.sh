@@ -1,12 +1,13 @@
 #!/usr/bin/env bash
-# What to run before a release: every crate packages, and the program and the Python package install
-# from git and run outside the checkout. The guest test does the same for the Debian package.
+# What to run before a release: every library packages, the benchmark runs, and the program and the Python package
+# install from git and run outside the checkout. The guest test does the same for the Debian package.
 set -euo pipefail
 root=$(realpath "$(dirname "$0")/..")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-(cd "$root" && cargo package --workspace)
+(cd "$root" && cargo package --workspace --exclude mil1553-c --exclude mil1553-python)
+(cd "$root" && cargo run --release --package mil1553-bench -- --short)
 cd "$work"
 cargo install --git "file://$root" mil1553 --root "$work"
 bin/mil1553 demo
