@@ -117,7 +117,7 @@ impl From<mil1553_transport::Error> for Error {
 impl From<mil1553_icd::Error> for Error {
     fn from(error: mil1553_icd::Error) -> Self {
         match error {
-            mil1553_icd::Error::Bus(error) => error.into(),
+            mil1553_icd::Error::Card(error) => error.into(),
             error => Self::invalid(error),
         }
     }

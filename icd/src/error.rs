@@ -50,7 +50,7 @@ pub enum Error {
     Refused(String),
     /// A card, or the way to a running program, has failed.
     #[error(transparent)]
-    Bus(#[from] lib1553::Error),
+    Card(#[from] lib1553::Error),
 }
 
 impl Error {

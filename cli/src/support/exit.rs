@@ -40,7 +40,7 @@ fn is_of_a_card(cause: &(dyn std::error::Error + 'static)) -> bool {
     cause.is::<lib1553::Error>()
         || cause.is::<mil1553_driver::Error>()
         || matches!(cause.downcast_ref(), Some(mil1553_transport::Error::Card(_)))
-        || matches!(cause.downcast_ref(), Some(mil1553_icd::Error::Bus(_)))
+        || matches!(cause.downcast_ref(), Some(mil1553_icd::Error::Card(_)))
         || matches!(cause.downcast_ref(), Some(ctdb::Error::Card(_)))
         || matches!(cause.downcast_ref(), Some(mil1553_validate::Error::Device(_)))
 }
