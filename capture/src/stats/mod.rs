@@ -1,4 +1,4 @@
-//! Counts, bus load, rates and response times, and their [`History`].
+//! Counts, bus load, rates and response times.
 //!
 //! ```
 //! use lib1553::Bus;
@@ -16,7 +16,9 @@ mod series;
 mod summary;
 mod tally;
 
+#[doc(hidden)]
 pub use history::{ChannelHistory, Extremes, History, Traffic};
+#[doc(hidden)]
 pub use series::Series;
 pub use summary::{Channel, Counts, Responses, Subaddress, Summary, Terminal};
 

@@ -121,6 +121,7 @@ impl<'a> Controller<'a> {
     }
 
     /// Changes parameters, each given as `PARAMETER=VALUE`.
+    #[doc(hidden)]
     pub fn set(&mut self, player: &mut Player, items: &[String]) -> Reply {
         self.adopt_all(player);
         OnPlayer { controller: self, player: Some(player) }.set(items)

@@ -120,6 +120,7 @@ impl<'a> Terminals<'a> {
     }
 
     /// Changes parameters, each given as `PARAMETER=VALUE`.
+    #[doc(hidden)]
     pub fn set(&mut self, bank: &mut impl Running, items: &[String]) -> Reply {
         OnBank { terminals: self, bank: Some(bank) }.set(items)
     }

@@ -266,6 +266,7 @@ impl ScheduleFile {
     /// # Errors
     ///
     /// The frame and the slot that do not fit.
+    #[doc(hidden)]
     pub fn new(schedule: Schedule, retry_bus: RetryBus) -> Result<Self, SyntaxError> {
         schedule.check().map_err(SyntaxError::new)?;
         let frames = schedule.frames().iter().map(|(_, frame)| frame.slots());

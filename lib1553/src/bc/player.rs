@@ -160,6 +160,7 @@ impl Player {
     /// # Errors
     ///
     /// If no frame has room for the message, or the card fails or has gone.
+    #[doc(hidden)]
     pub fn insert(&mut self, slot: Slot) -> Result<bool, Error> {
         if self.under_way.is_some() {
             return Ok(false);
@@ -185,6 +186,7 @@ impl Player {
     /// # Errors
     ///
     /// If the card fails or has gone.
+    #[doc(hidden)]
     pub fn poll_last(&mut self) -> Result<Option<Event>, Error> {
         self.end_insertion()?;
         while let Some(event) = self.runner.sequencer.report_after_stop()? {

@@ -149,7 +149,7 @@ impl Slot {
     }
 
     /// The longest that it can hold the bus: with the latest responses, every retry, and the gap after.
-    /// A card whose board description gives longer times needs [more](super::Sequencer::longest).
+    /// A card whose board description gives longer times needs more.
     #[must_use]
     pub fn longest(&self) -> Duration {
         Duration::from_nanos(timing::longest_ns(self, &Quirks::default()))

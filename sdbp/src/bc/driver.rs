@@ -89,7 +89,7 @@ impl Driver {
     ///
     /// # Errors
     ///
-    /// Those of [`Relay::listen`].
+    /// If it cannot listen at the socket.
     pub fn relay(&mut self, socket: &Path) -> Result<(), Error> {
         self.relayed = Some(Relayed::new(Relay::listen(socket, self.device().waker(), "sdbp")?));
         Ok(())

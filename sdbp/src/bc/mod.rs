@@ -38,7 +38,9 @@ pub use plan::Conditions;
 pub use report::{BusState, ErrorCounts, Notice, ProtocolError, Reply, Source, TcFailure, UnitCounters, UnitState};
 pub use request::{Request, Ticket};
 pub use service::Service;
-pub use status::{Status, UnitTable};
+pub use status::Status;
+#[doc(hidden)]
+pub use status::UnitTable;
 
 /// The set-up of a bus controller.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -254,6 +254,7 @@ impl Sequencer {
     }
 
     /// As [`Slot::longest`], on this card: with the gap and the block time of its board description.
+    #[doc(hidden)]
     #[must_use]
     pub fn longest(&self, slot: &Slot) -> Duration {
         Duration::from_nanos(timing::longest_with_blocks_ns(slot, &self.quirks))
@@ -264,11 +265,13 @@ impl Sequencer {
     /// # Errors
     ///
     /// [`ScheduleError::NoGap`], with the arithmetic.
+    #[doc(hidden)]
     pub fn check_gap(&self, slot: &Slot, gap: Duration) -> Result<(), ScheduleError> {
         timing::check_gap(slot, &self.quirks, nanos(self.longest(slot)), nanos(gap))
     }
 
     /// The silence that this card leaves before a slot that has no offset.
+    #[doc(hidden)]
     #[must_use]
     pub fn gap(&self) -> Duration {
         Duration::from_nanos(self.quirks.gap_ns + timing::message_blocks(&self.quirks) * self.quirks.block_ns)
@@ -333,7 +336,6 @@ impl Sequencer {
         self.report_oldest()
     }
 
-    /// Takes a frame that is done or cancelled out of the queue.
     /// Stops the card, and reports the oldest frame that it has begun, as far as its messages show that it came.
     pub(crate) fn report_after_stop(&mut self) -> Result<Option<Event>, Error> {
         self.bc.device.stop()?;
@@ -353,6 +355,7 @@ impl Sequencer {
         Ok(None)
     }
 
+    /// Takes a frame that is done or cancelled out of the queue.
     fn report_oldest(&mut self) -> Result<Option<Event>, Error> {
         let Some(frame) = self.frames.pop_front() else { return Ok(None) };
         let info = self.info(frame.at, frame.index);
