@@ -86,6 +86,7 @@ impl ActiveFaults {
         self.offer(|fault, is_due| {
             fault.aims_at_card(node)
                 && burst.commands().any(|command| fault.aims_at(command, burst.bus()))
+                // A copy shows whether it could hit, and leaves the burst as it is.
                 && if is_due { burst.distort(fault.kind) } else { burst.clone().distort(fault.kind) }
         });
     }

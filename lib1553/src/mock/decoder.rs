@@ -216,7 +216,7 @@ impl Decoder {
         }
     }
 
-    /// Takes data words, within its plain_words_ahead, that have just ended.
+    /// Takes data words, no more than `plain_words_ahead`, that have just ended.
     #[inline]
     pub(super) fn on_run(&mut self, words: &[u16], bus: Bus, medium: &mut Medium) {
         if let Some(decoded) = &mut self.open[bus as usize] {

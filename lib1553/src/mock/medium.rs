@@ -211,6 +211,6 @@ impl Medium {
     #[inline]
     pub(super) fn carrier(&self, bus: Bus) -> Option<u64> {
         let start = members(self.sending[bus as usize]).map(|node| self.words[node].start_ns).min();
-        if !self.faults.is_cut(bus) { start } else { None }
+        if self.faults.is_cut(bus) { None } else { start }
     }
 }

@@ -279,7 +279,7 @@ impl Terminal {
         let (command, bus, info, data) = (exchange.command, exchange.bus, exchange.info, exchange.last_data);
         let (end, place, moves_data, buffer) =
             (exchange.end, exchange.place, exchange.moves_data, exchange.buffer.data);
-        let code = if !info.contains(Info::ILLEGAL) { defined_code(command) } else { None };
+        let code = if info.contains(Info::ILLEGAL) { None } else { defined_code(command) };
         let own_word = code.and_then(|code| self.obey(code, bus, data, info, core, medium));
         if let Some(word) = own_word
             && moves_data

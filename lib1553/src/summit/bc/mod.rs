@@ -19,7 +19,7 @@ use self::quirks::Quirks;
 use crate::bc::{NotStarted, Outcome, Response, RetryBus, Runner, Schedule, Sequencer, Slot, Transaction};
 use crate::summit::memory::Region;
 use crate::summit::registers::{Control, Interrupts, Operational};
-use crate::summit::tables::{Block, DATA_WORDS, block};
+use crate::summit::tables::{DATA_WORDS, block};
 use crate::{Bus, Data, Destination, Device, Error, RtAddress, Subaddress, Transfer, WordCount};
 
 const INTERRUPTS: Interrupts = list::ENDINGS.union(Interrupts::BLOCK_REACHED);
@@ -185,7 +185,7 @@ impl BusController {
     }
 
     fn run_list(&mut self, first: u16, end: u16, messages: usize) -> Result<(), Error> {
-        self.device.write(end, &Block::default().0)?;
+        self.device.write(end, &blocks::END.0)?;
         list::start_written(&mut self.device, first)?;
         list::await_end(&mut self.device, list::LIMIT + list::MESSAGE_LIMIT * (messages as u32).saturating_sub(1))?;
         Ok(())

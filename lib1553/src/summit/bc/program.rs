@@ -298,8 +298,6 @@ impl Assembler {
     ) {
         if slot.transfer.is_some() {
             self.space();
-        }
-        if slot.transfer.is_some() {
             let first = self.blocks.len();
             let mut placed = Placed::new(slot, self.here(), data_of(index, slot), self.retry_bus);
             placed.slot = index;

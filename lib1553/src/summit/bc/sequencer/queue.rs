@@ -108,7 +108,7 @@ impl Sequencer {
         self.queue_ram.len() / 3
     }
 
-    /// Frames take the queue_ram in turn, as a ring.
+    /// Frames take the queue's RAM in turn, as a ring.
     fn find_room(&self, words: usize) -> Result<Option<u16>, Error> {
         let (start, size) = (usize::from(self.queue_ram.start()), self.queue_ram.len());
         if words > self.largest_frame() {
