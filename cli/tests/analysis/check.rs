@@ -89,3 +89,17 @@ fn every_packet_sent_is_extracted_or_counted_as_lost() {
         assert!(lost > 100 && agree, "{profile}: {arrived} + {lost} sent, {extracted} + {counted} accounted for");
     }
 }
+
+#[test]
+fn json_that_a_report_displaces_is_warned_of() {
+    let lab = Lab::new();
+    lab.write("bus.log", LOG);
+    for protocol in ["sdbp", "ecss"] {
+        let alone = lab.run(&format!("{protocol} check bus.log --html -"));
+        let both = lab.run(&format!("{protocol} check bus.log --html - --json"));
+        assert!(both.stdout.starts_with("<!DOCTYPE html>"), "{both:#?}");
+        assert_eq!((both.code, &both.stdout), (alone.code, &alone.stdout));
+        assert!(both.stderr.contains("--json prints nothing"), "{both:#?}");
+        assert!(!alone.stderr.contains("--json"), "{alone:#?}");
+    }
+}

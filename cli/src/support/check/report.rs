@@ -93,6 +93,9 @@ impl<'a> Report<'a> {
             named.push(identity(path));
         }
         let prints = !paths.into_iter().flatten().any(files::is_standard);
+        if args.json && !prints {
+            output::warn("--json prints nothing, because a file named - takes standard output");
+        }
         let [html, tm, tc, events] = paths.map(|path| {
             path.map(|path| anyhow::Ok(Sink { path, file: BufWriter::new(files::create(path, args.force)?) }))
                 .transpose()
