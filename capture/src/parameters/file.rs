@@ -25,7 +25,7 @@ struct File {
 struct Entry {
     name: String,
     channel: Option<i64>,
-    rt: i64,
+    rt: String,
     sa: Option<i64>,
     mode: Option<String>,
     direction: Option<String>,
@@ -87,8 +87,14 @@ fn keyword(text: Option<&str>) -> Option<String> {
 }
 
 impl Entry {
+    fn destination(&self) -> Result<Destination, String> {
+        // As for the other keys, `5.0` stands for 5.
+        let text = typed::real(&self.rt).map_or_else(|| self.rt.clone(), |number| number.to_string());
+        text.parse().map_err(|cause| format!("rt: {cause}"))
+    }
+
     fn source(&self) -> Result<Source, String> {
-        let rt = within("rt", self.rt, 0, Destination::Broadcast.get())? as u8;
+        let rt = self.destination()?.get();
         let parse = |text: &str| {
             text.parse().map_err(|_| format!("direction `{}` is not receive or transmit", printable(text)))
         };

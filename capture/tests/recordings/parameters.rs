@@ -57,6 +57,19 @@ fn values_come_only_from_clean_messages_that_hold_them() {
 }
 
 #[test]
+fn a_broadcast_is_named_as_in_a_schedule() {
+    let file = |rt| format!("[[parameter]]\nname = 'x'\nrt = {rt}\nsa = 1\ndirection = 'receive'\nword = 1");
+    for rt in ["'broadcast'", "'Broadcast'", "31", "31.0", "0x1F", "'31'"] {
+        let printed = print(file(rt).parse().unwrap(), "1 ch2 A F821 0007\n2 ch2 A 2821 0008 2800", Format::Text);
+        assert_eq!(printed, "(1.0000000) ch2 A x = 7\n", "{rt}");
+    }
+    for rt in ["32", "-1", "'all'"] {
+        let error = file(rt).parse::<Parameters>().unwrap_err().to_string();
+        assert!(error.contains("parameter 1 (x): rt: "), "{error}");
+    }
+}
+
+#[test]
 fn the_first_releases_file_still_reads() {
     let parameters = include_str!("../fixtures/v1/parameters.toml").parse().unwrap();
     let printed = print(parameters, include_str!("../fixtures/v1/session.log"), Format::Text);
