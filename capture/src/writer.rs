@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::str::FromStr;
 
+use crate::error::count;
 use crate::export::values::Form;
 use crate::parameters::Parameters;
 use crate::{Clock, Record, SyntaxError, chapter10, export, log, network};
@@ -208,7 +209,7 @@ impl<W: Write> Writer<W> {
         let mut changes = Vec::new();
         if let rounded @ 1.. = self.rounded() {
             let limits = "Chapter 10 holds steps of 100 ns and response times up to 25.5 us";
-            changes.push(format!("rounded the times of {rounded} messages: {limits}"));
+            changes.push(format!("rounded the times of {}: {limits}", count(rounded, "message")));
         }
         for (from, to) in self.moved_channels() {
             let holder = if from == 0 { "the recorder's own packets" } else { "another channel" };

@@ -216,6 +216,7 @@ fn what_chapter_10_cannot_hold_is_rounded_and_counted() {
     let mut writer = Writer::new(Vec::new(), Format::Chapter10);
     let mut record = Record::new(1_060, Bus::A, &[0x2C01, 0x2800]);
     writer.write(&record).unwrap();
+    assert!(writer.changes()[0].starts_with("rounded the times of 1 message: "));
     (record.time_ns, record.response_ns) = (2_000, [30_000, 0]);
     writer.write(&record).unwrap();
     assert_eq!(writer.rounded(), 2);

@@ -128,12 +128,21 @@ impl Status {
 
     /// The totals on one line.
     pub fn totals(&self) -> String {
-        let Self { frames, late_frames, tm_packets, tm_octets, tc_packets, retries, bus_errors, .. } = self;
         format!(
-            "{frames} frames, and {late_frames} that the host was late for; {tm_packets} TM packets ({tm_octets} octets); \
-             {tc_packets} TCs, {retries} retries; {bus_errors} bus errors"
+            "{}, and {} that the host was late for; {} ({} octets); {}, {}; {}",
+            counted(self.frames, "frame", "frames"),
+            self.late_frames,
+            counted(self.tm_packets, "TM packet", "TM packets"),
+            self.tm_octets,
+            counted(self.tc_packets, "TC", "TCs"),
+            counted(self.retries, "retry", "retries"),
+            counted(self.bus_errors, "bus error", "bus errors"),
         )
     }
+}
+
+fn counted(count: u64, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
 }
 
 impl fmt::Display for Status {
@@ -157,5 +166,40 @@ impl fmt::Display for Status {
             )?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Status;
+
+    fn totals(count: u64) -> String {
+        let status = Status {
+            profile: "flat".into(),
+            bus_seconds: 1.0,
+            bus: "A".into(),
+            frames: count,
+            late_frames: 0,
+            tm_packets: count,
+            tm_octets: 64,
+            tc_packets: count,
+            retries: count,
+            bus_errors: count,
+            protocol_errors: 0,
+            units: Vec::new(),
+        };
+        status.totals()
+    }
+
+    #[test]
+    fn one_of_a_kind_is_in_the_singular() {
+        assert_eq!(
+            totals(1),
+            "1 frame, and 0 that the host was late for; 1 TM packet (64 octets); 1 TC, 1 retry; 1 bus error"
+        );
+        assert_eq!(
+            totals(2),
+            "2 frames, and 0 that the host was late for; 2 TM packets (64 octets); 2 TCs, 2 retries; 2 bus errors"
+        );
     }
 }
