@@ -203,3 +203,12 @@ fn dump_names_values_and_warns_of_those_that_never_matched() {
     lab.write("p.toml", "[[parameter]]\nname = 'angle'\nrt = 6\nsa = 1\ndirection = 'transmit'\nword = 1");
     assert!(lab.run("dump in.log --parameters p.toml").stderr.contains("angle never matched"));
 }
+
+#[test]
+fn a_failed_message_is_named_once() {
+    let lab = lab();
+    let _bus = lab.start("bus lab --patience-ms 60000", "ready");
+    let finished = lab.run("bc -d mock:lab --icd p.csv --count 1");
+    let line = finished.stdout.lines().find(|line| line.contains(" demand: ")).unwrap();
+    assert!(line.starts_with("frame ") && line.ends_with("no response"), "{line}");
+}

@@ -67,6 +67,8 @@ fn message(
         let verdict = (is_checked && was_sent).then(|| Verdict::of(failure.map(|failure| failure.to_string())));
         return output::json(&MessageLine { event, frame, frame_time_ns, name, fields: outcome, verdict, decoded });
     }
+    // The line starts with the name, which is repeated only to head values.
+    let decoded = decoded.filter(|decoded| decoded.message != name || !decoded.parameters.is_empty());
     let text = text_of(outcome, failure, decoded);
     match name.or((event != "message").then_some(event)) {
         Some(name) => output::line(format_args!("frame {frame} {}: {text}", mil1553_text::printable(name))),
