@@ -156,7 +156,7 @@ impl Card {
         self.role().is_some()
     }
 
-    /// Closes its role, if it has one.
+    /// Closes its role, if it has one. Whatever that has received and nobody has read is discarded.
     fn free(&self, py: Python<'_>) -> PyResult<()> {
         released(py, || self.role().map_or(Ok(()), |role| role.close()))
     }

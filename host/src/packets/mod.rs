@@ -28,6 +28,8 @@ pub struct PacketEnd {
     usual_input: &'static str,
     /// For each account, how many of its losses an error has told of.
     told: Mutex<HashMap<&'static str, u64>>,
+    /// Keeps a second caller from going on before the last packets are in the queue.
+    leaving: Mutex<()>,
 }
 
 impl PacketEnd {
@@ -41,7 +43,8 @@ impl PacketEnd {
         let (end, server) = settings.open(port)?;
         let inputs = end.inputs();
         let usual_input = if settings.side == Side::Controller { "tc" } else { "tm" };
-        Ok(Self { served: Served::start(Carrier::new(end), server)?, inputs, usual_input, told: Mutex::default() })
+        let served = Served::start(Carrier::new(end), server)?;
+        Ok(Self { served, inputs, usual_input, told: Mutex::default(), leaving: Mutex::default() })
     }
 
     /// Queues a packet, and waits for at most `timeout` for room. Without a `stream`, it is `tc` or `tm`.
@@ -137,6 +140,7 @@ impl PacketEnd {
     ///
     /// [`Kind::Lost`] if a packet has not left, or there are losses that no error has told of. Or what had ended it.
     pub fn stop(&self) -> Result<(), Error> {
+        let _leaving = lock(&self.leaving);
         let result = match self.served.take() {
             Ok(carrier) => self.wind_down(carrier),
             Err(error) if error.kind == Kind::Closed => return Ok(()),
@@ -159,6 +163,7 @@ impl PacketEnd {
 
     /// Leaves the bus at once unless it has, and gives the packets that were received and never read.
     pub fn discard(&self) -> Vec<Arrival> {
+        let _leaving = lock(&self.leaving);
         drop(self.served.take());
         self.served.events().retain(|delivery| matches!(delivery, Delivery::Packet(_)));
         let mut unread = Vec::new();

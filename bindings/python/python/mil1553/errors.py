@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Timeout(Error, TimeoutError):
 class DataLoss(Error):
     """Messages or packets were lost, or may have been. A role goes on after it."""
 
-    unread: list[bytes]
+    unread: Sequence[bytes] = ()
     """If the close of a packet end has raised it, what that would have given."""
 
 

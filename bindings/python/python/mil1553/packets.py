@@ -52,7 +52,7 @@ class PacketEnd(_native.PacketEnd):
                 raise
             # It must not hide the exception that has ended the block.
             warnings.warn(str(failure), LossWarning, stacklevel=2)
-            return
+            unread = getattr(failure, "unread", [])
         if unread:
             warnings.warn(f"{len(unread)} packets were received and never read", LossWarning, stacklevel=2)
 
