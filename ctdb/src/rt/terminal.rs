@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lib1553::{Device, Service, Waker};
-use mil1553_transport::Driver as _;
+use mil1553_transport::{Account, Driver as _};
 
 use super::{Config, Driver, Instrument, Machine};
 use crate::Error;
@@ -34,6 +34,11 @@ impl Terminal {
     /// The packet interface.
     pub fn instrument(&self) -> Instrument {
         self.machine.instrument()
+    }
+
+    /// The accounts of telemetry and of the telecommands that it sends, if it were to leave the bus now.
+    pub(crate) fn sending_accounts(&self) -> [Account; 2] {
+        self.machine.sending_accounts()
     }
 
     /// Clears the counters, loads the first block and starts to answer.

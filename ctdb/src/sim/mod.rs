@@ -9,6 +9,8 @@ use std::time::Duration;
 use lib1553::mock::{CardId, Hosts, Tap, VirtualBus};
 use lib1553::{Bus, Message};
 use mil1553_ccsds::{Ledger, Packet, Tally, Wait};
+use mil1553_transport::Account;
+use mil1553_transport::rig::Books;
 
 pub use self::load::Load;
 pub use self::trial::Trial;
@@ -23,6 +25,8 @@ use crate::{Channel, Error, QueueSize};
 const LEDGER_WINDOW: usize = 8192;
 /// Enough for a block of the shortest packets, and for the telecommands that the card keeps during a stall.
 const QUEUE: QueueSize = QueueSize::packets(256);
+/// In the order of their numbers.
+const CHANNELS: [Channel; 3] = [Channel::CmdRx, Channel::CmdTx, Channel::Telemetry];
 
 /// A ledger for each stream that keeps its order. Generated callbacks overtake the queues, so they have their own.
 #[derive(Debug)]
@@ -59,11 +63,16 @@ pub struct Simulation {
     /// The bus of the latest message, if that was damaged or unanswered.
     failed_on: Option<Bus>,
     retries: u64,
-    terminal: (CardId, Terminal),
+    /// None while the instrument is switched off.
+    terminal: Option<(CardId, Terminal)>,
+    config: rt::Config,
+    /// By channel, the accounts of the terminals that were switched off.
+    former: [Account; 3],
     controller: (CardId, Controller),
     instrument: Instrument,
     spacecraft: Spacecraft,
-    loads: Vec<Load>,
+    instrument_load: Option<Load>,
+    spacecraft_load: Option<Load>,
     audit: Arc<Mutex<Audit>>,
     /// The bus time at which frame 0 began.
     origin: Option<Duration>,
@@ -91,9 +100,12 @@ impl Simulation {
             retries: 0,
             instrument: terminal.1.instrument(),
             spacecraft: controller.1.spacecraft(),
-            terminal,
+            terminal: Some(terminal),
+            config,
+            former: CHANNELS.map(|channel| Account::new(channel.stream())),
             controller,
-            loads: Vec::new(),
+            instrument_load: None,
+            spacecraft_load: None,
             audit: Arc::new(Mutex::new(Audit { generated: false, queued: ledgers(), synchronous: ledgers() })),
             origin: None,
             buffer: Vec::with_capacity(schedule.layout().block_octets()),
@@ -103,13 +115,72 @@ impl Simulation {
     /// Fills every slot with a [`Load`] from now on.
     pub fn generate(&mut self, seed: u64) {
         lock(&self.audit).generated = true;
+        self.instrument_load = Some(Load::observed_instrument(&self.instrument, seed, self.observer()));
+        self.spacecraft_load = Some(Load::observed_spacecraft(&self.spacecraft, seed, self.observer()));
+    }
+
+    fn observer(&self) -> load::Observer {
         let audit = Arc::clone(&self.audit);
-        let observer: load::Observer =
-            Arc::new(move |channel, octets| lock(&audit).ledger(channel, octets).sent(octets));
-        self.loads = vec![
-            Load::observed_instrument(&self.instrument, seed, Arc::clone(&observer)),
-            Load::observed_spacecraft(&self.spacecraft, seed, observer),
-        ];
+        Arc::new(move |channel, octets| lock(&audit).ledger(channel, octets).sent(octets))
+    }
+
+    /// Makes no more load, so that what is on its way can arrive.
+    #[doc(hidden)]
+    pub fn stop_load(&mut self) {
+        self.instrument_load = None;
+        self.spacecraft_load = None;
+        self.instrument.replace_housekeeping(None);
+        self.spacecraft.replace_sync_commands(None);
+    }
+
+    /// Takes the terminal off the bus, after a last service that brings its accounts up to date. It forgets its
+    /// queues and counts.
+    #[doc(hidden)]
+    pub fn stop_terminal(&mut self) -> Result<(), Error> {
+        let Some((_, terminal)) = &mut self.terminal else { return Ok(()) };
+        terminal.service()?;
+        let [telemetry, cmd_tx] = terminal.sending_accounts();
+        let cmd_rx = self.instrument.journal().account(Channel::CmdRx);
+        for (former, last) in self.former.iter_mut().zip([cmd_rx, cmd_tx, telemetry]) {
+            *former = former.with_all(last);
+        }
+        self.receive(|_| {});
+        self.terminal = None;
+        Ok(())
+    }
+
+    /// Starts a new terminal on another card, whether or not the last was stopped. Any load goes on from `seed`.
+    #[doc(hidden)]
+    pub fn reset_terminal(&mut self, seed: u64) -> Result<(), Error> {
+        self.stop_terminal()?;
+        let card = self.bus.card()?;
+        let (id, mut terminal) = (card.id(), Terminal::new(card, &self.config)?);
+        self.instrument = terminal.instrument();
+        if self.instrument_load.is_some() {
+            self.instrument_load = Some(Load::observed_instrument(&self.instrument, seed, self.observer()));
+        }
+        terminal.start()?;
+        self.hosts.wake_at(id, Duration::ZERO);
+        self.terminal = Some((id, terminal));
+        Ok(())
+    }
+
+    /// The books of each channel.
+    #[doc(hidden)]
+    pub fn books(&self) -> Vec<Books> {
+        let books = |channel: Channel| {
+            let (tally, former) = (self.tally(channel), self.former[channel as usize]);
+            let spacecraft = self.spacecraft.journal().account(channel);
+            let instrument = match self.terminal {
+                Some(_) => self.instrument.journal().account(channel),
+                None => Account::new(channel.stream()),
+            };
+            match channel {
+                Channel::CmdRx => Books::new(tally, spacecraft, instrument.with_all(former)),
+                _ => Books { former_senders: former, ..Books::new(tally, instrument, spacecraft) },
+            }
+        };
+        CHANNELS.map(books).into()
     }
 
     /// Queues a packet at the end that sends on `channel`. False if there is no room yet.
@@ -139,7 +210,7 @@ impl Simulation {
     /// If a card fails.
     pub fn step(&mut self, until: Duration, mut seen: impl FnMut(Seen<'_>)) -> Result<bool, Error> {
         let now = self.elapsed();
-        for load in &mut self.loads {
+        for load in self.instrument_load.iter_mut().chain(&mut self.spacecraft_load) {
             load.feed(now);
         }
         let origin = match self.origin {
@@ -153,16 +224,19 @@ impl Simulation {
             seen(Seen::Message(&message));
         }
         let Some(card) = card else { return Ok(false) };
-        let due = if card == self.terminal.0 {
-            self.terminal.1.service()?
-        } else if card == self.controller.0 {
-            self.controller.1.service()?
-        } else {
-            None
+        let due = match &mut self.terminal {
+            Some((id, terminal)) if card == *id => terminal.service()?,
+            _ if card == self.controller.0 => self.controller.1.service()?,
+            _ => None,
         };
         if let Some(due) = due {
             self.hosts.wake_at(card, due);
         }
+        self.receive(seen);
+        Ok(true)
+    }
+
+    fn receive(&mut self, mut seen: impl FnMut(Seen<'_>)) {
         let lanes: [&Lane; 3] = [&self.instrument.0.cmd_rx, &self.spacecraft.0.cmd_tx, &self.spacecraft.0.telemetry];
         for lane in lanes {
             while let Ok(packet) = lane.receive(&mut self.buffer, Wait::No) {
@@ -170,14 +244,15 @@ impl Simulation {
                 seen(Seen::Packet(lane.channel, packet));
             }
         }
-        Ok(true)
     }
 
     fn start(&mut self) -> Result<Duration, Error> {
-        self.terminal.1.start()?;
+        if let Some((_, terminal)) = &mut self.terminal {
+            terminal.start()?;
+        }
         self.controller.1.start()?;
         let now = self.bus.now();
-        for card in [self.terminal.0, self.controller.0] {
+        for card in self.terminal.iter().map(|&(card, _)| card).chain([self.controller.0]) {
             self.hosts.wake_at(card, now);
         }
         Ok(*self.origin.insert(now))

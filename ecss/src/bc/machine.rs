@@ -258,6 +258,13 @@ impl Machine {
         ]
     }
 
+    /// The part of the account of `tc` that is for one terminal.
+    pub(crate) fn tc_account(&self, rt: RtAddress) -> Account {
+        let mut links = self.profile.terminals().iter().zip(&self.links);
+        let own = links.find(|(terminal, _)| terminal.rt == rt).map(|(_, link)| &link.distribution);
+        own.map_or(Account::new("tc"), |own| own.outbox.account(own.is_under_way()))
+    }
+
     /// The frame that goes first. A time message has to come before the first time sync (8.2.1.1e).
     pub(super) fn first_frame(&self) -> u16 {
         self.profile.time().filter(|_| self.profile.has_time_sync()).map_or(0, |time| time.frame.into())

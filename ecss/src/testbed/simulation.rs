@@ -5,6 +5,8 @@ use std::time::Duration;
 use lib1553::mock::{CardId, Hosts, Variants, VirtualBus};
 use lib1553::{Error, RtAddress};
 use mil1553_ccsds::{Ledger, MIN_OCTETS, Packet, PacketType, QueueError, Tally};
+use mil1553_transport::Account;
+use mil1553_transport::rig::Books;
 
 use super::Load;
 use crate::faults::Faults;
@@ -74,11 +76,13 @@ impl Stream {
 }
 
 struct Station {
-    card: CardId,
+    /// None while the terminal is switched off.
+    card: Option<(CardId, rt::Driver)>,
     machine: rt::Machine,
-    driver: rt::Driver,
     tm: Stream,
     tc: Stream,
+    /// The accounts of its earlier machines.
+    former: [Account; 2],
 }
 
 /// A whole spacecraft in virtual time. The same profile and options give the same words on the bus.
@@ -103,6 +107,7 @@ pub struct Simulation {
     controller: bc::Machine,
     driver: bc::Driver,
     stations: Vec<Station>,
+    faults: Faults,
 }
 
 impl Simulation {
@@ -121,11 +126,21 @@ impl Simulation {
             let (card, machine) = (new_card()?, rt::Machine::new(&profile, terminal, options.faults));
             let tm = Stream::new(terminal, PacketType::Telemetry, options.generate_tm.then_some(options.seed));
             let tc = Stream::new(terminal, PacketType::Telecommand, options.generate_tc.then_some(options.seed));
-            stations.push(Station { card: card.id(), driver: rt::Driver::new(card, &machine)?, machine, tm, tc });
+            let card = Some((card.id(), rt::Driver::new(card, &machine)?));
+            stations.push(Station { card, former: machine.accounts(), machine, tm, tc });
         }
-        let config = bc::Config { faults: options.faults, ..bc::Config::default() };
+        let faults = options.faults;
+        let config = bc::Config { faults, ..bc::Config::default() };
         let (card, controller) = (new_card()?, bc::Machine::new(profile, &config));
-        Ok(Self { card: card.id(), driver: bc::Driver::new(card, &controller)?, controller, bus, hosts, stations })
+        Ok(Self {
+            card: card.id(),
+            driver: bc::Driver::new(card, &controller)?,
+            controller,
+            bus,
+            hosts,
+            stations,
+            faults,
+        })
     }
 
     /// Has the cycles follow a master clock; see [`bc::Driver::following`].
@@ -186,6 +201,42 @@ impl Simulation {
         }
     }
 
+    /// Takes the terminal at `rt` off the bus, after a last service that brings its accounts up to date. It forgets
+    /// its queues and counts.
+    #[doc(hidden)]
+    pub fn stop_terminal(&mut self, rt: RtAddress) -> Result<(), Error> {
+        let Some(station) = station(&mut self.stations, rt) else { return Ok(()) };
+        station.serve(&mut |_| {})?;
+        station.card = None;
+        for (former, last) in station.former.iter_mut().zip(station.machine.accounts()) {
+            *former = former.with_all(last);
+        }
+        station.machine = rt::Machine::new(self.controller.profile(), station.machine.terminal(), self.faults);
+        Ok(())
+    }
+
+    /// Starts the terminal at `rt` anew on another card, whether or not it was stopped.
+    #[doc(hidden)]
+    pub fn reset_terminal(&mut self, rt: RtAddress) -> Result<(), Error> {
+        self.stop_terminal(rt)?;
+        if let Some(station) = station(&mut self.stations, rt) {
+            let card = self.bus.card()?;
+            self.hosts.wake_at(card.id(), Duration::ZERO);
+            station.card = Some((card.id(), rt::Driver::new(card, &station.machine)?));
+        }
+        Ok(())
+    }
+
+    /// The books of each terminal's TM, of all TM together, and of each terminal's TCs.
+    #[doc(hidden)]
+    pub fn books(&self) -> Vec<Books> {
+        let [tm_received, _] = self.controller.accounts();
+        let mut books: Vec<_> = self.stations.iter().map(Station::tm_books).collect();
+        books.push(Books::of_all(&books, tm_received));
+        books.extend(self.stations.iter().map(|station| station.tc_books(&self.controller)));
+        books
+    }
+
     /// What a comparison of everything that arrived with everything that was sent has found, for TM and for TCs.
     pub fn tallies(&self) -> [Tally; 2] {
         let of =
@@ -213,7 +264,7 @@ impl Simulation {
         while let Some(card) = self.hosts.next(until) {
             if card == self.card {
                 self.serve_controller(&mut observe)?;
-            } else if let Some(station) = self.stations.iter_mut().find(|station| station.card == card) {
+            } else if let Some(station) = self.stations.iter_mut().find(|station| station.has(card)) {
                 station.serve(&mut observe)?;
             }
         }
@@ -247,10 +298,30 @@ fn station(stations: &mut [Station], rt: RtAddress) -> Option<&mut Station> {
 }
 
 impl Station {
+    fn has(&self, card: CardId) -> bool {
+        self.card.as_ref().is_some_and(|(own, _)| *own == card)
+    }
+
+    fn tm_books(&self) -> Books {
+        let ([sender, _], [former_senders, _]) = (self.machine.accounts(), self.former);
+        let rt = Some(self.machine.terminal().rt);
+        Books { rt, tally: self.tm.ledger.tally(), sender, former_senders, receiver: None }
+    }
+
+    fn tc_books(&self, controller: &bc::Machine) -> Books {
+        let ([_, present], [_, former]) = (self.machine.accounts(), self.former);
+        let rt = self.machine.terminal().rt;
+        Books {
+            rt: Some(rt),
+            ..Books::new(self.tc.ledger.tally(), controller.tc_account(rt), present.with_all(former))
+        }
+    }
+
     fn serve(&mut self, observe: &mut impl FnMut(Delivery<'_>)) -> Result<(), Error> {
+        let Some((_, driver)) = &mut self.card else { return Ok(()) };
         let rt = self.machine.terminal().rt;
         self.tm.top_up(self.machine.waiting(), |packet| self.machine.send(packet));
-        self.driver.service(&mut self.machine)?;
+        driver.service(&mut self.machine)?;
         while let Some(packet) = self.machine.receive() {
             self.tc.ledger.arrived(packet.octets());
             observe(Delivery::Telecommand(rt, packet));

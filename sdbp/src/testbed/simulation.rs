@@ -5,6 +5,8 @@ use std::time::Duration;
 use lib1553::mock::{CardId, Hosts, Variants, VirtualBus};
 use lib1553::{Error, RtAddress};
 use mil1553_ccsds::{Ledger, Packet, QueueError, Tally};
+use mil1553_transport::Account;
+use mil1553_transport::rig::Books;
 
 use super::{Ground, Instrument, Traffic};
 use crate::faults::Faults;
@@ -97,6 +99,8 @@ struct Station {
     tm: Ledger,
     events: [Ledger; 2],
     tc: Ledger,
+    /// The accounts of its earlier machines.
+    former: [Account; 3],
 }
 
 /// A whole spacecraft in virtual time. The same profile and options give the same words on the bus.
@@ -225,8 +229,21 @@ impl Simulation {
     pub fn switch_off(&mut self, rt: RtAddress) {
         if let Some(station) = station(&mut self.stations, rt) {
             station.card = None;
+            for (former, last) in station.former.iter_mut().zip(station.machine.accounts()) {
+                *former = former.with_all(last);
+            }
             station.machine = rt::Machine::new(&station.config);
         }
+    }
+
+    /// Like [`switch_off`](Self::switch_off), after a last service that brings the terminal's accounts up to date.
+    #[doc(hidden)]
+    pub fn stop_terminal(&mut self, rt: RtAddress) -> Result<(), Error> {
+        if let Some(station) = station(&mut self.stations, rt) {
+            station.service(&mut |_| {})?;
+        }
+        self.switch_off(rt);
+        Ok(())
     }
 
     /// Switches the terminal at `rt` off and on again.
@@ -272,6 +289,17 @@ impl Simulation {
     /// The comparison for all units.
     pub fn totals(&self) -> Totals {
         self.stations.iter().map(Station::totals).fold(Totals::default(), Totals::plus)
+    }
+
+    /// The books of each unit's TM and events, of all those together, and of the TCs.
+    #[doc(hidden)]
+    pub fn books(&self) -> Vec<Books> {
+        let [tm_received, tc_sent] = self.controller.accounts();
+        let mut books: Vec<_> = self.stations.iter().flat_map(Station::sending_books).collect();
+        books.push(Books::of_all(&books, tm_received));
+        let tc_received = self.stations.iter().map(Station::tc_account).fold(Account::new("tc"), Account::with_all);
+        books.push(Books::new(self.totals().tc, tc_sent, tc_received));
+        books
     }
 
     /// Runs bus and hosts until bus time `until`.
@@ -357,6 +385,7 @@ impl Station {
         Self {
             rt: unit.rt(),
             config,
+            former: machine.accounts(),
             machine,
             card: None,
             instrument,
@@ -369,6 +398,21 @@ impl Station {
     fn totals(&self) -> Totals {
         let events = self.events.iter().map(Ledger::tally).sum();
         Totals { tm: self.tm.tally(), events, tc: self.tc.tally(), overflows: self.instrument.overflows() }
+    }
+
+    fn sending_books(&self) -> [Books; 2] {
+        let Totals { tm, events, .. } = self.totals();
+        let ([tm_sent, events_sent, _], [former_tm, former_events, _]) = (self.machine.accounts(), self.former);
+        let rt = Some(self.rt);
+        [
+            Books { rt, tally: tm, sender: tm_sent, former_senders: former_tm, receiver: None },
+            Books { rt, tally: events, sender: events_sent, former_senders: former_events, receiver: None },
+        ]
+    }
+
+    fn tc_account(&self) -> Account {
+        let ([.., present], [.., former]) = (self.machine.accounts(), self.former);
+        present.with_all(former)
     }
 
     fn service(&mut self, observe: &mut impl FnMut(Delivery<'_>)) -> Result<(), Error> {

@@ -2,6 +2,7 @@
 //!
 //! A protocol supplies a [`Trial`]. A [`Run`] feeds it the files, decides when they have arrived, and gives the verdict.
 
+mod books;
 mod summary;
 
 use std::time::Duration;
@@ -9,6 +10,8 @@ use std::time::Duration;
 use lib1553::mock::VirtualBus;
 use mil1553_ccsds::{Packet, Tally};
 
+#[doc(hidden)]
+pub use self::books::Books;
 pub use self::summary::{Summary, rate_kbps, row};
 use crate::links::{PacketFile, PacketOutput};
 use crate::{Error, Operator};
