@@ -6,16 +6,13 @@ use std::path::Path;
 use std::time::Duration;
 
 use lib1553::bc::{self, BusController, Event, Frame, Relay, Schedule, Sequencer, TransferError};
-use lib1553::{Bus, Destination, Device, Error, HardwareFault};
-use mil1553_ccsds::CucTime;
+use lib1553::{Bus, Device, Error, HardwareFault};
 
 use super::plan::{self, Entry, Outcome, Plan};
 use super::relayed::Relayed;
 use super::{Conditions, Machine, TickSource};
-use crate::wire::{self, FRAME_TIME, SUBFRAME_TIME, Slot, Subframe, subaddress};
+use crate::wire::{FRAME_TIME, SUBFRAME_TIME, Slot, Subframe};
 
-/// The tag of the time broadcast in the card's own schedule. Other tags are slot numbers.
-const TIME_TAG: u32 = u32::MAX;
 /// What the card takes for a message that has not moved its data.
 const NO_DATA: bc::Conditions = bc::Conditions::FAILED.union(bc::Conditions::BUSY).union(bc::Conditions::MESSAGE_ERROR);
 /// Events of one service. More cannot be waiting, so only a broken card reaches this.
@@ -33,7 +30,7 @@ struct Held {
 
 /// A card that runs the subframes of a [`Machine`]. In steady state it allocates nothing.
 ///
-/// The card sends syncs and time by itself whenever the host is late. Call [`service`](Self::service) and
+/// The card sends the syncs by itself whenever the host is late. Call [`service`](Self::service) and
 /// [`idle`](Self::idle) in turn, and use the machine between them.
 pub struct Driver {
     sequencer: Sequencer,
@@ -41,7 +38,6 @@ pub struct Driver {
     held: Vec<Held>,
     /// What the card's own schedule uses.
     idle_bus: Bus,
-    idle_time: CucTime,
     ticks: Option<Box<dyn TickSource>>,
     start_at: Option<Duration>,
     /// Last, so that the card has stopped before other programs find the bus free.
@@ -61,13 +57,12 @@ impl Driver {
     ///
     /// If the card fails or has gone.
     pub fn new(device: impl Into<Device>, machine: &Machine) -> Result<Self, Error> {
-        let (idle_bus, idle_time) = (machine.bus(), machine.next_broadcast());
+        let idle_bus = machine.bus();
         Ok(Self {
-            sequencer: BusController::new(device)?.sequence(&idle_schedule(idle_bus, idle_time))?,
+            sequencer: BusController::new(device)?.sequence(&idle_schedule(idle_bus))?,
             frame: Frame::new(),
             held: Vec::with_capacity(Slot::CONTROL.len()),
             idle_bus,
-            idle_time,
             ticks: None,
             start_at: None,
             relayed: None,
@@ -311,13 +306,9 @@ impl Driver {
     }
 
     fn update_idle_schedule(&mut self, machine: &Machine) -> Result<(), Error> {
-        let (bus, time) = (machine.bus(), machine.next_broadcast());
-        if time != self.idle_time {
-            self.sequencer.update(TIME_TAG, &wire::emit_time(time))?;
-            self.idle_time = time;
-        }
+        let bus = machine.bus();
         if bus != self.idle_bus {
-            match self.sequencer.set_schedule(&idle_schedule(bus, time)) {
+            match self.sequencer.set_schedule(&idle_schedule(bus)) {
                 Ok(()) => self.idle_bus = bus,
                 // The last change is still under way, so this one is made at a later service.
                 Err(error) if error.kind() == lib1553::ErrorKind::TryLater => {}
@@ -342,14 +333,11 @@ fn tag(slot: Slot) -> u32 {
     slot.get().into()
 }
 
-/// What the card sends by itself: the 64 syncs, without users, and the time.
-fn idle_schedule(bus: Bus, time: CucTime) -> Schedule {
+/// What the card sends by itself: the 64 syncs, without users. It has no time broadcast, since a host that stayed away
+/// would leave the same time to be sent every second.
+fn idle_schedule(bus: Bus) -> Schedule {
     Subframe::all().fold(Schedule::new(), |schedule, subframe| {
-        let mut frame = Frame::new().with(bc::Slot::new(plan::sync(subframe, None)).on(bus));
-        if subframe == Subframe::TIME {
-            let broadcast = plan::write(Destination::Broadcast, subaddress::TIME, &wire::emit_time(time));
-            frame.push(bc::Slot::new(broadcast).on(bus).at(Slot::TIME.start()).tag(TIME_TAG));
-        }
+        let frame = Frame::new().with(bc::Slot::new(plan::sync(subframe, None)).on(bus));
         schedule.frame(SUBFRAME_TIME, frame)
     })
 }

@@ -321,11 +321,6 @@ impl Machine {
         self.state.fdir.bus
     }
 
-    /// The time that the next subframe 32 has to broadcast if it has no plan.
-    pub(super) fn next_broadcast(&self) -> CucTime {
-        self.state.clock.announcement(self.next_over)
-    }
-
     /// An asynchronous TC to insert at once. The next comes only when the subframe of this one is complete.
     pub(super) fn insertion(&mut self) -> Option<Transfer> {
         let ((rt, channel), packet) = self.asynchronous.front()?;

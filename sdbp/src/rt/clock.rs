@@ -31,7 +31,7 @@ pub(super) struct Clock {
 
 impl Clock {
     pub fn broadcast(&mut self, time: CucTime) {
-        // A card whose host has stopped goes on sending the last time that it was given.
+        // A bus controller whose host has stopped may go on sending the last time that it was given.
         if self.last_broadcast.replace(time) != Some(time) {
             self.announced = Some(time);
         }

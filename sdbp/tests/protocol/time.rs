@@ -58,6 +58,18 @@ fn a_terminal_notices_missed_syncs_and_its_clock_runs_on_without_them() {
     assert!(found.abs_diff(now - craft.messages[0].time) < Duration::from_micros(100), "{found:?} at {now:?}");
 }
 
+#[test]
+fn however_late_the_host_is_no_broadcast_has_a_stale_time() {
+    for stall_ms in [50, 900, 2500, 5000] {
+        let mut craft = Spacecraft::new("a", &options(1, 0.0, stall_ms));
+        assert!(craft.run(seconds(60.0)).with((31, false, 8)).count() > 5, "{stall_ms} ms");
+        for broadcast in craft.with((31, false, 8)) {
+            let next_frame = (broadcast.time - craft.messages[0].time).as_secs() + 1;
+            assert_eq!(u64::from(broadcast.words()[3]), next_frame, "{stall_ms} ms");
+        }
+    }
+}
+
 /// The start of each frame and the time that was announced for it, under ticks from `first` on.
 fn follow(first: Duration, period: Duration) -> Vec<(Duration, u16)> {
     let bus = VirtualBus::new();
