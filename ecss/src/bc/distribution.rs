@@ -44,6 +44,8 @@ pub struct Distribution {
     before: Phase,
     /// The count of the last block that was sent.
     last: Option<Count>,
+    /// The DTC that stood when the last block or reset was settled.
+    shown: Option<Confirmation>,
     wants_reset: bool,
     has_told_of_reset: bool,
     pub failed: u64,
@@ -58,6 +60,7 @@ impl Distribution {
             phase: Phase::Unreset,
             before: Phase::Unreset,
             last: None,
+            shown: None,
             wants_reset: false,
             has_told_of_reset: false,
             failed: 0,
@@ -159,8 +162,14 @@ impl Distribution {
         let is_overdue = number > frame + PATIENCE_SECONDS * context.frames + TURN;
         match (request, confirmation) {
             (Request::Block { count, .. }, Some(confirmation)) if confirmation.count() == Some(count) => {
+                self.shown = Some(confirmation);
                 self.failed += u64::from(confirmation.has_error());
                 self.settle(context, if confirmation.has_error() { Fate::Failed } else { Fate::Confirmed }, number);
+            }
+            // The terminal has been reset. It may have taken the block before that, and would take it again.
+            (Request::Block { .. }, Some(confirmation)) if !is_answered && self.shows_new_reset(confirmation) => {
+                self.settle(context, Fate::Unknown, number);
+                self.phase = Phase::Unreset;
             }
             (Request::Block { count, .. }, Some(_)) if !is_answered && self.outbox.resend() => {
                 self.phase = Phase::Repeat(count)
@@ -177,6 +186,7 @@ impl Distribution {
                 self.phase = Phase::Ready(number);
                 self.last = None;
                 self.has_told_of_reset = false;
+                self.shown = Some(confirmation);
             }
             (_, Some(_)) => {
                 if !std::mem::replace(&mut self.has_told_of_reset, true) {
@@ -186,6 +196,10 @@ impl Distribution {
             }
             (_, None) => self.phase = Phase::Unreset,
         }
+    }
+
+    fn shows_new_reset(&self, confirmation: Confirmation) -> bool {
+        confirmation.is_reset() && self.shown != Some(confirmation)
     }
 
     /// Ends a try of the block. The next can start in `frame`.

@@ -4,8 +4,8 @@ use ecss::Profile;
 use ecss::faults::Fault;
 use ecss::testbed::Options;
 use ecss::wire::Quality;
-use lib1553::Bus;
 use lib1553::mock::{FaultKind, Variant};
+use lib1553::{Bus, Subaddress};
 use mil1553_transport::Account;
 
 use crate::support::*;
@@ -100,6 +100,26 @@ fn both_protocols_recover_from_a_cut_bus() {
         let after = craft.run(1.0).simulation.tallies();
         assert!((0..2).all(|stream| after[stream].delivered >= before[stream].delivered + 12), "cut {index}");
         assert!(judge(&mut craft, &format!("cut {index}")) <= 3);
+    }
+}
+
+#[test]
+fn a_terminal_that_is_reset_at_any_step_gets_no_block_twice_even_if_its_descriptor_seemed_to_fail() {
+    for step in 0..50 {
+        let terminal = "distribution = { octets = 64, per_second = 4, quality = 'verified-length', resends = 9 }";
+        let mut craft = Spacecraft::new(profile("frames = 20", terminal), &loaded());
+        // The status word, after the terminal has taken the block.
+        let damage = lib1553::mock::Fault::new(FaultKind::Parity { word: 3 }).subaddress(Subaddress::of::<27>());
+        craft.run(2.0).simulation.bus().inject(damage.direction(lib1553::Direction::Receive)).unwrap();
+        craft.run(0.5 + 0.01 * f64::from(step)).simulation.reset_terminal(FIRST).unwrap();
+        craft.run(1.0).simulation.bus().clear_faults();
+        let [_, tc] = craft.run(2.0).drain().simulation.tallies().map(|tally| tally.settled());
+        let [_, sent] = craft.simulation.controller().accounts();
+        assert_eq!((tc.duplicated, tc.corrupt, tc.reordered), (0, 0, 0), "step {step}");
+        assert!(
+            tc.lost <= sent.possibly_lost() && sent.possibly_lost() <= 1 && tc.delivered > 8,
+            "step {step}: {sent}"
+        );
     }
 }
 
