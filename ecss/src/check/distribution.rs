@@ -179,8 +179,15 @@ impl Distribution {
         }
     }
 
+    /// A Verified Length block with a bus error is not lost just because the observation ends before its DTC.
+    pub fn finish(&mut self, cx: &mut Context<'_>) {
+        if !self.sent.is_some_and(|sent| sent.is_doubtful && sent.dtd.is_verified()) {
+            self.settle(cx);
+        }
+    }
+
     /// Counts the last block, if no DTC has said what became of it.
-    pub fn settle(&mut self, cx: &mut Context<'_>) {
+    fn settle(&mut self, cx: &mut Context<'_>) {
         let Some(sent) = self.sent.as_mut().filter(|sent| sent.is_pending) else { return };
         sent.is_pending = false;
         if sent.is_doubtful {

@@ -59,7 +59,7 @@ impl Terminal {
     /// Counts the blocks whose confirmation will not be seen.
     pub fn finish(&mut self, cx: &mut Context<'_>) {
         if let Some(distribution) = &mut self.distribution {
-            distribution.settle(cx);
+            distribution.finish(cx);
         }
         if let Some(acquisition) = &mut self.acquisition {
             acquisition.finish(cx);

@@ -1,6 +1,7 @@
 //! Word errors, late hosts, cut buses, faults on purpose, and chips that differ from what is assumed.
 
 use ecss::Profile;
+use ecss::check::{self, Checker};
 use ecss::faults::Fault;
 use ecss::testbed::Options;
 use ecss::wire::Quality;
@@ -65,6 +66,23 @@ fn with_few_resends_the_accounts_own_up_to_every_damaged_block() {
         let options = rough(seed as u64, [0.001, 0.0002][seed / 10 % 2], [50, 500][seed / 20]);
         let lost = judge(Spacecraft::new(profile, &options).run(20.0), &format!("seed {seed}"));
         assert!(lost > 0 || seed % 5 == 4 || seed % 3 > 0, "seed {seed}");
+    }
+}
+
+#[test]
+fn wherever_a_recording_ends_the_checker_calls_no_block_lost_that_is_sent_until_it_arrives() {
+    for seed in 0..12 {
+        let profile = built_in("mixed").with_quality(Quality::VerifiedLength).with_resends(200);
+        let mut craft = Spacecraft::new(profile, &rough(seed, 0.001, 50));
+        let mut checker = Checker::new(check::Options::default());
+        for message in &craft.run(10.0 + 0.021 * seed as f64).messages {
+            checker.observe(message, |_| {});
+        }
+        let units = checker.finish(|_| {}).units;
+        assert!(units[&FIRST].tc.failed > 0, "seed {seed}");
+        for (rt, unit) in units {
+            assert_eq!(unit.tc.lost, 0, "seed {seed}, RT {rt}");
+        }
     }
 }
 
