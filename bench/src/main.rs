@@ -1,6 +1,7 @@
 //! Measures every figure in docs/internals/performance.md: `cargo run --release -p mil1553-bench`.
 
 mod ecss;
+mod endurance;
 mod measure;
 mod python;
 mod realtime;
@@ -47,6 +48,8 @@ struct Options {
     #[command(flatten)]
     sdbp: sdbp::Options,
     #[command(flatten)]
+    endurance: endurance::Options,
+    #[command(flatten)]
     realtime: realtime::Options,
     #[command(flatten)]
     recordings: recordings::Options,
@@ -73,7 +76,7 @@ fn main() -> anyhow::Result<()> {
             Part::Roles => roles::run(length)?,
             Part::Sdbp => sdbp::run(&options.sdbp, length)?,
             Part::Ecss => ecss::run(length)?,
-            Part::Endurance => sdbp::endurance(&options.sdbp)?,
+            Part::Endurance => endurance::run(&options.endurance, length)?,
             Part::Realtime => realtime::run(&options.realtime, length)?,
             Part::Shell => shell::run(length)?,
             Part::Tables => tables::run()?,

@@ -1,22 +1,19 @@
-//! SDBP at virtual pace: speed, the hosts' work, and endurance.
+//! SDBP at virtual pace: speed, and the hosts' work.
 
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use lib1553::mock::{FaultKind, Hosts, VirtualBus};
+use lib1553::RtAddress;
+use lib1553::mock::{Hosts, VirtualBus};
 use lib1553::monitor::{self, Monitor};
-use lib1553::{Bus, ModeCode, RtAddress};
-use mil1553_ccsds::{Apid, CucTime, Generator, PacketType};
+use mil1553_ccsds::{Apid, Generator, PacketType};
 use sdbp::profile::Unit;
 use sdbp::testbed::{self, Ground, Simulation};
 use sdbp::wire::{FRAME_TIME, MAX_TM_OCTETS, SUBFRAME_TIME, Subframe};
 use sdbp::{Profile, bc, rt};
 
-use crate::measure::{
-    self, Counted, against, allocations, bus_seconds_a_second, cpu_time, figure, memory_mb, percentile,
-};
+use crate::measure::{Counted, Length, against, allocations, bus_seconds_a_second, cpu_time, figure, percentile};
 
-const HOUR: Duration = Duration::from_secs(3600);
 const WARM_UP: Duration = Duration::from_secs(20);
 const STALL: Duration = Duration::from_millis(50);
 const WORD_ERROR_RATE: f64 = 0.001;
@@ -27,9 +24,6 @@ pub struct Options {
     /// Bus time of each SDBP measurement.
     #[arg(long, value_name = "SECONDS", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..))]
     sdbp_seconds: u32,
-    /// Bus time of the endurance run. The syncs are timed over a seventh of it.
-    #[arg(long, value_name = "HOURS", default_value_t = 7 * 24, value_parser = clap::value_parser!(u32).range(1..))]
-    endurance_hours: u32,
 }
 
 fn built_in(name: &str) -> anyhow::Result<Profile> {
@@ -42,7 +36,7 @@ fn rough(word_error_rate: f64) -> testbed::Options {
     options
 }
 
-pub fn run(options: &Options, length: measure::Length) -> anyhow::Result<()> {
+pub fn run(options: &Options, length: Length) -> anyhow::Result<()> {
     let length = FRAME_TIME * length.choose(options.sdbp_seconds, 20);
     speed(length)?;
     host_work("burst", Unit::new("max", RtAddress::MAX).with_rate(60.0).with_burst(true), length)?;
@@ -141,75 +135,5 @@ fn host_work(mode: &str, unit: Unit, length: Duration) -> anyhow::Result<()> {
         let name = format!("{mode} {host}: reads and writes a packet; reads a payload word");
         against(&name, format_args!("{reads:.0}, {writes:.0}; {ratio:.2}"), "at most 1.2", ratio <= 1.2);
     }
-    Ok(())
-}
-
-pub fn endurance(options: &Options) -> anyhow::Result<()> {
-    week(options.endurance_hours)?;
-    day(HOUR * options.endurance_hours / 7)
-}
-
-/// Word errors and stalls throughout, and bus A cut for ten seconds of every hour.
-fn week(hours: u32) -> anyhow::Result<()> {
-    const CUT: Duration = Duration::from_secs(10);
-    let mut simulation = Simulation::new(built_in("d")?, &rough(WORD_ERROR_RATE))?;
-    // So that on-board time wraps too.
-    simulation.controller_mut().set_time(CucTime { seconds: u32::MAX - HOUR.as_secs() as u32 / 2, fraction: 0 });
-    let memory = || anyhow::Ok((measure::heap_bytes(), memory_mb("self", "RssAnon")?, memory_mb("self", "VmRSS")?));
-    let mut first_hour = None;
-    for hour in 1..=hours {
-        simulation.run_until(HOUR * hour - CUT, |_| {})?;
-        let cut = simulation.bus().inject(FaultKind::CutBus(Bus::A))?;
-        simulation.run_until(HOUR * hour, |_| {})?;
-        simulation.bus().remove_fault(cut);
-        simulation.controller_mut().select_bus(Bus::A);
-        first_hour.get_or_insert(memory()?);
-    }
-    simulation.stop_load();
-    simulation.run_until(HOUR * hours + HOUR / 10, |_| {})?;
-    let ((first_heap, first_data, first), (heap, data, last)) = (first_hour.unwrap_or_default(), memory()?);
-    let (totals, state) = (simulation.totals(), simulation.controller().bus_state());
-    let all = (totals.tm + totals.tc + totals.events).settled();
-    let [tm, tc, events] = [totals.tm, totals.tc, totals.events].map(|tally| tally.delivered);
-    figure(&format!("{hours} h of profile d: TM packets, TCs, events"), format_args!("{tm}, {tc}, {events}"));
-    figure("retries, subframes with a late BC host", format_args!("{}, {}", state.total.retries, state.late_subframes));
-    against("switches to bus B", state.switches, "one for each cut", state.switches == u64::from(hours));
-    let faults = format!("{}, {}, {}, {}", all.lost, all.duplicated, all.corrupt, all.reordered);
-    against("lost, duplicated, corrupt, reordered", faults, "none", all.is_clean());
-    against(
-        "heap bytes after the first hour and at the end",
-        format_args!("{first_heap}, {heap}"),
-        "no more",
-        heap <= first_heap,
-    );
-    figure("resident MB without the program's code, likewise", format_args!("{first_data:.2}, {data:.2}"));
-    let steady = last < 32.0 && last <= first * 1.02;
-    against(
-        "resident MB after the first hour and at the end",
-        format_args!("{first:.1}, {last:.1}"),
-        "equal, under 32",
-        steady,
-    );
-    Ok(())
-}
-
-/// Every sync against its ideal time, under stalls.
-fn day(length: Duration) -> anyhow::Result<()> {
-    let mut simulation = Simulation::new(built_in("max")?, &rough(0.0))?;
-    let (mut tap, mut first, mut syncs, mut worst) = (simulation.bus().tap()?, None, 0, Duration::ZERO);
-    let is_sync = |code| code == ModeCode::SYNCHRONIZE || code == ModeCode::SYNCHRONIZE_WITH_DATA;
-    while simulation.bus().now() < length {
-        simulation.run_until(simulation.bus().now() + FRAME_TIME, |_| {})?;
-        for sync in tap.by_ref().filter(|message| message.command().mode_code().is_some_and(is_sync)) {
-            let ideal = *first.get_or_insert(sync.time)
-                + Duration::from_secs(syncs / Subframe::PER_FRAME)
-                + Subframe::of(syncs).start();
-            (syncs, worst) = (syncs + 1, worst.max(sync.time.abs_diff(ideal)));
-        }
-    }
-    ensure!(syncs >= length.as_secs() * Subframe::PER_FRAME, "only {syncs} syncs were sent");
-    let name =
-        format!("worst of {syncs} syncs in {:.1} h of max with stalls", length.as_secs_f64() / HOUR.as_secs_f64());
-    against(&name, format_args!("{worst:?} off"), "within 100 us", worst <= Duration::from_micros(100));
     Ok(())
 }
