@@ -1,14 +1,16 @@
 //! What several fuzz targets share.
 
 use std::io::{self, Read};
+use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
+use std::{panic, thread};
 
 use lib1553::shared::{Config, Server};
 use mil1553_capture::parameters::Parameters;
 use mil1553_capture::stats::{History, Statistics};
 use mil1553_capture::{Event, Format, Reader, Writer};
 use mil1553_driver::shared::{Endpoint, ask};
+use mil1553_icd::{Icd, Settings, Values};
 
 /// Gives its bytes a few at a time, as a pipe may.
 pub struct Trickle<'a>(pub &'a [u8]);
@@ -65,6 +67,30 @@ pub fn exercise_recording(bytes: &[u8]) {
         }
         assert_eq!(again, read);
     }
+}
+
+/// The table reader turns a panic of the XLSX library into an error, but the fuzzer's hook would abort before that.
+fn let_xlsx_library_unwind() {
+    static INSTALLED: Once = Once::new();
+    INSTALLED.call_once(|| {
+        let abort = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !panic.location().is_some_and(|location| location.file().contains("calamine")) {
+                abort(panic);
+            }
+        }));
+    });
+}
+
+/// Works out the values and the schedule of a table that is accepted. Written as TOML, it must read back the same.
+pub fn exercise_table(file: &[u8]) {
+    let_xlsx_library_unwind();
+    let Ok(icd) = Icd::read(file, &Settings::default()) else { return };
+    let again = Icd::read(icd.to_toml().as_bytes(), &Settings::default()).unwrap();
+    assert_eq!((again.messages(), again.parameters()), (icd.messages(), icd.parameters()));
+    let mut values = Values::new(&icd);
+    icd.messages().iter().for_each(|message| values.advance(message));
+    let _ = icd.plan().map(|plan| plan.to_toml(&values));
 }
 
 /// Asserts that the bus still answers. When it has, it has also finished the round before.
