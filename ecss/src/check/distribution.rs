@@ -145,9 +145,10 @@ impl Distribution {
 
     /// After a bus error in a DTD, a controller may send the block again under the same count.
     fn is_second_try(&self, first: Sent, dtd: Control) -> bool {
-        // The count may be the very thing that was damaged.
-        let is_same = || first.dtd.count() == dtd.count() || (dtd.is_verified() && self.has_same_octets(dtd));
-        first.is_pending && !first.has_arrived && is_same()
+        // The count may be the very thing that was damaged, and the octets may have been too.
+        let follows_dtc = self.last_dtc.is_some_and(|dtc| dtc.next_count() == dtd.count());
+        let is_verified_again = || dtd.is_verified() && (follows_dtc || self.has_same_octets(dtd));
+        first.is_pending && !first.has_arrived && (first.dtd.count() == dtd.count() || is_verified_again())
     }
 
     /// Whether the messages before `dtd` hold the last block.
