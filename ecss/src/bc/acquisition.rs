@@ -113,6 +113,7 @@ impl Acquisition {
     fn take_request(&mut self, context: &mut Context<'_>, number: u64, words: [u16; 2]) {
         let request = Request::parse(words);
         if request == Some(Request::Reset) {
+            self.failures.note_reset();
             // A terminal shows its request until it has seen the grant.
             self.resets += u64::from(self.phase != Phase::Running || self.stored.is_some());
             self.phase = Phase::Running;

@@ -14,6 +14,8 @@ pub struct Failures {
     resends: u16,
     /// Whether the sender has been seen not to resend, whatever the profile says.
     is_doubted: bool,
+    /// Whether it has been reset since the last whole block, which explains a missing resend.
+    was_reset: bool,
     count: u16,
     /// The length of the last failed block, and a message of it if one has come.
     octets: usize,
@@ -28,6 +30,10 @@ impl Failures {
     /// Whether a block has failed and may yet come again.
     pub fn is_pending(&self) -> bool {
         self.count > 0
+    }
+
+    pub fn note_reset(&mut self) {
+        self.was_reset = true;
     }
 
     /// Takes note of a failed block. Gives the cause to count it under, unless it is expected again.
@@ -48,10 +54,11 @@ impl Failures {
     /// Takes note of a whole block. Gives the number of failed ones that it may not have made up for.
     pub fn arrived(&mut self, octets: &[u8]) -> u16 {
         let count = std::mem::take(&mut self.count);
+        let was_reset = std::mem::take(&mut self.was_reset);
         if count == 0 || self.is_resend(octets) {
             return 0;
         }
-        self.is_doubted = true;
+        self.is_doubted |= !was_reset;
         count
     }
 

@@ -176,6 +176,7 @@ impl Distribution {
         // The count is judged apart, so that 0 can be one.
         let (size, quality) = match Request::parse([words[0], words[1] | u16::from(Count::FIRST.get())]) {
             Some(Request::Reset) => {
+                self.failures.note_reset();
                 self.count_unseen(terminal, self.has_orphans.into());
                 self.last = 0;
                 self.counted = 0;

@@ -142,6 +142,26 @@ fn a_terminal_that_is_reset_at_any_step_gets_no_block_twice_even_if_its_descript
 }
 
 #[test]
+fn a_resend_that_a_reset_has_prevented_casts_no_doubt_on_later_ones() {
+    for seed in 0..6 {
+        let profile = built_in("deep").with_quality(Quality::VerifiedLength).with_resends(200);
+        let mut craft = Spacecraft::new(profile, &rough(seed, 0.001, 50));
+        craft.run(3.0).simulation.reset_terminal(FIRST).unwrap();
+        // The new terminal's first block then arrives at its first try.
+        craft.simulation.bus().set_word_error_rate(0.0, seed);
+        let [soon, _] = craft.run(5.0).drain().simulation.controller().accounts();
+        assert!(soon.delivered > 0, "seed {seed}");
+        craft.simulation.bus().set_word_error_rate(0.001, seed);
+        let octets = [[0x08, 0x01, 0xC0, 0x00, 0x0F, 0xF9].as_slice(), &[seed as u8 + 1; 4090]].concat();
+        for _ in 0..3 {
+            craft.simulation.send_tm(FIRST, mil1553_ccsds::Packet::new(&octets).unwrap()).unwrap();
+        }
+        let [later, _] = craft.drain().simulation.controller().accounts();
+        assert_eq!((later.delivered, later.possibly_lost()), (soon.delivered + 3, soon.possibly_lost()), "seed {seed}");
+    }
+}
+
+#[test]
 fn each_fault_shows_on_the_bus_and_the_transfers_go_on() {
     let traffic = |options: &Options| {
         let mut craft = Spacecraft::new(built_in("flat"), options);
