@@ -53,7 +53,7 @@ impl Client {
     ///
     /// If the command is empty or has several lines, or no reply comes. A command that fails is no error here.
     pub fn ask(&mut self, command: &str) -> Result<Reply, Error> {
-        if command.trim().is_empty() || command.contains(['\n', '\r']) {
+        if super::lines::is_empty(command) || command.contains(['\n', '\r']) {
             return Err(Error::other(ErrorKind::InvalidInput, "a command is one line"));
         }
         match self.exchange(command) {
@@ -78,4 +78,19 @@ impl Client {
 /// The kernel tells so of a socket that was closed before the line came, or with the line still in it.
 pub(crate) fn was_never_read(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::BrokenPipe | io::ErrorKind::ConnectionReset)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_line_that_the_server_would_pass_over_is_refused_and_not_waited_for() {
+        let (own, _) = std::os::unix::net::UnixStream::pair().unwrap();
+        let mut client = Client(BufReader::new(own));
+        for line in ["", " \t", "\u{1A}", "\u{FEFF}", " \u{FEFF}\u{1A} "] {
+            assert_eq!(client.ask(line).unwrap_err().kind(), ErrorKind::InvalidInput, "{line:?}");
+        }
+        assert!(client.ask("status\u{1A}").unwrap().has_stopped());
+    }
 }

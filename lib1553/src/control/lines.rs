@@ -64,6 +64,11 @@ fn text(bytes: &[u8]) -> Line {
     Line::Text(mil1553_text::to_text(bytes).trim_matches(is_blank).into())
 }
 
+/// Whether a reader would find nothing in the line, and so give no reply.
+pub(super) fn is_empty(line: &str) -> bool {
+    matches!(text(line.as_bytes()), Line::Text(text) if text.is_empty())
+}
+
 pub(crate) fn too_long() -> String {
     format!("longer than {MAX_LINE} bytes")
 }
