@@ -13,6 +13,7 @@ use mil1553_transport::Account;
 use mil1553_transport::rig::Books;
 
 pub use self::load::Load;
+#[doc(hidden)]
 pub use self::trial::Trial;
 use crate::bc::{self, Controller, Spacecraft};
 use crate::journal::lock;

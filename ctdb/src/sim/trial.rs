@@ -17,7 +17,7 @@ const STALLS: u32 = 10;
 /// A fault that goes on all day must not fill the log.
 const MAX_WARNINGS: u64 = 20;
 
-/// A [`Simulation`] for a [`Run`](rig::Run). With a packet file only the files are sent; otherwise load fills every slot.
+/// A [`Simulation`] for a `rig::Run`. With a packet file only the files are sent; otherwise load fills every slot.
 #[derive(Debug)]
 pub struct Trial {
     simulation: Simulation,

@@ -6,4 +6,5 @@ mod trial;
 
 pub(crate) use self::load::Load;
 pub use self::simulation::{Delivery, Options, Simulation};
+#[doc(hidden)]
 pub use self::trial::Trial;

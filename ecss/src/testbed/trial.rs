@@ -16,7 +16,7 @@ use crate::{Profile, bc};
 /// A block that is resent to the last, at the lowest rate, takes minutes.
 const PATIENCE: Duration = Duration::from_secs(600);
 
-/// A [`Simulation`] for a [`Run`](rig::Run). The packet files belong to the profile's first terminal.
+/// A [`Simulation`] for a `rig::Run`. The packet files belong to the profile's first terminal.
 pub struct Trial {
     simulation: Simulation,
     first: RtAddress,

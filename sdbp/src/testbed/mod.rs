@@ -13,6 +13,7 @@ use crate::wire::Channel;
 pub use ground::Ground;
 pub use instrument::Instrument;
 pub use simulation::{Delivery, Options, Simulation, Totals};
+#[doc(hidden)]
 pub use trial::Trial;
 pub use units::{UnitTotals, Units};
 

@@ -17,7 +17,7 @@ use crate::rt::Mode;
 /// The slowest unit has a subframe every 16 s.
 const PATIENCE: Duration = Duration::from_secs(300);
 
-/// A [`Simulation`] for a [`Run`](rig::Run). The packet files belong to the profile's first instrument.
+/// A [`Simulation`] for a `rig::Run`. The packet files belong to the profile's first instrument.
 ///
 /// Without a duration, only the files are sent, and the reports on the TCs if there is no file of TM.
 pub struct Trial {
