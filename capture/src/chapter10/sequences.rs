@@ -95,7 +95,9 @@ impl Sequences {
         let earlier = self.recording;
         for (header, recording, finding) in &later.openers {
             self.recording = earlier + recording;
-            (self.add(header) == *finding).then_some(())?;
+            // Counting anew gives no warning, and only shifts the steady times, which statistics do not use.
+            let known = Finding { counts_anew: finding.counts_anew, ..self.add(header) };
+            (known == *finding).then_some(())?;
         }
         self.recording = earlier + later.recording;
         for (channel, last) in later.last {

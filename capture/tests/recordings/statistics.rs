@@ -94,6 +94,20 @@ fn counting_in_parts_gives_the_figures_of_one_pass() {
 }
 
 #[test]
+fn recordings_laid_end_to_end_are_counted_in_parts_wherever_the_parts_meet() {
+    let at = |number: u8| {
+        let counter = 1_000_000 * u64::from(number + 1);
+        Packet::bus(counter, &[message(counter, 0, 0, &[0xFC01])]).on(2, number).bytes()
+    };
+    let one: Vec<_> = (0..6).flat_map(at).collect();
+    for copies in 2..8 {
+        for parts in 2..4 {
+            assert!(counts_in_parts(&one.repeat(copies), parts), "{copies} copies in {parts} parts");
+        }
+    }
+}
+
+#[test]
 fn counting_in_parts_declines_a_false_boundary_a_wrap_and_a_log() {
     let at = |counter| Packet::bus(counter, &[message(counter, 0, 0, &[0xFC01])]).bytes();
     assert!(counts_in_parts(&[at(1), at(2), at(3)].concat(), 2));
