@@ -26,7 +26,12 @@ for target in "${targets[@]}"; do
     mkdir -p "fuzz/corpus/$target"
     for seed in "${seeds[@]}"; do cp "$seed" "fuzz/corpus/$target/${seed//\//-}"; done
     case $target in
-        one_line) while read -r line; do printf %s "$line" > "fuzz/corpus/$target/seed-$((++number))"; done < fuzz/seeds/one_line ;;
+        one_line)
+            while read -r line; do
+                number=$((number + 1))
+                printf %s "$line" > "fuzz/corpus/$target/seed-$number"
+            done < fuzz/seeds/one_line
+            ;;
         workbook)
             unzip -p icd/tests/fixtures/v1/libreoffice.ods content.xml > "fuzz/corpus/$target/ods"
             unzip -p icd/tests/fixtures/v1/openpyxl.xlsx xl/worksheets/sheet2.xml > "fuzz/corpus/$target/xlsx"
