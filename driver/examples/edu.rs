@@ -64,8 +64,15 @@ fn main() -> Outcome {
 /// Every interrupt comes before the wait for it begins, which is where one could be lost.
 fn rounds(card: &mut dyn Card, mode: InterruptMode, clear_by_hand: bool) -> Outcome {
     for round in 1..=ROUNDS {
+        let before = interrupts_counted()?;
         card.write_register(RAISE, round)?;
         assert_eq!(card.wait(DEADLINE)?, Wake::Interrupt, "round {round}");
+        // A holder that is held up may pass on the last round's interrupt now, before the kernel has seen this one.
+        let start = Instant::now();
+        while mode != InterruptMode::Poll && interrupts_counted()? == before {
+            assert!(start.elapsed() < DEADLINE, "round {round} had no interrupt of its own");
+            thread::sleep(SETTLE);
+        }
         if clear_by_hand {
             assert_eq!(card.read_register(STATUS)?, round);
             card.write_register(CLEAR, round)?;
@@ -79,11 +86,16 @@ fn rounds(card: &mut dyn Card, mode: InterruptMode, clear_by_hand: bool) -> Outc
         card.wait(QUIET)?;
         assert_eq!(card.wait(QUIET)?, Wake::Timeout, "an interrupt from nowhere");
     }
-    let counts = std::fs::read_to_string("/proc/interrupts")?;
-    for line in counts.lines().filter(|line| line.contains("vfio")) {
+    for line in interrupts_counted()? {
         println!("{line}");
     }
     Ok(())
+}
+
+/// The kernel's lines with the counts of VFIO's interrupts.
+fn interrupts_counted() -> std::io::Result<Vec<String>> {
+    let counts = std::fs::read_to_string("/proc/interrupts")?;
+    Ok(counts.lines().filter(|line| line.contains("vfio")).map(String::from).collect())
 }
 
 fn wakes_from_another_thread(card: &mut dyn Card) -> Outcome {
